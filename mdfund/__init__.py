@@ -1,0 +1,54 @@
+"""The classic methods of molecular dynamics as OpenMM plugins, with restartable protocols."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from mdfund.errors import InputError, Interrupted, RunError
+
+if TYPE_CHECKING:
+    from mdfund.dynamics.compose import integrator
+    from mdfund.dynamics.freedom import degrees_of_freedom
+    from mdfund.dynamics.minimize import minimize
+    from mdfund.model import systems
+    from mdfund.model.model import Model
+    from mdfund.model.prepare import prepare
+    from mdfund.registry import plugin
+    from mdfund.store.run import Run
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Interrupted",
+    "Model",
+    "Run",
+    "RunError",
+    "degrees_of_freedom",
+    "integrator",
+    "minimize",
+    "plugin",
+    "prepare",
+    "systems",
+]
+
+# Imported on first use, so that `mdfund --help` does not wait for OpenMM.
+_HOMES = {
+    "Model": "model.model",
+    "Run": "store.run",
+    "degrees_of_freedom": "dynamics.freedom",
+    "integrator": "dynamics.compose",
+    "minimize": "dynamics.minimize",
+    "plugin": "registry",
+    "prepare": "model.prepare",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "systems":
+        return import_module("mdfund.model.systems")
+    if name in _HOMES:
+        return getattr(import_module(f"mdfund.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'mdfund' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

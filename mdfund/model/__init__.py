@@ -1,0 +1,1 @@
+"""From files to a Model: a topology, an OpenMM System and coordinates."""

@@ -1,0 +1,111 @@
+"""The Model: what is simulated, and where its atoms are."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import app, unit
+from openmm.app.internal.unitcell import reducePeriodicBoxVectors
+
+from mdfund.errors import InputError
+from mdfund.model.selection import Selection, select
+from mdfund.units import Array, plain
+
+SPEED = unit.nanometer / unit.picosecond
+
+
+class Model:
+    """An OpenMM topology and System with coordinates. Treat it as frozen: `replace` makes changed copies.
+
+    Numbers without a unit are nm and nm/ps. `box` holds the three box vectors as rows, or three edge
+    lengths; it defaults to the System's own box. `notes` says what preparation added, replaced or dropped.
+    """
+
+    def __init__(
+        self,
+        topology: app.Topology,
+        system: openmm.System,
+        positions: Any,
+        box: Any = None,
+        velocities: Any = None,
+        notes: Iterable[str] = (),
+    ) -> None:
+        atoms = system.getNumParticles()
+        if topology.getNumAtoms() != atoms:
+            raise InputError(
+                f"the topology has {topology.getNumAtoms()} atoms and the system has {atoms}; "
+                "create the system from this topology"
+            )
+        if box is not None:
+            system = openmm.XmlSerializer.clone(system)
+            system.setDefaultPeriodicBoxVectors(*_reduced(box))
+        self.topology = topology
+        self.system = system
+        self.positions = _per_atom("positions", positions, unit.nanometer, atoms)
+        self.velocities = None if velocities is None else _per_atom("velocities", velocities, SPEED, atoms)
+        self.notes = tuple(notes)
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some of the constructor's arguments changed."""
+        kept = {key: getattr(self, key) for key in ("topology", "system", "positions", "velocities", "notes")}
+        return Model(**kept | changes)
+
+    def copy_system(self) -> openmm.System:
+        """Return a System that can be changed without touching this model."""
+        return openmm.XmlSerializer.clone(self.system)
+
+    def select(self, atoms: Selection) -> list[int]:
+        """Return the indices of the atoms that a selection such as `"solute and not element H"` names."""
+        return select(self.topology, atoms)
+
+    @property
+    def xyz(self) -> Array:
+        """The positions in nm, as a plain array."""
+        return plain(self.positions, unit.nanometer)
+
+    @property
+    def box(self) -> unit.Quantity | None:
+        """The box vectors as rows, or None without periodic boundaries."""
+        if not self.system.usesPeriodicBoundaryConditions():
+            return None
+        return plain(self.system.getDefaultPeriodicBoxVectors(), unit.nanometer) * unit.nanometer
+
+    @cached_property
+    def masses(self) -> Array:
+        """The masses in Da; zero for virtual sites and fixed atoms."""
+        return masses(self.system)
+
+    def __repr__(self) -> str:
+        return f"<Model of {self.topology.getNumAtoms()} atoms in {self.topology.getNumResidues()} residues>"
+
+
+def masses(system: openmm.System) -> Array:
+    """Return the masses of a System's particles in Da."""
+    return plain([system.getParticleMass(i) for i in range(system.getNumParticles())], unit.dalton)
+
+
+def _per_atom(what: str, values: Any, wanted: Any, atoms: int) -> unit.Quantity:
+    array = plain(values, wanted)
+    if array.shape != (atoms, 3):
+        raise InputError(f"{what} have the shape {array.shape}, but {atoms} atoms need ({atoms}, 3)")
+    if not np.isfinite(array).all():
+        atom = int(np.argmin(np.isfinite(array).all(axis=1)))
+        raise InputError(f"{what} are not finite, first at atom index {atom}; check the coordinates")
+    return unit.Quantity(array, wanted)
+
+
+def _reduced(box: Any) -> Any:
+    vectors = plain(box, unit.nanometer)
+    if vectors.shape == (3,):
+        vectors = np.diag(vectors)
+    if vectors.shape != (3, 3) or not (np.diag(vectors) > 0).all() or np.abs(np.triu(vectors, 1)).max() > 1e-6:
+        raise InputError(
+            "a box is three positive edges, or three vectors with the first along x and the second in the xy plane"
+        )
+    rows = np.tril(vectors)
+    # A dodecahedron lies exactly on the border of the reduced form; leave it on the side it came with.
+    if all(2 * abs(rows[i, j]) <= rows[j, j] for i, j in ((1, 0), (2, 0), (2, 1))):
+        return [openmm.Vec3(*row) for row in rows.tolist()]
+    return reducePeriodicBoxVectors([openmm.Vec3(*row) for row in rows.tolist()])

@@ -1,0 +1,35 @@
+import os
+
+# The suite runs two workers on two cores; more threads than cores makes OpenMM crawl.
+os.environ.setdefault("OPENMM_CPU_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("POCL_MAX_PTHREAD_COUNT", "1")
+
+from pathlib import Path
+
+import openmm
+import pytest
+
+
+def _missing(reason):
+    # CI has everything, so there a skip would hide a test that no longer runs.
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public reference inputs, which is kept outside the repository."""
+    folder = Path(os.environ.get("MDFUND_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("the reference data are absent; set MDFUND_DATA to their folder")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def opencl():
+    """The name of the OpenCL platform, where a driver is installed."""
+    names = [openmm.Platform.getPlatform(i).getName() for i in range(openmm.Platform.getNumPlatforms())]
+    if "OpenCL" not in names:
+        _missing("OpenCL has no driver here; install pocl-opencl-icd")
+    return "OpenCL"
