@@ -1,0 +1,39 @@
+"""Periodic boxes: their shapes, and the cutoff that fits into one. Box vectors are rows, in nm."""
+
+from math import floor, sqrt
+
+import numpy as np
+
+from mdfund.errors import InputError
+from mdfund.units import Array
+
+# A box that we choose is this much wider than the cutoff needs, so that a barostat can shrink it.
+ROOM = 1.1
+
+# Each has its nearest periodic image at distance 1.
+SHAPES = {
+    "cube": np.eye(3),
+    "dodecahedron": np.array([[2, 0, 0], [0, 2, 0], [1, 1, sqrt(2)]]) / 2,
+    "octahedron": np.array([[3, 0, 0], [1, 2 * sqrt(2), 0], [-1, sqrt(2), sqrt(6)]]) / 3,
+}
+
+
+def longest_cutoff(box: Array) -> float:
+    """Return the longest cutoff at which no atom can see two images of another."""
+    return float(box.diagonal().min()) / 2
+
+
+def check_cutoff(cutoff: float, box: Array) -> None:
+    """Refuse a cutoff that does not fit into the box."""
+    if cutoff > (longest := longest_cutoff(box)):
+        raise InputError(
+            f"the cutoff of {cutoff:g} nm is too long for this box; the longest that fits is "
+            f"{floor(longest * 1000) / 1000:g} nm, and a barostat needs some room below that"
+        )
+
+
+def wrap(points: Array, box: Array) -> Array:
+    """Return the images of `points` in the brick between the origin and the box's diagonal, as OpenMM does."""
+    for axis in (2, 1, 0):
+        points = points - np.floor(points[:, [axis]] / box[axis, axis]) * box[axis]
+    return points

@@ -1,0 +1,123 @@
+"""The `[model]` table of a protocol file: where the atoms come from, and how they are prepared."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+
+from mdfund.errors import InputError, unknown
+from mdfund.model.forcefields import OPENMM_DATA, family
+from mdfund.settings import FilePath, Settings, absolute
+from mdfund.units import Concentration, Length
+
+# A prepared system has these choices built in.
+_PREPARATION = ("forcefield", "water", "ph", "salt", "padding", "box_shape", "drop_ligands")
+
+
+class ModelSettings(Settings):
+    """A structure to repair and solvate, or a system that was prepared with AMBER."""
+
+    structure: FilePath | None = None
+    """A PDB or mmCIF file."""
+    topology: FilePath | None = None
+    """Instead of a structure: an AMBER prmtop file."""
+    coordinates: FilePath | None = None
+    """The AMBER inpcrd or restart file that goes with the topology."""
+    forcefield: str | tuple[str, ...] = "amber14"
+    """amber14, amber19, amber99sb, amber99sbildn, charmm36, or a list of OpenMM XML files, water included."""
+    water: str | None = None
+    """The water model, such as tip3p, spce, tip4pew or opc. By default the force field's own."""
+    cutoff: Length | None = Field(default=None, gt=0)
+    """The range of Lennard-Jones and real-space Ewald terms. By default the force field's own."""
+    ewald_tolerance: float = Field(default=5e-4, gt=0, le=0.01)
+    """The relative error in the forces that PME aims for."""
+    constraints: Literal["none", "h-bonds", "all-bonds"] = "h-bonds"
+    """The bonds whose length is fixed. Water is rigid in every case."""
+    ph: float = Field(default=7.0, ge=0, le=14)
+    """Side chains are protonated as the free amino acids would be at this pH."""
+    salt: Concentration = Field(default=0.15, ge=0, le=5)
+    """The concentration of NaCl, on top of the ions that neutralise the solute."""
+    padding: Length = Field(default=1.0, ge=0)
+    """The least distance from the solute to a face of the box, however the solute turns."""
+    box_shape: Literal["dodecahedron", "cube", "octahedron"] = "dodecahedron"
+    """For the same padding a dodecahedron has 71% of the volume of a cube, and an octahedron 77%."""
+    drop_ligands: bool = False
+    """Remove the molecules that the force field has no parameters for, instead of refusing them."""
+
+    @field_validator("structure", "topology", "coordinates")
+    @classmethod
+    def _exists(cls, path: Path | None) -> Path | None:
+        if path and not path.is_file():
+            raise InputError(f"there is no file {path}")
+        return path
+
+    @field_validator("forcefield", mode="before")
+    @classmethod
+    def _name_or_files(cls, value: Any) -> str | tuple[str, ...]:
+        if isinstance(value, str) and not value.lower().endswith(".xml"):
+            family(value)
+            return value
+        files = value if isinstance(value, list | tuple) else [value]
+        if not files or not all(isinstance(file, str | PathLike) for file in files):
+            raise InputError(f"{value!r} is neither a name such as 'amber14' nor a list of XML files")
+        return tuple(_find_xml(str(file)) for file in files)
+
+    @model_validator(mode="after")
+    def _fit_together(self) -> Self:
+        sources = [key for key in ("structure", "topology", "coordinates") if getattr(self, key)]
+        if sources not in (["structure"], ["topology", "coordinates"]):
+            raise InputError("give either a structure, or a topology and its coordinates")
+        given = [
+            key for key in _PREPARATION if key in self.model_fields_set and getattr(self, key) is not None
+        ]
+        if self.topology and given:
+            raise InputError(
+                f"{', '.join(given)} cannot apply to a prepared topology, which is taken as it is"
+            )
+        known = family(self.forcefield)
+        if self.water is not None and not isinstance(self.forcefield, str):
+            raise InputError(
+                "water: with a list of force-field files, put the water model's file in the list"
+            )
+        if self.water is not None and self.water not in known.waters:
+            raise InputError(f"water: {unknown(f'{self.forcefield} water model', self.water, known.waters)}")
+        if self.cutoff and self.cutoff <= known.switch_width:
+            raise InputError(
+                f"cutoff: must exceed the {known.switch_width:g} nm over which forces are switched"
+            )
+        return self
+
+    @model_serializer(mode="wrap")
+    def _blank_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        # The record of a prepared system must not claim a salt or a force field that it never had.
+        return {
+            key: None if self.topology and key in _PREPARATION else value
+            for key, value in serialize(self).items()
+        }
+
+    def files(self) -> list[Path]:
+        """Return the user's input files; OpenMM's own force fields are not among them."""
+        listed = [] if isinstance(self.forcefield, str) else [Path(file) for file in self.forcefield]
+        paths = [self.structure, self.topology, self.coordinates, *listed]
+        return [path for path in paths if path and path.is_absolute()]
+
+    def resolved(self) -> Self:
+        """Return a copy with the force field's own water model and cutoff filled in."""
+        if self.topology:
+            return self  # whether it has a cutoff at all depends on its box
+        known = family(self.forcefield)
+        water = next(iter(known.waters)) if isinstance(self.forcefield, str) else None
+        return self.replace(water=self.water or water, cutoff=self.cutoff or known.cutoff)
+
+
+def _find_xml(name: str) -> str:
+    """The absolute path of a user's file, or else the name of one of OpenMM's."""
+    if absolute(name).is_file():
+        return str(absolute(name))
+    shipped = [path.relative_to(OPENMM_DATA).as_posix() for path in OPENMM_DATA.rglob("*.xml")]
+    if name not in shipped:
+        raise InputError(
+            f"there is no file {absolute(name)}, and to OpenMM it is an {unknown('file', name, shipped)}"
+        )
+    return name

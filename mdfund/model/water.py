@@ -1,0 +1,37 @@
+"""Liquid water, cut from the equilibrated box that OpenMM ships."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+from openmm import app, unit
+
+from mdfund.model.forcefields import OPENMM_DATA
+from mdfund.units import Array, plain
+
+
+@cache
+def _equilibrated() -> tuple[Array, float]:
+    pdb = app.PDBFile(str(OPENMM_DATA / "tip3p.pdb"))
+    edge = pdb.topology.getUnitCellDimensions()[0].value_in_unit(unit.nanometer)
+    return plain(pdb.positions, unit.nanometer).reshape(-1, 3, 3), edge
+
+
+def cut_water(edges: Array, origin: Array | float = 0.0) -> Array:
+    """Return the molecules, as rows of (O, H, H), whose oxygens fill the brick from zero to `edges`."""
+    molecules, period = _equilibrated()
+    molecules = molecules - origin
+    molecules = molecules - period * np.floor(molecules[:, :1] / period)
+    shifts = product(*(np.arange(0, edge, period) for edge in edges))
+    tiled = np.concatenate([molecules + shift for shift in shifts])
+    return np.array(tiled[(tiled[:, 0] < edges).all(axis=1)])
+
+
+def append_water(topology: app.Topology, count: int, chain_id: str) -> None:
+    """Add a chain of three-site water molecules to a topology."""
+    chain = topology.addChain(chain_id)
+    for number in range(1, count + 1):
+        residue = topology.addResidue("HOH", chain, str(number))
+        oxygen = topology.addAtom("O", app.element.oxygen, residue)
+        for name in ("H1", "H2"):
+            topology.addBond(oxygen, topology.addAtom(name, app.element.hydrogen, residue))
