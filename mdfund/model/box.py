@@ -33,7 +33,7 @@ def check_cutoff(cutoff: float, box: Array) -> None:
 
 
 def wrap(points: Array, box: Array) -> Array:
-    """Return the images of `points` in the brick between the origin and the box's diagonal, as OpenMM does."""
+    """Wrap points as OpenMM does: into the brick between the origin and the diagonal of `box`."""
     for axis in (2, 1, 0):
         points = points - np.floor(points[:, [axis]] / box[axis, axis]) * box[axis]
     return points

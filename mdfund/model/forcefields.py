@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from openmm import app
+import openmm
+from openmm import app, unit
 
 from mdfund.errors import InputError, unknown
 
@@ -41,7 +42,7 @@ FAMILIES = {
 
 
 def family(forcefield: str | tuple[str, ...]) -> Family:
-    """Return the conventions for a short name, or for a list of files, which takes those of a file we know."""
+    """Return the conventions of a short name. A list of files takes those of a known file in it."""
     if isinstance(forcefield, str):
         if forcefield not in FAMILIES:
             raise InputError(unknown("force field", forcefield, FAMILIES))
@@ -64,3 +65,45 @@ def load(files: tuple[str, ...]) -> app.ForceField:
         return app.ForceField(*(str(OPENMM_DATA / file) for file in files))
     except Exception as error:  # OpenMM's readers raise anything, bare Exception included
         raise InputError(f"cannot read the force field {', '.join(files)}: {error!r}") from error
+
+
+def unmatched(forcefield: app.ForceField, topology: app.Topology) -> list[app.Residue]:
+    """Return the residues that have no parameters. Virtual sites may still be absent."""
+    # The public getUnmatchedResidues skips the patches from which CHARMM builds termini and disulfides.
+    data = app.ForceField._SystemData(topology)
+    try:
+        residues = [
+            residue
+            for residue in topology.residues()
+            if not forcefield._getResidueTemplateMatches(
+                residue, data.bondedToAtom, ignoreExtraParticles=True
+            )[1]
+        ]
+        patch = app.forcefield._applyPatchesToMatchResidues
+        return list(patch(forcefield, data, residues, {}, data.bondedToAtom, False, True)) if residues else []
+    except Exception as error:  # two templates fit, as for Fe²⁺ and Fe³⁺
+        raise InputError(f"the force field is ambiguous: {error}") from error
+
+
+def create_system(forcefield: app.ForceField, topology: app.Topology, **options: object) -> openmm.System:
+    """Return the System of a topology under a force field with fixed charges."""
+    try:
+        system = forcefield.createSystem(topology, rigidWater=True, **options)
+    except Exception as error:
+        raise InputError(f"the force field cannot be applied: {error}") from error
+    kinds = {type(force) for force in system.getForces()}
+    if openmm.NonbondedForce not in kinds or openmm.DrudeForce in kinds:
+        raise InputError("only force fields with fixed point charges are supported")
+    return system
+
+
+def nonbonded(system: openmm.System) -> openmm.NonbondedForce:
+    """Return the force that holds the charges."""
+    return next(force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
+
+
+def net_charge(system: openmm.System) -> float:
+    """Return the sum of the charges, in units of e."""
+    force = nonbonded(system)
+    charges = (force.getParticleParameters(i)[0] for i in range(force.getNumParticles()))
+    return float(sum(charge.value_in_unit(unit.elementary_charge) for charge in charges))

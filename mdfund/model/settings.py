@@ -110,6 +110,11 @@ class ModelSettings(Settings):
         water = next(iter(known.waters)) if isinstance(self.forcefield, str) else None
         return self.replace(water=self.water or water, cutoff=self.cutoff or known.cutoff)
 
+    def refuse_changed(self, keys: tuple[str, ...], source: str) -> None:
+        """Refuse any of `keys` that is not at its default, once the files show that it cannot apply."""
+        if changed := [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]:
+            raise InputError(f"{', '.join(changed)} cannot apply to {source}")
+
 
 def _find_xml(name: str) -> str:
     """The absolute path of a user's file, or else the name of one of OpenMM's."""

@@ -1,4 +1,4 @@
-"""Small systems whose behaviour is known, for tests and for learning. The same arguments give the same Model."""
+"""Small systems of known behaviour, for tests and learning. The same arguments give the same Model."""
 
 from itertools import product
 from numbers import Integral
@@ -109,22 +109,23 @@ def water_box(
     water.addExtraParticles(forcefield)
 
     system = forcefield.createSystem(water.topology, app.PME, rigidWater=rigid)
-    nonbonded = _nonbonded(system)
+    nonbonded = forcefields.nonbonded(system)
     nonbonded.setEwaldErrorTolerance(ewald_tolerance)
     _set_cutoff(nonbonded, edge, 0.9, cutoff, switch)
 
     # The minimiser is much faster without constraints and PME, and neither matters for mending the seams.
     rough = forcefield.createSystem(water.topology, app.CutoffPeriodic, rigidWater=False)
-    _set_cutoff(_nonbonded(rough), edge, 0.7, None, None)
+    _set_cutoff(forcefields.nonbonded(rough), edge, 0.7, None, None)
     context = _context(rough, water.positions, "CPU", Threads="1")
-    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=15)
+    # Stop at about the energy of the liquid. The smaller the cube, the more of it is seam.
+    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=5 + round(400 / n ** (2 / 3)))
     context = _context(system, context.getState(positions=True).getPositions(), "Reference")
     context.applyConstraints(1e-10)
     return Model(water.topology, system, context.getState(positions=True).getPositions(asNumpy=True))
 
 
 def _cube_of_water(n: int, edge: float, seed: int) -> Array:
-    """Cut a cube of just `n` molecules from the liquid, scale it to `edge`, and part those that meet at its faces."""
+    """Cut a cube of `n` molecules from the liquid, scale it, and part those that meet at its faces."""
     width = (n / 33) ** (1 / 3) + 1  # the liquid has 33 molecules per nm³
     molecules = cut_water(np.full(3, width), np.random.default_rng(seed).uniform(0, 3, 3)) - width / 2
     reach = np.abs(molecules[:, 0]).max(axis=1)
@@ -196,10 +197,6 @@ def _set_cutoff(
             raise InputError(f"switch: must be shorter than the cutoff of {end:g} nm")
         force.setUseSwitchingFunction(True)
         force.setSwitchingDistance(start)
-
-
-def _nonbonded(system: openmm.System) -> openmm.NonbondedForce:
-    return next(force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
 
 
 def _context(

@@ -1,0 +1,129 @@
+"""Put a solute into a box of water and NaCl."""
+
+from itertools import product
+from string import ascii_letters, digits
+
+import numpy as np
+from numpy.typing import NDArray
+from openmm import app, unit
+from scipy.spatial import KDTree
+
+from mdfund.errors import InputError
+from mdfund.model.box import ROOM, SHAPES, longest_cutoff, wrap
+from mdfund.model.residues import is_water
+from mdfund.model.settings import ModelSettings
+from mdfund.model.water import append_water, cut_water
+from mdfund.units import G_PER_ML, Array, plain
+
+_WATER_MOLARITY = 55.4
+# The least distances in nm from an added water's oxygen to a heavy atom of the structure and to another
+# water across a face of the box, and from an added ion to the structure and to other ions.
+_SOLUTE_GAP, _SEAM_GAP, _ION_GAP = 0.3, 0.22, 0.5
+
+
+def is_solvated(topology: app.Topology) -> bool:
+    """Tell a box of liquid from a crystal cell or a placeholder: it is full, largely of complete waters."""
+    if (vectors := topology.getPeriodicBoxVectors()) is None:
+        return False
+    volume = plain(vectors, unit.nanometer).diagonal().prod()
+    mass = sum(atom.element.mass.value_in_unit(unit.dalton) for atom in topology.atoms() if atom.element)
+    water = 18 * sum(is_water(residue) and len(residue) >= 3 for residue in topology.residues())
+    return bool(water > 0.2 * mass and 0.6 * volume < mass / G_PER_ML < 2 * volume)
+
+
+def solvate(structure: app.Modeller, charge: int, settings: ModelSettings, notes: list[str]) -> None:
+    """Centre the structure in a new box, and add water, the ions that cancel `charge`, and salt."""
+    box = _place_in_box(structure, settings, notes)
+    heavy = [atom.index for atom in structure.topology.atoms() if atom.element is not app.element.hydrogen]
+    xyz = plain(structure.positions, unit.nanometer)
+    waters = cut_water(box.diagonal())
+    clearance = KDTree(_images(wrap(xyz[heavy], box), box)).query(waters[:, 0], distance_upper_bound=1)[0]
+    keep = (clearance > _SOLUTE_GAP) & ~_clash_at_faces(waters[:, 0], box)
+    waters, clearance = waters[keep], clearance[keep]
+
+    kept = sum(map(is_water, structure.topology.residues()))
+    # Each ion replaces a water, and the salt is dissolved in the water that remains.
+    pairs = round(
+        max(kept + len(waters) - abs(charge), 0) * settings.salt / (_WATER_MOLARITY + 2 * settings.salt)
+    )
+    sodium, chloride = pairs + max(-charge, 0), pairs + max(charge, 0)
+    sites = _ion_sites(waters[:, 0], clearance, sodium + chloride, box)
+    ions, waters = waters[sites, 0], np.delete(waters, sites, axis=0)
+
+    used = {chain.id for chain in structure.topology.chains()}
+    chain_id = next((name for name in "W" + ascii_letters.swapcase() + digits if name not in used), "W")
+    solvent = app.Topology()
+    append_water(solvent, len(waters), chain_id)
+    chain = next(solvent.chains())
+    for element in [app.element.sodium] * sodium + [app.element.chlorine] * chloride:
+        name = element.symbol.upper()
+        solvent.addAtom(name, element, solvent.addResidue(name, chain, str(len(chain) + 1)))
+    structure.add(solvent, np.concatenate([waters.reshape(-1, 3), ions]) * unit.nanometer)
+    structure.topology.setPeriodicBoxVectors(box.tolist())
+    if kept:
+        notes.append(f"Kept {kept} waters of the file.")
+    notes.append(
+        f"Added {len(waters)} waters, {sodium} Na+ and {chloride} Cl- "
+        f"for a solute of charge {charge:+d} in {settings.salt:g} M salt."
+    )
+
+
+def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[str]) -> Array:
+    """Choose the box, and move the solute to the middle of the brick into which OpenMM wraps molecules."""
+    xyz = plain(structure.positions, unit.nanometer)
+    solute = [atom.index for atom in structure.topology.atoms() if not is_water(atom.residue)]
+    centre, radius = _enclosing_sphere(xyz[solute] if solute else xyz)
+    shape, width = SHAPES[settings.box_shape], 2 * (radius + settings.padding)
+    assert settings.cutoff, "the settings are resolved"
+    if (needed := ROOM * settings.cutoff / longest_cutoff(shape)) > width:
+        notes.append(f"Enlarged the box from {width:.2f} to {needed:.2f} nm to fit the cutoff.")
+        width = needed
+    box = width * shape
+    structure.positions = (xyz - centre + box.diagonal() / 2) * unit.nanometer
+
+    # A water of the file that lies beyond the box could land on a periodic image of something else.
+    beyond = np.linalg.norm(xyz - centre, axis=1) > (width - _SOLUTE_GAP) / 2
+    waters = filter(is_water, structure.topology.residues())
+    if strays := [water for water in waters if beyond[next(water.atoms()).index]]:
+        notes.append(f"Dropped {len(strays)} waters of the file that lie too far from the solute.")
+        structure.delete(strays)
+    return box
+
+
+def _enclosing_sphere(points: Array) -> tuple[Array, float]:
+    """Approach the smallest one by ever shorter steps towards the farthest point (Bădoiu and Clarkson)."""
+    centre = points.mean(axis=0)
+    for step in range(2, 300):
+        centre += (points[np.linalg.norm(points - centre, axis=1).argmax()] - centre) / step
+    return centre, float(np.linalg.norm(points - centre, axis=1).max())
+
+
+def _images(points: Array, box: Array) -> Array:
+    """The points in their own cell and the 26 around it, one cell after another."""
+    shifts = np.array(list(product((-1, 0, 1), repeat=3))) @ box
+    return np.array(shifts[:, None] + points).reshape(-1, 3)
+
+
+def _clash_at_faces(oxygens: Array, box: Array) -> NDArray[np.bool]:
+    """Mark one water of each pair that meets across a face of the box."""
+    clashes = np.zeros(len(oxygens), dtype=bool)
+    for index, near in enumerate(KDTree(_images(oxygens, box)).query_ball_point(oxygens, _SEAM_GAP)):
+        others = (image % len(oxygens) for image in near)
+        clashes[index] = any(other < index and not clashes[other] for other in others)
+    return clashes
+
+
+def _ion_sites(oxygens: Array, clearance: Array, count: int, box: Array) -> list[int]:
+    """Pick waters at random, away from the solute and from each other."""
+    free = clearance > _ION_GAP
+    tree, sites = KDTree(oxygens), list[int]()
+    for index in np.random.default_rng(0).permutation(len(oxygens)):
+        if free[index] and len(sites) < count:
+            sites.append(int(index))
+            for near in tree.query_ball_point(_images(oxygens[[index]], box), _ION_GAP):
+                free[near] = False
+    if len(sites) < count:
+        raise InputError(
+            f"the box has room for only {len(sites)} of {count} ions; use more padding or less salt"
+        )
+    return sites
