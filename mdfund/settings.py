@@ -92,6 +92,9 @@ class Settings(BaseModel):
             elif value != field.get_default(call_default_factory=True):
                 yield key, None, now[key]
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         dumped = self.dump()
         for key, field in type(self).model_fields.items():

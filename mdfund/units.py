@@ -107,7 +107,7 @@ class Dimension:
         elif isinstance(value, bool) or not isinstance(value, Real):
             raise InputError(f"{value!r} is not {self.name}; write it like '1 {self.unit}'")
         elif text_folder.get() is not None:
-            raise InputError(f"{value} has no unit; write it in quotes, like \"{value} {self.unit}\"")
+            raise InputError(f'{value} has no unit; write it in quotes, like "{value} {self.unit}"')
         else:
             number = float(value)
         if not math.isfinite(number):
@@ -126,7 +126,9 @@ class Dimension:
     def _read_text(self, value: str) -> float:
         text = unicodedata.normalize("NFKC", value).replace("−", "-").strip()
         if re.match(r"[-+]?\d*,\d", text):
-            raise InputError(f"the comma in {value!r} is ambiguous; use a decimal point and no digit grouping")
+            raise InputError(
+                f"the comma in {value!r} is ambiguous; use a decimal point and no digit grouping"
+            )
         if not (parts := _NUMBER.fullmatch(text)) or len(text) > 100:
             raise InputError(f"{value!r} is not {self.name}; write it like '1 {self.unit}'")
         number, name = float(parts[1]), parts[2]

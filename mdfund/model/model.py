@@ -1,5 +1,6 @@
 """The Model: what is simulated, and where its atoms are."""
 
+import hashlib
 from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,7 @@ from mdfund.model.selection import Selection, select
 from mdfund.units import Array, plain
 
 SPEED = unit.nanometer / unit.picosecond
+_VERSION = openmm.Platform.getOpenMMVersion()
 
 
 class Model:
@@ -46,6 +48,9 @@ class Model:
         self.positions = _per_atom("positions", positions, unit.nanometer, atoms)
         self.velocities = None if velocities is None else _per_atom("velocities", velocities, SPEED, atoms)
         self.notes = tuple(notes)
+        self._origin: tuple[Any, str] | None = (
+            None  # the settings that it was prepared with, and its digest then
+        )
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some of the constructor's arguments changed."""
@@ -77,6 +82,19 @@ class Model:
         """The masses in Da; zero for virtual sites and fixed atoms."""
         return masses(self.system)
 
+    @cached_property
+    def molecules(self) -> list[list[int]]:
+        """The atoms of each molecule, as OpenMM's barostats and its wrapping into the box see them."""
+        reference = openmm.Platform.getPlatform("Reference")
+        context = openmm.Context(self.system, openmm.VerletIntegrator(0.001), reference)
+        return [list(molecule) for molecule in context.getMolecules()]
+
+    def _digest(self) -> str:
+        """Identify the System and the coordinates, whichever version of OpenMM writes them down."""
+        system = openmm.XmlSerializer.serialize(self.system).replace(f'openmmVersion="{_VERSION}"', "")
+        velocities = b"" if self.velocities is None else plain(self.velocities, SPEED).tobytes()
+        return hashlib.sha256(system.encode() + self.xyz.tobytes() + velocities).hexdigest()
+
     def __repr__(self) -> str:
         return f"<Model of {self.topology.getNumAtoms()} atoms in {self.topology.getNumResidues()} residues>"
 
@@ -100,7 +118,11 @@ def _reduced(box: Any) -> Any:
     vectors = plain(box, unit.nanometer)
     if vectors.shape == (3,):
         vectors = np.diag(vectors)
-    if vectors.shape != (3, 3) or not (np.diag(vectors) > 0).all() or np.abs(np.triu(vectors, 1)).max() > 1e-6:
+    if (
+        vectors.shape != (3, 3)
+        or not (np.diag(vectors) > 0).all()
+        or np.abs(np.triu(vectors, 1)).max() > 1e-6
+    ):
         raise InputError(
             "a box is three positive edges, or three vectors with the first along x and the second in the xy plane"
         )

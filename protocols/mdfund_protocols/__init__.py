@@ -1,0 +1,22 @@
+"""Stages, and the protocols that are built from them."""
+
+from mdfund_protocols.protocol import Protocol, StagedProtocol
+from mdfund_protocols.stages.dynamic import DynamicStage
+from mdfund_protocols.stages.equilibrate import Equilibrate
+from mdfund_protocols.stages.heat import Heat
+from mdfund_protocols.stages.minimize import Minimize
+from mdfund_protocols.stages.produce import Produce
+from mdfund_protocols.stages.quench import Quench
+from mdfund_protocols.standard import Standard
+
+__all__ = [
+    "DynamicStage",
+    "Equilibrate",
+    "Heat",
+    "Minimize",
+    "Produce",
+    "Protocol",
+    "Quench",
+    "StagedProtocol",
+    "Standard",
+]

@@ -1,0 +1,3 @@
+from mdfund.cli import main
+
+main()

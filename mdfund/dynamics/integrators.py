@@ -1,0 +1,93 @@
+"""The OpenMM integrators that mdfund hands out."""
+
+from typing import Any
+
+import openmm
+from openmm import unit
+
+from mdfund.dynamics.freedom import degrees_of_freedom
+from mdfund.dynamics.methods import Thermostat
+from mdfund.dynamics.step import Bath
+from mdfund.errors import InputError
+from mdfund.units import KB, TEMPERATURE, QuantityLike
+
+# OpenMM's forces that change the state by themselves, exchanging energy that nobody records.
+COUPLINGS = (
+    openmm.AndersenThermostat,
+    openmm.MonteCarloAnisotropicBarostat,
+    openmm.MonteCarloBarostat,
+    openmm.MonteCarloFlexibleBarostat,
+    openmm.MonteCarloMembraneBarostat,
+)
+
+
+class Integrator(openmm.Integrator):  # type: ignore[misc]
+    """What every integrator from mdfund has besides OpenMM's methods."""
+
+    degrees_of_freedom: int
+    """The g of T = 2K / (g k)."""
+    velocity_lag = 0.0
+    """How many steps the velocities are behind the positions: 0, or 0.5 for a leapfrog method."""
+
+    def bath_energy(self) -> float | None:
+        """Return what must be added to K + U to get the conserved energy, in kJ/mol, if there is one."""
+        return None
+
+    def conserved_energy(self, context: openmm.Context) -> unit.Quantity | None:
+        """Return the quantity that the method conserves, or None if there is none."""
+        baths = self.bath_energy()
+        if baths is None or has_coupling(context.getSystem()):
+            return None
+        state = context.getState(energy=True)
+        return state.getKineticEnergy() + state.getPotentialEnergy() + baths * unit.kilojoule_per_mole
+
+
+def has_coupling(system: openmm.System) -> bool:
+    """Tell whether one of OpenMM's own barostats or thermostats is at work in the system."""
+    return any(
+        isinstance(force, COUPLINGS) and getattr(force, "getFrequency", lambda: 1)()
+        for force in system.getForces()
+    )
+
+
+class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[misc]
+    """A scheme and a thermostat written into one CustomIntegrator. Velocities are on the step."""
+
+    def __init__(self, system: openmm.System, timestep: float, temperature: float) -> None:
+        super().__init__(timestep)
+        self.baths: list[tuple[Thermostat, Bath]] = []
+        self._unchecked: tuple[openmm.System, int] | None = system, degrees_of_freedom(system)
+        self.addGlobalVariable("kT", KB * temperature)
+        self.addGlobalVariable("energy_offset", 0.0)
+        self._steps_left = self.addGlobalVariable("steps_left", 0.0)
+
+    def step(self, steps: int) -> None:
+        """Advance by a number of steps."""
+        if self._unchecked and degrees_of_freedom(self._unchecked[0]) != self._unchecked[1]:
+            raise InputError(
+                "the system's degrees of freedom changed after the integrator was made; "
+                "set masses, constraints and the CMMotionRemover first, then call mdfund.integrator"
+            )
+        self._unchecked = None
+        # Knowing that more steps follow lets one step leave its last velocity scaling to the next.
+        self.setGlobalVariable(self._steps_left, steps)
+        super().step(steps)
+
+    def getTemperature(self) -> unit.Quantity:
+        """Return the set point."""
+        return float(f"{self.getGlobalVariableByName('kT') / KB:.14g}") * unit.kelvin
+
+    def setTemperature(self, temperature: QuantityLike) -> None:
+        """Change the set point. The conserved energy stays continuous."""
+        if (kelvin := TEMPERATURE.read(temperature)) <= 0:
+            raise InputError(f"the temperature must be above 0 K, not {kelvin:g} K")
+        before = self.bath_energy()
+        self.setGlobalVariableByName("kT", KB * kelvin)
+        if before is not None and (after := self.bath_energy()) is not None:
+            offset = self.getGlobalVariableByName("energy_offset")
+            self.setGlobalVariableByName("energy_offset", offset + before - after)
+
+    def bath_energy(self) -> float | None:
+        kT = self.getGlobalVariableByName("kT")
+        terms: list[Any] = [thermostat.energy(bath, kT) for thermostat, bath in self.baths]
+        return None if None in terms else float(sum(terms) + self.getGlobalVariableByName("energy_offset"))

@@ -1,0 +1,129 @@
+"""The step loop that every dynamic stage shares."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import openmm
+
+from mdfund.dynamics.compose import Method
+from mdfund.dynamics.dynamics import Dynamics, derive_seed
+from mdfund.dynamics.trouble import blow_up
+from mdfund.errors import Interrupted
+from mdfund.job import Job
+from mdfund.progress import Meter
+from mdfund.store.checkpoint import Checkpoint
+
+# Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
+_BLOCK = 50
+_RAMP_TREADS = 200
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to do and how often, in steps."""
+
+    steps: int
+    log: int
+    save: int
+    checkpoint: int
+    ramp: Callable[[float], float] | None = None
+    """The set point in K, against the fraction of the steps done."""
+    settled: Callable[[int], bool] = lambda step: False
+    """Whether the stage may end at this step, before its last."""
+
+    def next_stop(self, step: int) -> int:
+        tread = max(1, self.steps // _RAMP_TREADS) if self.ramp else _BLOCK
+        intervals = (self.log, self.save, self.checkpoint, min(tread, _BLOCK), self.steps)
+        return min(step + interval - step % interval for interval in intervals)
+
+
+class Loop:
+    """Runs a plan from its last checkpoint to its end."""
+
+    def __init__(self, job: Job, method: Method, plan: Plan) -> None:
+        self.job, self.plan = job, plan
+        self._engine = f"OpenMM {openmm.__version__} on {job.platform}"
+        self.dynamics = Dynamics(job.model, method, job.platform, job.record.seed)
+        if checkpoint := job.folder.open(job.warn):
+            self._resume(checkpoint)
+        else:
+            self._checkpoint()
+
+    def run(self) -> float:
+        """Take the remaining steps, save the final state, and return the speed in ns/day."""
+        job, plan, dynamics = self.job, self.plan, self.dynamics
+        with job.progress.meter(
+            job.record.folder, dynamics.steps, plan.steps, dynamics.method.timestep
+        ) as meter:
+            try:
+                self._advance(meter)
+            except (openmm.OpenMMException, FloatingPointError) as error:
+                raise blow_up(dynamics, job, error) from error
+        dynamics.synchronize()
+        job.folder.save_final(dynamics.context, job.model, velocities=True)
+        return meter.ns_per_day
+
+    def _advance(self, meter: Meter) -> None:
+        job, plan, dynamics = self.job, self.plan, self.dynamics
+        step, row = dynamics.steps, dict[str, float]()
+        over = step >= plan.steps or plan.settled(step)
+        while not over:
+            stop = plan.next_stop(step)
+            if plan.ramp:
+                dynamics.set_temperature(plan.ramp(stop / plan.steps))
+            dynamics.step(stop - step)
+            step = stop
+            if step % plan.log == 0:
+                job.folder.log(row := self._observe())
+            if step % plan.save == 0:
+                self._check_finite()
+                job.folder.save_frame(dynamics.context, step * dynamics.method.timestep)
+            over, reason = step == plan.steps or plan.settled(step), job.stop_reason()
+            if step % plan.checkpoint == 0 or over or reason:
+                self._check_finite()
+                self._checkpoint()
+            meter.update(step, row)
+            if reason and not over:
+                raise Interrupted(f"{reason} at step {step} of {plan.steps}")
+
+    def _observe(self) -> dict[str, float]:
+        row = self.dynamics.observe()
+        if not all(map(math.isfinite, row.values())):
+            raise FloatingPointError("the energy is not finite")
+        return row
+
+    def _check_finite(self) -> None:
+        state = self.dynamics.context.getState(positions=True, velocities=True)
+        values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
+        if not np.abs(values).max() < 1e6:  # nm and nm/ps; the first is also all that XTC can hold
+            raise FloatingPointError("positions or velocities are out of range")
+
+    def _checkpoint(self) -> None:
+        binary, portable = self.dynamics.checkpoint()
+        self.job.folder.save_checkpoint(self.dynamics.steps, self._engine, binary, portable)
+        self.job.record.step = self.dynamics.steps
+        self.job.save_record()
+        if self.job.platform.name == "Reference":
+            # The one platform that repeats itself bit for bit. OpenMM's barostats tune their moves outside
+            # the checkpoint, so only a run that goes on from its own checkpoints equals a resumed one.
+            self.dynamics.restore(binary)
+
+    def _resume(self, checkpoint: Checkpoint) -> None:
+        job = self.job
+        job.record.step = checkpoint.step
+        job.progress.say(f"{job.record.folder}: continuing from step {checkpoint.step}")
+        if checkpoint.engine == self._engine:
+            try:
+                return self.dynamics.restore(checkpoint.binary)
+            except openmm.OpenMMException:
+                pass  # another machine of the same description
+        job.warn(
+            f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}; "
+            f"continuing from the portable state at step {checkpoint.step}, which is not bit for bit"
+        )
+        # The portable state has no random numbers, and the old seed would repeat those already used.
+        seed = derive_seed(job.record.seed, checkpoint.step)
+        self.dynamics = Dynamics(job.model, self.dynamics.method, job.platform, seed)
+        return self.dynamics.restore(openmm.XmlSerializer.deserialize(checkpoint.portable))

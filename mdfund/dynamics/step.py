@@ -1,0 +1,191 @@
+"""One time step, written as kicks, drifts and velocity scalings into a CustomIntegrator.
+
+A pass over all atoms is what a CustomIntegrator pays for (about 4% of a PME step on the CPU platform),
+while arithmetic on globals is free. So kicks and scalings are only noted here, and are folded into the
+next pass that has to run anyway. Methods can then be written just as their operator splitting reads.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+
+import numpy as np
+import openmm
+
+from mdfund.units import Array
+
+
+class Step:
+    """The program of one step. Times and other arguments are OpenMM expressions; `dt` is the time step."""
+
+    def __init__(self, integrator: openmm.CustomIntegrator, system: openmm.System) -> None:
+        self.integrator = integrator
+        self.system = system
+        self.constrained = system.getNumConstraints() > 0
+        self._names: set[str] = set()
+        self._baths: list[Bath] = []
+        self._pending = ""  # the velocities as an expression, while that is not yet stored in v
+        self._group: int | None = None  # the force group that the expression reads
+        self._unprojected = False  # whether the velocities may point off the constraints
+        self._maybe_summed = True  # whether the baths' kinetic energies may still be marked as known
+        self.variable("summed")
+        self.variable("scaled")
+
+    def variable(self, name: str, value: float = 0.0) -> str:
+        """Declare a global variable, unless it exists, and return its name. Checkpoints keep it."""
+        if name not in self._names:
+            self._names.add(name)
+            self.integrator.addGlobalVariable(name, value)
+        return name
+
+    def per_dof(self, name: str, values: Array | None = None) -> str:
+        """Declare a variable of every coordinate, with one starting value for each atom."""
+        if name not in self._names:
+            self._names.add(name)
+            self.integrator.addPerDofVariable(name, 0.0)
+            if values is not None:
+                self.integrator.setPerDofVariableByName(name, np.repeat(values[:, None], 3, axis=1))
+        return name
+
+    def let(self, name: str, expression: str) -> None:
+        """Set a global variable."""
+        if re.search(rf"\b{name}\b", self._pending):
+            self._store()
+        self.integrator.addComputeGlobal(self.variable(name), expression)
+
+    def sum(self, name: str, expression: str) -> None:
+        """Set a global variable to a sum over all coordinates of the atoms that move."""
+        self.settle()
+        self.integrator.addComputeSum(self.variable(name), expression)
+
+    def assign(self, name: str, expression: str) -> None:
+        """Set a variable of every coordinate. New velocities `v` are projected onto the constraints."""
+        self.settle()
+        if name == "v":
+            self._velocities_changed()
+        self.integrator.addComputePerDof(name if name == "v" else self.per_dof(name), expression)
+
+    def kick(self, h: str, group: int | None = None) -> None:
+        """v += h f/m, with all forces or with one force group."""
+        if group != self._group and re.search(r"\bf\d*\b", self._pending):
+            self._store()
+        self._pending = f"{self._velocity()} + ({h})*f{'' if group is None else group}/m"
+        self._group = group
+        self._velocities_changed()
+
+    def drift(self, h: str) -> None:
+        """x += h v. With constraints this is the position half of RATTLE."""
+        if not self.constrained:
+            # Velocities are not taken from differences of positions here, which would cost digits at small h.
+            self._store()
+            self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
+            return
+        if "x_old" in self._pending:
+            self._store()
+        self.integrator.addComputePerDof(self.per_dof("x_old"), "x")
+        self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
+        self.integrator.addConstrainPositions()
+        self._pending = f"(x - x_old)/({h})"
+        self._velocities_changed()
+
+    def when(self, condition: str) -> AbstractContextManager[None]:
+        """Run what is written inside the `with` block only if `condition` holds."""
+        return self._block(self.integrator.beginIfBlock, condition)
+
+    def repeat_while(self, condition: str) -> AbstractContextManager[None]:
+        """Repeat what is written inside the `with` block as long as `condition` holds."""
+        return self._block(self.integrator.beginWhileBlock, condition)
+
+    def settle(self) -> None:
+        """Make `v` the true velocities."""
+        self._project()
+        if self._baths:
+            self.integrator.beginIfBlock("scaled = 1")
+            self.integrator.addComputePerDof("v", self._velocity())
+            self._reset_scales()
+            self.integrator.endBlock()
+
+    @contextmanager
+    def _block(self, begin: Callable[[str], int], condition: str) -> Iterator[None]:
+        # Nothing may stay pending across the border of a block that might not run.
+        self._project()
+        self._maybe_summed = True
+        begin(condition)
+        yield
+        self._project()
+        self.integrator.endBlock()
+        self._maybe_summed = True
+
+    def _velocity(self) -> str:
+        if self._pending:
+            return self._pending
+        return f"({' + '.join(f'{bath.mask}*{bath.factor}' for bath in self._baths) or 1})*v"
+
+    def _velocities_changed(self) -> None:
+        self._unprojected = self.constrained
+        if self._maybe_summed:
+            self.let("summed", "0")
+            self._maybe_summed = False
+
+    def _store(self) -> None:
+        if self._pending:
+            self.integrator.addComputePerDof("v", self._pending)
+            self._pending = ""
+            self._reset_scales()
+
+    def _project(self) -> None:
+        self._store()
+        if self._unprojected:
+            self.integrator.addConstrainVelocities()
+            self._unprojected = False
+
+    def _reset_scales(self) -> None:
+        for bath in self._baths:
+            self.let(bath.factor, "1")
+        self.let("scaled", "0")
+
+    def _sum_kinetic(self) -> None:
+        self._project()
+        with self.when("summed = 0"):
+            for bath in self._baths:
+                self.integrator.addComputeSum(bath.variable("K"), f"{bath.mask}*m*({bath.factor}*v)^2/2")
+            self.let("summed", "1")
+
+
+class Bath:
+    """What a thermostat acts on: `dof` degrees of freedom that it should hold at the temperature `kT`."""
+
+    def __init__(self, step: Step, dof: float) -> None:
+        self.step = step
+        self.dof = dof
+        self._suffix = f"_{len(step._baths)}"
+        self.mask = "1"
+        self.factor = self.variable("scale", 1.0)
+        step._baths.append(self)
+
+    def variable(self, name: str, value: float = 0.0) -> str:
+        """Declare a global variable that is this bath's own, and return its full name."""
+        return self.step.variable(name + self._suffix, value)
+
+    def __getitem__(self, name: str) -> float:
+        """Return the present value of one of this bath's variables."""
+        return float(self.step.integrator.getGlobalVariableByName(name + self._suffix))
+
+    def kinetic(self) -> str:
+        """Return the variable that holds the present kinetic energy."""
+        self.step._sum_kinetic()
+        return self.variable("K")
+
+    def scale(self, factor: str) -> None:
+        """Multiply the velocities by `factor`. The energy that this takes out adds up in `heat`."""
+        step, kinetic, heat = self.step, self.kinetic(), self.variable("heat")
+        step.let("by", factor)
+        step.let(heat, f"{heat} + {kinetic}*(1 - by^2)")
+        step.let(kinetic, f"{kinetic}*by^2")
+        step.let(self.factor, f"{self.factor}*by")
+        step.let("scaled", "1")
+
+    def rescale(self, kinetic: str) -> None:
+        """Scale the velocities to a new kinetic energy. Atoms that are all at rest stay so."""
+        now = self.kinetic()
+        self.scale(f"select({now}, sqrt(({kinetic})/{now}), 1)")

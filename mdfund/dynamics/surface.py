@@ -1,0 +1,85 @@
+"""The potential energy surface as a minimiser sees it: restricted to the constraints."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from mdfund.dynamics.platform import Platform
+from mdfund.model.model import SPEED, masses
+from mdfund.units import Array, plain
+
+FORCE = unit.kilojoule_per_mole / unit.nanometer
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Point:
+    """Positions (nm) that meet the constraints, with the energy (kJ/mol) and projected force (kJ/mol/nm)."""
+
+    x: Array
+    energy: float
+    force: Array
+
+    @property
+    def rms_force(self) -> float:
+        """|F| / √(3N), the book's dRMS."""
+        return float(np.sqrt(np.mean(self.force**2)))
+
+    @property
+    def finite(self) -> bool:
+        return bool(np.isfinite(self.energy) and np.isfinite(self.force).all())
+
+
+class Surface:
+    """Evaluates the energy of a Context at positions on its constraints (Komeiji, 8.7).
+
+    SHAKE and RATTLE weight their corrections by mass, but a minimiser's step has no masses in it, and the
+    mixture stalls short of the minimum. So the constraints are solved in a second Context with unit
+    masses, where RATTLE is the orthogonal projection that the book calls gradient SHAKE.
+    """
+
+    def __init__(self, context: openmm.Context) -> None:
+        self.context = context
+        system = context.getSystem()
+        self._moving = (masses(system) > 0)[:, None]
+        self._shaker = None
+        if system.getNumConstraints():
+            bare = openmm.System()
+            for moving in self._moving.ravel():
+                bare.addParticle(float(moving))
+            for index in range(system.getNumConstraints()):
+                bare.addConstraint(*system.getConstraintParameters(index))
+            self._shaker = Platform("Reference").context(bare, openmm.VerletIntegrator(0.001))
+
+    def here(self) -> Point:
+        """Return the point at the Context's present positions."""
+        return self.at(
+            plain(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+        )
+
+    def at(self, x: Array) -> Point:
+        """Move `x` onto the constraints, put it in the Context and return the point."""
+        if self._shaker:
+            self._shaker.setPositions(x)
+            self._shaker.applyConstraints(_TOLERANCE)
+            x = plain(self._shaker.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+        if not np.isfinite(x).all():
+            return Point(x, np.inf, np.full_like(x, np.nan))
+        self.context.setPositions(x)
+        self.context.computeVirtualSites()
+        state = self.context.getState(energy=True, forces=True)
+        force = self.project(x, plain(state.getForces(asNumpy=True), FORCE))
+        return Point(x, state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole), force)
+
+    def project(self, x: Array, vector: Array) -> Array:
+        """Return the part of `vector` that moves no fixed atom and changes no constrained distance at `x`."""
+        vector = np.where(self._moving, vector, 0.0)
+        size = float(np.abs(vector).max())
+        if not self._shaker or not 0 < size < np.inf:
+            return vector
+        self._shaker.setPositions(x)
+        self._shaker.setVelocities(vector / size)
+        self._shaker.applyVelocityConstraints(_TOLERANCE)
+        return size * plain(self._shaker.getState(velocities=True).getVelocities(asNumpy=True), SPEED)

@@ -1,0 +1,94 @@
+"""The contracts of stages and protocols, and what a stage is given to work with."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, field_validator
+
+from mdfund.dynamics.methods import Force
+from mdfund.dynamics.platform import Hardware, Platform
+from mdfund.errors import located
+from mdfund.model.model import Model
+from mdfund.progress import Progress
+from mdfund.registry import Choice, Plugin
+from mdfund.store.manifest import StageRecord
+from mdfund.store.stage_folder import StageFolder
+
+if TYPE_CHECKING:
+    from mdfund.model.settings import ModelSettings
+    from mdfund.store.run import Run
+
+
+@dataclass(frozen=True)
+class Job:
+    """One stage's share of a run."""
+
+    model: Model
+    """As the previous stage left it, with this stage's forces."""
+    folder: StageFolder
+    record: StageRecord
+    platform: Platform
+    progress: Progress
+    save_record: Callable[[], None]
+    stop_reason: Callable[[], str | None]
+    """Says why the run should stop now, if it should."""
+
+    def warn(self, text: str) -> None:
+        """Show a warning and keep it in run.json."""
+        self.progress.warn(f"{self.record.folder}: {text}")
+        self.record.events.append(text)
+
+
+class Stage(Plugin):
+    """One part of a protocol, with a folder of its own."""
+
+    kind = "stage"
+
+    forces: tuple[Annotated[Force, Choice()], ...] = ()
+    """Forces that act during this stage only."""
+
+    @field_validator("forces", mode="before")
+    @classmethod
+    def _allow_one(cls, forces: Any) -> Any:
+        return forces if isinstance(forces, list | tuple) else [forces]
+
+    def resolve(self, earlier: Sequence["Stage"], recorded: Mapping[str, Any]) -> Self:
+        """Return a copy with no setting left open. `recorded` has the choices made when the run began."""
+        return self
+
+    def apply_forces(self, model: Model) -> Model:
+        for force in self.forces:
+            with located(force.name):
+                model = force.apply(model)
+        return model
+
+    def check(self, model: Model) -> None:
+        """Raise an InputError if the stage cannot run on this model, which has the stage's forces."""
+
+    def extends(self, key: str, recorded: Any) -> bool:
+        """Tell whether a setting's change from its recorded value only makes the stage longer."""
+        return False
+
+    @abstractmethod
+    def run(self, job: Job) -> str:
+        """Do or continue the work, end with `job.folder.save_final`, and return a line that sums it up."""
+
+
+class BaseProtocol(Plugin, Hardware):
+    """Takes a model to a run folder. The command line knows protocols through this contract alone."""
+
+    kind = "protocol"
+
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    """Seed of all random numbers. Without one, a seed is drawn and recorded."""
+
+    @abstractmethod
+    def run(self, model: "Model | ModelSettings", folder: str | Path, *, quiet: bool = False) -> "Run":
+        """Run into `folder`, or continue the run that is there."""
+
+    @abstractmethod
+    def dry_run(self, model: "Model | ModelSettings", folder: str | Path) -> None:
+        """Check everything and show what `run` would do, without writing anything."""

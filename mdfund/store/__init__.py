@@ -1,0 +1,1 @@
+"""The run folder: its manifest, model, logs, trajectories and checkpoints."""

@@ -1,0 +1,82 @@
+"""run.json: what a run folder holds and how far it has come."""
+
+import json
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field, ValidationError
+
+from mdfund.errors import InputError
+from mdfund.store import atomic
+
+FORMAT = 1
+FILE = "run.json"
+
+
+class ModelRecord(BaseModel):
+    digest: str
+    """Identifies the System and the coordinates."""
+    settings: dict[str, Any] | None = None
+    """How the model was prepared; None for one made in a script."""
+    files: dict[str, str] = {}
+    """The SHA-256 of each input file."""
+    atoms: int
+    notes: list[str] = []
+
+
+class StageRecord(BaseModel):
+    folder: str = Field(pattern=r"^\d+-[\w.-]+$")
+    settings: dict[str, Any]
+    seed: int
+    state: Literal["pending", "started", "failed", "done"] = "pending"
+    step: int = 0
+    """The step of the last checkpoint, or the last step once the stage is done."""
+    platforms: list[str] = []
+    result: dict[str, Any] = {}
+    events: list[str] = []
+    """Warnings and failures, in the order in which they happened."""
+
+    @property
+    def name(self) -> str:
+        return self.folder.partition("-")[2]
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT
+    id: str
+    """Ties checkpoints to this run."""
+    versions: dict[str, str]
+    seed: int
+    platform: str
+    model: ModelRecord
+    stages: list[StageRecord]
+    protocol_file: str = ""
+    """The SHA-256 of protocol.toml as it was written, so that an edited one is never replaced."""
+
+    @classmethod
+    def read(cls, folder: Path) -> "Manifest":
+        path = folder / FILE
+        try:
+            content = json.loads(path.read_bytes())
+            if content["format_version"] > FORMAT:
+                raise InputError(
+                    f"{path} has format version {content['format_version']}, and this mdfund reads up to "
+                    f"{FORMAT}; the folder is from a newer mdfund, so upgrade"
+                )
+            return cls.model_validate(content)
+        except (FileNotFoundError, NotADirectoryError):
+            raise InputError(f"{folder} is not a run folder: it has no {FILE}") from None
+        except (
+            json.JSONDecodeError,
+            UnicodeError,
+            ValidationError,
+            KeyError,
+            TypeError,
+            RecursionError,
+        ) as error:
+            raise InputError(
+                f"{path} is damaged; restore it from a backup, or run into a new folder"
+            ) from error
+
+    def write(self, folder: Path) -> None:
+        atomic.write(folder / FILE, self.model_dump_json(indent=2) + "\n")

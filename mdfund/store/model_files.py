@@ -1,0 +1,118 @@
+"""The model/ folder. The PDB file is for people and other programs; the rest is read back without loss."""
+
+import copy
+import io
+import json
+import shutil
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import app, unit
+
+from mdfund.errors import InputError
+from mdfund.model.model import SPEED, Model
+from mdfund.store import atomic
+from mdfund.units import plain
+
+
+def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
+    """Return a PDB file that has the given box, whatever box the topology remembers."""
+    boxed, text = copy.copy(topology), io.StringIO()
+    rows = None if box is None else [openmm.Vec3(*row) for row in plain(box, unit.nanometer).tolist()]
+    boxed.setPeriodicBoxVectors(rows)
+    app.PDBFile.writeFile(boxed, positions, text, keepIds=True)
+    return text.getvalue()
+
+
+def write_model(model: Model, folder: Path) -> None:
+    """Write the folder as a whole, or not at all."""
+    partial = folder.with_name(folder.name + ".partial")
+    shutil.rmtree(partial, ignore_errors=True)
+    partial.mkdir(parents=True)
+    arrays: dict[str, Any] = {"positions": model.xyz}
+    if model.velocities is not None:
+        arrays["velocities"] = plain(model.velocities, SPEED)
+    np.savez(coordinates := io.BytesIO(), **arrays)
+    atomic.write(partial / "coordinates.npz", coordinates.getvalue())
+    atomic.write(partial / "system.xml", openmm.XmlSerializer.serialize(model.system))
+    atomic.write(partial / "topology.json", json.dumps(_describe(model.topology)))
+    atomic.write(partial / "topology.pdb", pdb_text(model.topology, model.positions, model.box))
+    atomic.write(partial / "notes.txt", "".join(f"{note}\n" for note in model.notes))
+    partial.rename(folder)
+
+
+def read_model(folder: Path) -> Model:
+    topology = read_topology(folder)
+    try:
+        with np.load(folder / "coordinates.npz", allow_pickle=False) as arrays:
+            positions, velocities = arrays["positions"], arrays.get("velocities")
+        notes = (folder / "notes.txt").read_text("utf-8").splitlines()
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(folder, error) from error
+    return Model(topology, read_xml(folder / "system.xml", "System"), positions, None, velocities, notes)
+
+
+def read_xml(path: Path, root: str) -> Any:
+    """Read a serialised OpenMM `System` or `State`, without ever unpickling."""
+    from xml.parsers import expat
+
+    tags: list[str] = []
+
+    def check(tag: str, attributes: dict[str, str]) -> None:
+        if not tags:
+            tags.append(attributes.get("type", ""))
+        if attributes.get("type") == "PythonForce":
+            raise InputError(
+                f"{path} holds a PythonForce, which is stored as a pickle that could run any code; "
+                "build this model in a script instead"
+            )
+
+    try:
+        text = path.read_text("utf-8-sig")
+        parser = expat.ParserCreate()
+        parser.StartElementHandler = check
+        parser.Parse(text, True)
+        if tags != [root]:
+            raise InputError(f"{path} is not an OpenMM {root} file")
+        return openmm.XmlSerializer.deserialize(text)
+    except InputError:
+        raise
+    except (OSError, ValueError, expat.ExpatError, openmm.OpenMMException) as error:
+        raise _damaged(path, error) from error
+
+
+def _describe(topology: app.Topology) -> dict[str, Any]:
+    def atoms(residue: app.Residue) -> list[Any]:
+        return [[atom.name, atom.element and atom.element.symbol] for atom in residue.atoms()]
+
+    return {
+        "chains": [
+            [str(chain.id), [[r.name, str(r.id), r.insertionCode, atoms(r)] for r in chain.residues()]]
+            for chain in topology.chains()
+        ],
+        "bonds": [[first.index, second.index] for first, second in topology.bonds()],
+    }
+
+
+def read_topology(folder: Path) -> app.Topology:
+    topology, atoms = app.Topology(), []
+    try:
+        described = json.loads((folder / "topology.json").read_bytes())
+        for chain_id, residues in described["chains"]:
+            chain = topology.addChain(chain_id)
+            for name, number, insertion_code, members in residues:
+                residue = topology.addResidue(name, chain, number, insertion_code)
+                for atom, symbol in members:
+                    atoms.append(topology.addAtom(atom, symbol and app.Element.getBySymbol(symbol), residue))
+        for first, second in described["bonds"]:
+            topology.addBond(atoms[first], atoms[second])
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise _damaged(folder, error) from error
+    return topology
+
+
+def _damaged(path: Path, error: Exception) -> InputError:
+    return InputError(f"cannot read {path} ({error}); restore it, or prepare the model again in a new folder")

@@ -1,0 +1,89 @@
+"""Reading a run folder."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mdfund.errors import InputError, unknown
+from mdfund.model.model import Model
+from mdfund.store import xtc
+from mdfund.store.manifest import Manifest, StageRecord
+from mdfund.store.model_files import read_model, read_topology
+from mdfund.store.stage_folder import ENERGIES, TRAJECTORY, StageFolder
+from mdfund.units import TIME
+
+if TYPE_CHECKING:
+    import mdtraj
+    import pandas
+
+
+class Run:
+    """The results in a run folder, finished or not.
+
+    A stage is named by its type (`"produce"`) or, where a type occurs twice, by its folder (`"04-produce"`).
+    """
+
+    def __init__(self, folder: str | Path) -> None:
+        self.folder = Path(folder)
+        self._manifest = Manifest.read(self.folder)
+
+    @property
+    def stages(self) -> list[str]:
+        """The folder names of the stages, in order."""
+        return [stage.folder for stage in self._manifest.stages]
+
+    @property
+    def finished(self) -> bool:
+        return all(stage.state == "done" for stage in self._manifest.stages)
+
+    def energies(self, stage: str) -> "pandas.DataFrame":
+        """Return the stage's energies.csv."""
+        return self._folder(stage).energies()
+
+    def trajectory(self, stage: str) -> "mdtraj.Trajectory":
+        """Return the stage's frames, with their times in ps from the start of the stage."""
+        import mdtraj
+
+        path = self._folder(stage).path / TRAJECTORY
+        if not path.exists() or not xtc.count_frames(path):
+            raise InputError(f"the stage {stage!r} has saved no frame; its last positions are in final.pdb")
+        xyz, boxes = xtc.read(path)
+        # The file has times too, but in single precision.
+        times = TIME.read(self._record(stage).settings["save_every"]) * np.arange(1, len(xyz) + 1)
+        topology = mdtraj.Topology.from_openmm(read_topology(self.folder / "model"))
+        trajectory = mdtraj.Trajectory(xyz, topology, time=times)
+        trajectory.unitcell_vectors = boxes
+        return trajectory
+
+    def result(self, stage: str) -> dict[str, object]:
+        """Return the stage's closing figures, such as whether a minimisation converged."""
+        return dict(self._record(stage).result)
+
+    def model(self, stage: str | None = None) -> Model:
+        """Return the model as it was prepared, or as it was at the end of a stage."""
+        model = read_model(self.folder / "model")
+        if stage is None:
+            return model
+        if self._record(stage).state != "done":
+            raise InputError(f"the stage {stage!r} is not finished; continue the run first")
+        return self._folder(stage).final(model)
+
+    def _record(self, stage: str) -> StageRecord:
+        found = [record for record in self._manifest.stages if stage in (record.folder, record.name)]
+        if not found:
+            raise InputError(unknown("stage", str(stage), {record.name for record in self._manifest.stages}))
+        if len(found) > 1:
+            raise InputError(
+                f"{stage!r} is ambiguous; choose from {', '.join(record.folder for record in found)}"
+            )
+        return found[0]
+
+    def _folder(self, stage: str) -> StageFolder:
+        path = self.folder / self._record(stage).folder
+        if not (path / ENERGIES).exists():
+            raise InputError(f"the stage {stage!r} has not started yet; continue the run first")
+        return StageFolder(path, self._manifest.id)
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.folder)!r})"

@@ -1,0 +1,45 @@
+import openmm
+from pydantic import Field
+
+from mdfund.contracts import Bath, Integrator, Method, Thermostat
+from mdfund.units import TEMPERATURE, QuantityLike, Rate
+from mdfund_plugins.integrators.velocity_verlet import VelocityVerlet
+
+
+class Langevin(Thermostat):
+    """Friction and random forces on every atom, on OpenMM's own LangevinMiddleIntegrator.
+
+        dv = (f/m − γv) dt + √(2γ kT/m) dW
+
+    The friction acts in the middle of the drift, which gives very accurate positions. It is robust and
+    the fastest choice, but it slows diffusion and conserves nothing. OpenMM's integrator keeps velocities
+    half a step behind the positions. With a scheme that OpenMM lacks, the same splitting is written as
+    CustomIntegrator steps, and velocities are on the step.
+    """
+
+    name = "langevin"
+    ensemble = "canonical (NVT)"
+    reference = "Zhang et al., J. Phys. Chem. A 123, 6056 (2019)"
+
+    friction: Rate = Field(1.0, gt=0)
+    """Friction coefficient γ."""
+
+    def builtin(self, method: Method) -> Integrator | None:
+        if not isinstance(method.integrator, VelocityVerlet):
+            return None
+        return _LangevinMiddle(method.temperature, self.friction, method.timestep)
+
+    def exchange(self, bath: Bath, h: str) -> None:
+        """All heat is exchanged in the drift."""
+
+    def drift(self, bath: Bath, h: str) -> None:
+        bath.step.drift(f"({h})/2")
+        bath.step.assign("v", f"a*v + sqrt((1 - a^2)*kT/m)*gaussian; a = exp(-{self.friction}*({h}))")
+        bath.step.drift(f"({h})/2")
+
+
+class _LangevinMiddle(openmm.LangevinMiddleIntegrator, Integrator):  # type: ignore[misc]
+    velocity_lag = 0.5
+
+    def setTemperature(self, temperature: QuantityLike) -> None:
+        super().setTemperature(TEMPERATURE.read(temperature))

@@ -1,0 +1,1 @@
+"""The stages that protocols are made of."""

@@ -1,0 +1,110 @@
+"""What all stages with dynamics have in common."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, ClassVar, Self
+
+import openmm
+from pydantic import Field, model_validator
+
+from mdfund.contracts import Job, Method, Model, Stage, Surface
+from mdfund.dynamics.dynamics import assemble, bare_system, check_cutoff
+from mdfund.dynamics.loop import Loop, Plan
+from mdfund.dynamics.trouble import refuse_clashes
+from mdfund.errors import InputError
+from mdfund.units import TIME, Time
+
+Interval = Annotated[Time, Field(gt=0)]
+ROOM_TEMPERATURE = 300.0
+
+# The usual interval in ps, and how many of them even a short stage should have.
+_INTERVALS = {"log_every": (1.0, 20), "save_every": (10.0, 10), "checkpoint_every": (100.0, 5)}
+
+
+class DynamicStage(Stage, Method):
+    """Dynamics for a given time, with a log, a trajectory and checkpoints."""
+
+    passes_temperature_on: ClassVar[bool] = True
+
+    duration: Time = Field(gt=0)
+    """Simulated time, such as "10 ns"."""
+    log_every: Interval | None = None
+    """Time between rows of energies.csv: 1 ps, or less in a short stage."""
+    save_every: Interval | None = None
+    """Time between frames of the trajectory: 10 ps, or less in a short stage."""
+    checkpoint_every: Interval | None = None
+    """Time between checkpoints: 100 ps, or less in a short stage."""
+
+    @model_validator(mode="after")
+    def _check_whole_steps(self) -> Self:
+        for key in ("duration", *_INTERVALS):
+            if (time := getattr(self, key)) is None:
+                continue
+            steps = time / self.timestep
+            if steps > 1e13:
+                raise InputError(
+                    f"{key}: {TIME.write(time)} is {steps:.3g} steps; check its unit and the timestep"
+                )
+            if steps < 0.5 or abs(steps - round(steps)) > 1e-6 + 1e-13 * steps:
+                nearest = TIME.write(max(1, round(steps)) * self.timestep)
+                raise InputError(
+                    f"{key}: {TIME.write(time)} is not a whole number of steps "
+                    f"of {TIME.write(self.timestep)}; use {nearest}"
+                )
+        return self
+
+    def steps_in(self, time: float | None) -> int:
+        assert time is not None, "the stage has not been resolved"
+        return round(time / self.timestep)
+
+    def resolve(self, earlier: Sequence[Stage], recorded: Mapping[str, Any]) -> Self:
+        chosen: dict[str, Any] = {}
+        if self.temperature is None:
+            kept = [s.temperature for s in earlier if isinstance(s, DynamicStage) and s.passes_temperature_on]
+            chosen["temperature"] = kept[-1] if kept else ROOM_TEMPERATURE
+        # A stage that is being extended keeps its intervals, although they were chosen for a shorter one.
+        kept_intervals = recorded if recorded.get("timestep") == TIME.write(self.timestep) else {}
+        for key, (usual, least) in _INTERVALS.items():
+            if getattr(self, key) is None:
+                chosen[key] = kept_intervals.get(key) or self._round_interval(
+                    min(usual, self.duration / least)
+                )
+        return self.replace(**chosen)
+
+    def _round_interval(self, longest: float) -> float:
+        """Return the longest time of 1, 2 or 5 × 10ⁿ ps within `longest`, in whole steps."""
+        fitting = (digit * 10.0**power for power in range(2, -9, -1) for digit in (5, 2, 1))
+        time = next((time for time in fitting if time <= longest * (1 + 1e-9)), longest)
+        return max(1, int(time / self.timestep + 1e-6)) * self.timestep
+
+    def check(self, model: Model) -> None:
+        assemble(model, self, seed=1)
+        check_cutoff(model, may_shrink=self.barostat.holds_pressure)
+
+    def extends(self, key: str, recorded: Any) -> bool:
+        return key == "duration" and self.duration > TIME.read(recorded)
+
+    def plan(self, job: Job) -> Plan:
+        times = self.duration, self.log_every, self.save_every, self.checkpoint_every
+        steps, log, save, checkpoint = map(self.steps_in, times)
+        return Plan(steps, log, save, checkpoint)
+
+    def run(self, job: Job) -> str:
+        context = job.platform.context(bare_system(job.model), openmm.VerletIntegrator(0.001))
+        refuse_clashes(job.model, Surface(context).at(job.model.xyz))
+        del context
+
+        speed = Loop(job, self, self.plan(job)).run()
+        result = job.record.result = {"time_ps": job.record.step * self.timestep}
+        words = [TIME.write(result["time_ps"])]
+        for column, mean in self.closing_values(job).items():
+            result[column] = mean
+            words.append(f"{mean:.1f} K" if column == "temperature_K" else f"{mean:.4f} g/ml")
+        if speed:
+            result["ns_per_day"] = speed
+            words.append(f"{speed:.1f} ns/day")
+        return ", ".join(words)
+
+    def closing_values(self, job: Job, share: float = 0.5) -> dict[str, float]:
+        """Return the mean temperature and density over the last part of the stage."""
+        rows = job.folder.energies()[["temperature_K", "density_g_ml"]]
+        return dict(rows.tail(max(1, round(share * len(rows)))).mean().dropna())

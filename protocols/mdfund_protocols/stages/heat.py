@@ -1,0 +1,54 @@
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from mdfund.contracts import Job, Model, Stage, Thermostat
+from mdfund.dynamics.loop import Plan
+from mdfund.errors import InputError
+from mdfund.registry import Choice
+from mdfund.units import Temperature, Time
+from mdfund_plugins import Langevin
+from mdfund_protocols.stages.dynamic import DynamicStage
+
+_COLD = 5.0  # K
+
+
+class Heat(DynamicStage):
+    """Dynamics whose set point rises linearly to `temperature`.
+
+    The default thermostat is Langevin with a strong friction, which follows the ramp closely and warms
+    solute and solvent alike. A barostat follows the same set point.
+    """
+
+    name = "heat"
+    reference = "Komeiji, section 11.7"
+
+    duration: Time = Field(100.0, gt=0)
+    """Length of the ramp."""
+    start_temperature: Annotated[Temperature, Field(gt=0)] | None = None
+    """Where the ramp starts: the temperature of the last stage with dynamics, or 5 K."""
+    thermostat: Annotated[Thermostat, Choice()] = Langevin(friction=5.0)
+    """The thermostat."""
+
+    def resolve(self, earlier: Sequence[Stage], recorded: Mapping[str, Any]) -> Self:
+        before = [stage.temperature for stage in earlier if isinstance(stage, DynamicStage)]
+        start = self.start_temperature or (before[-1] if before else _COLD)
+        return super().resolve(earlier, recorded).replace(start_temperature=start)
+
+    def check(self, model: Model) -> None:
+        if not self.thermostat.holds_temperature:
+            raise InputError("a temperature ramp needs a thermostat; choose one")
+        super().check(model)
+
+    def extends(self, key: str, recorded: Any) -> bool:
+        return False  # a longer ramp is another ramp
+
+    def plan(self, job: Job) -> Plan:
+        start, end = self.start_temperature, self.temperature
+        assert start and end
+        return replace(super().plan(job), ramp=lambda done: start + (end - start) * done)
+
+    def closing_values(self, job: Job, share: float = 0.0) -> dict[str, float]:
+        return super().closing_values(job, share)

@@ -1,0 +1,53 @@
+"""The protocol that `mdfund run STRUCTURE` uses."""
+
+from pydantic import Field
+
+from mdfund.contracts import Model, Stage
+from mdfund.model.selection import is_solvent
+from mdfund.units import Pressure, Temperature, Time
+from mdfund_plugins import PositionRestraint
+from mdfund_protocols.protocol import StagedProtocol
+from mdfund_protocols.stages.equilibrate import Equilibrate
+from mdfund_protocols.stages.heat import Heat
+from mdfund_protocols.stages.minimize import Minimize
+from mdfund_protocols.stages.produce import Produce
+from mdfund_protocols.stages.quench import Quench
+
+
+class Standard(StagedProtocol):
+    """Steepest descent, quench, restrained heating, equilibration and production: the book's protocol.
+
+    The solute's heavy atoms are restrained with 1 kcal/mol/Å² while it is heated at constant volume.
+    Equilibration is free and at constant pressure, until the density is flat. Production uses a
+    Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat.
+    """
+
+    name = "standard"
+    ensemble = "isothermal-isobaric (NPT); canonical without a box"
+    reference = "Komeiji, chapter 11"
+
+    duration: Time = Field(10_000.0, gt=0)
+    """Length of production."""
+    heat_duration: Time = Field(100.0, gt=0)
+    """Length of the heating ramp."""
+    equilibrate_duration: Time = Field(1000.0, gt=0)
+    """Upper limit of equilibration."""
+    temperature: Temperature = Field(300.0, gt=0)
+    """Temperature at the end of heating and from then on."""
+    pressure: Pressure = 1.0
+    """Pressure of equilibration and production."""
+
+    def stages(self, model: Model) -> list[Stage]:
+        has_solute = not all(map(is_solvent, model.topology.residues()))
+        pressure = self.pressure if model.box is not None or "pressure" in self.model_fields_set else None
+        return [
+            Minimize(),
+            Quench(),
+            Heat(
+                temperature=self.temperature,
+                duration=self.heat_duration,
+                forces=(PositionRestraint(),) if has_solute else (),
+            ),
+            Equilibrate(duration=self.equilibrate_duration, pressure=pressure),
+            Produce(duration=self.duration, pressure=pressure),
+        ]

@@ -1,0 +1,46 @@
+import pytest
+
+import mdfund_plugins
+import mdfund_protocols
+from mdfund import InputError
+from mdfund_plugins import NoseHooverChain, PositionRestraint
+from mdfund_protocols import Produce
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"duraton": "1 ps"}, "unknown key 'duraton'; did you mean 'duration'"),
+        ({}, "'duration' is required"),
+        ({"duration": "-1 ps"}, "duration: must be greater than 0"),
+        (
+            {"duration": 1, "thermostat": "langevn"},
+            "thermostat: unknown thermostat 'langevn'; did you mean 'langevin'",
+        ),
+        ({"duration": 1, "thermostat": {"type": "berendsen", "taus": 1}}, "berendsen: unknown key 'taus'"),
+        ({"duration": 1, "thermostat": PositionRestraint()}, "'thermostat' is needed"),
+        ({"duration": 1, "thermostat": NoseHooverChain}, r"write NoseHooverChain\(\)"),
+        ({"duration": 1, "thermostat": {"type": "nose-hoover-chain", "length": True}}, "not true or false"),
+    ],
+)
+def test_refusals_name_the_key_and_the_remedy(settings, message):
+    with pytest.raises(InputError, match=message):
+        Produce(**settings)
+
+
+def test_settings_are_frozen():
+    with pytest.raises(ValueError, match="frozen"):
+        NoseHooverChain().tau = 1
+
+
+def test_repr_builds_the_same_again():
+    stage = Produce(
+        duration="1 ns", pressure=2, thermostat=NoseHooverChain(tau="1 ps"), forces=PositionRestraint()
+    )
+    assert eval(repr(stage), vars(mdfund_plugins) | vars(mdfund_protocols)) == stage
+
+
+def test_a_key_unknown_to_an_older_release_counts_only_when_set():
+    recorded = {"type": "nose-hoover-chain", "tau": "500 fs"}
+    assert not list(NoseHooverChain().differences(recorded))
+    assert list(NoseHooverChain(length=5).differences(recorded)) == [("length", None, 5)]
