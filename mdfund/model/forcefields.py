@@ -85,10 +85,16 @@ def unmatched(forcefield: app.ForceField, topology: app.Topology) -> list[app.Re
         raise InputError(f"the force field is ambiguous: {error}") from error
 
 
+def add_virtual_sites(forcefield: app.ForceField, structure: app.Modeller) -> None:
+    """Add the massless sites that the force field wants, such as the fourth one of TIP4P water."""
+    if any(template.virtualSites for template in forcefield._templates.values()):  # adding none is slow
+        structure.addExtraParticles(forcefield)
+
+
 def create_system(forcefield: app.ForceField, topology: app.Topology, **options: object) -> openmm.System:
     """Return the System of a topology under a force field with fixed charges."""
     try:
-        system = forcefield.createSystem(topology, rigidWater=True, **options)
+        system = forcefield.createSystem(topology, **options)
     except Exception as error:
         raise InputError(f"the force field cannot be applied: {error}") from error
     kinds = {type(force) for force in system.getForces()}

@@ -13,7 +13,7 @@ from mdfund.model.box import check_cutoff
 from mdfund.model.checks import check_connected, check_parameters
 from mdfund.model.model import Model
 from mdfund.model.reading import read_structure
-from mdfund.model.repair import drop_ligands, repair
+from mdfund.model.repair import drop_ligands, relax_hydrogens, repair
 from mdfund.model.residues import label
 from mdfund.model.settings import ModelSettings
 from mdfund.model.solvation import is_solvated, solvate
@@ -63,10 +63,13 @@ def _from_structure(path: Path, settings: ModelSettings) -> Model:
             structure.topology.setPeriodicBoxVectors(None)
             repair(structure, settings.ph, notes)
             check_parameters(structure, forcefield)
-            _add_virtual_sites(structure, forcefield)
-            charge = forcefields.net_charge(forcefields.create_system(forcefield, structure.topology))
-            solvate(structure, round(charge), settings, notes)
-        _add_virtual_sites(structure, forcefield)
+            forcefields.add_virtual_sites(forcefield, structure)
+            dry = forcefields.create_system(
+                forcefield, structure.topology, nonbondedMethod=app.CutoffNonPeriodic, rigidWater=False
+            )
+            relax_hydrogens(structure, dry)
+            solvate(structure, round(forcefields.net_charge(dry)), settings, notes)
+        forcefields.add_virtual_sites(forcefield, structure)
         check_cutoff(settings.cutoff, plain(structure.topology.getPeriodicBoxVectors(), unit.nanometer))
         switch_width = forcefields.family(settings.forcefield).switch_width
         system = forcefields.create_system(
@@ -77,17 +80,12 @@ def _from_structure(path: Path, settings: ModelSettings) -> Model:
             switchDistance=settings.cutoff - switch_width if switch_width else None,
             ewaldErrorTolerance=settings.ewald_tolerance,
             constraints=forcefields.CONSTRAINTS[settings.constraints],
+            rigidWater=True,
         )
     bridges = [(a.residue, b.residue) for a, b in structure.topology.bonds() if a.name == b.name == "SG"]
     if bridges:
         notes.append(f"Disulfides: {', '.join(f'{label(a)} to {label(b)}' for a, b in bridges)}.")
     return Model(structure.topology, system, structure.positions, notes=notes)
-
-
-def _add_virtual_sites(structure: app.Modeller, forcefield: app.ForceField) -> None:
-    # Asking first is much faster than adding none.
-    if forcefield.getUnmatchedResidues(structure.topology):
-        structure.addExtraParticles(forcefield)
 
 
 def _summary(model: Model, settings: ModelSettings) -> list[str]:

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from openmm.app.internal.pdbx.reader.PdbxReader import PdbxReader
 
 from mdfund.errors import InputError
 from mdfund.model.residues import is_polymer
-from mdfund.units import plain
+from mdfund.units import Array, plain
 
 
 @contextmanager
@@ -44,7 +45,8 @@ def read_structure(path: Path, notes: list[str]) -> app.Modeller:
     if alternates:
         notes.append(f"Used the first alternate location of {alternates} atoms.")
     file.topology.createDisulfideBonds(file.positions)
-    return app.Modeller(_tidy(file.topology), xyz * unit.nanometer)
+    _join_backbone(file.topology, xyz)
+    return app.Modeller(tidy(file.topology), xyz * unit.nanometer)
 
 
 def _read_pdb(text: str) -> tuple[app.PDBFile, int, int]:
@@ -67,8 +69,18 @@ def _read_cif(text: str) -> tuple[app.PDBxFile, int, int]:
     return file, file.getNumFrames(), alternates
 
 
-def _tidy(old: app.Topology) -> app.Topology:
-    """Sort the bonds, and end a chain with its polymer, where a file without TER runs on into the solvent."""
+def _join_backbone(topology: app.Topology, xyz: Array) -> None:
+    """Bond modified residues into their chain, which OpenMM does only if the file lists those bonds."""
+    for chain in topology.chains():
+        for pair in pairwise(chain.residues()):
+            one, other = ({atom.name: atom for atom in residue.atoms()} for residue in pair)
+            for a, b in (("C", "N"), ("O3'", "P")):
+                if a in one and b in other and np.linalg.norm(xyz[one[a].index] - xyz[other[b].index]) < 0.2:
+                    topology.addBond(one[a], other[b])
+
+
+def tidy(old: app.Topology) -> app.Topology:
+    """Return a copy with sorted, unique bonds, whose chains end with their polymer even without a TER."""
     bonds = sorted({(min(a.index, b.index), max(a.index, b.index)) for a, b in old.bonds()})
     linked = {frozenset((a.residue, b.residue)) for a, b in old.bonds()}
     new, atoms, last = app.Topology(), [], None

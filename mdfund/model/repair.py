@@ -7,15 +7,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import openmm
-from openmm import app
+from openmm import app, unit
 from pdbfixer import PDBFixer
+from scipy.spatial import KDTree
 
 from mdfund.errors import InputError
 from mdfund.model.checks import check_connected, ligands
 from mdfund.model.forcefields import unmatched
-from mdfund.model.residues import is_polymer, label, listing
+from mdfund.model.reading import tidy
+from mdfund.model.residues import is_polymer, is_water, label, listing
+from mdfund.units import plain
 
 _SEED = 1  # zero would ask OpenMM for a random one
+_OVERLAP = 0.22  # nm; the shortest hydrogen bonds have 0.24
 
 
 def drop_ligands(structure: app.Modeller, forcefield: app.ForceField, notes: list[str]) -> None:
@@ -33,6 +37,7 @@ def repair(structure: app.Modeller, ph: float, notes: list[str]) -> None:
     with _reproducible() as platform:
         _add_heavy_atoms(structure, platform, notes)
         check_connected(structure)
+        _drop_overlapping_waters(structure, notes)
         variants = structure.addHydrogens(pH=ph, platform=platform)
     after = _hydrogens(structure.topology)
 
@@ -41,7 +46,7 @@ def repair(structure: app.Modeller, ph: float, notes: list[str]) -> None:
         notes.append(f"Replaced the file's {before.total()} hydrogens by {after.total()} for pH {ph:g}.")
     else:
         notes.append(f"Added {after.total()} hydrogens for pH {ph:g}.")
-    if changed := [label(residues[index]) for index in before if before[index] != after[index]]:
+    if changed := [name for name in before if before[name] != after[name]]:
         notes.append(f"The number of hydrogens changed in {listing(changed)}.")
     if histidines := [
         f"{label(r)} as {v}" for r, v in zip(residues, variants, strict=True) if r.name == "HIS"
@@ -49,8 +54,20 @@ def repair(structure: app.Modeller, ph: float, notes: list[str]) -> None:
         notes.append(f"Histidines: {', '.join(histidines)}.")
 
 
-def _hydrogens(topology: app.Topology) -> Counter[int]:
-    return Counter(atom.residue.index for atom in topology.atoms() if atom.element is app.element.hydrogen)
+def relax_hydrogens(structure: app.Modeller, system: openmm.System) -> None:
+    """Minimise the roughly placed hydrogens. All else is held still by clearing its mass in `system`."""
+    for atom in structure.topology.atoms():
+        if atom.element is not app.element.hydrogen:
+            system.setParticleMass(atom.index, 0)
+    with _reproducible() as platform:
+        context = openmm.Context(system, openmm.VerletIntegrator(0.001), platform)
+    context.setPositions(structure.positions)
+    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
+    structure.positions = context.getState(positions=True).getPositions()
+
+
+def _hydrogens(topology: app.Topology) -> Counter[str]:
+    return Counter(label(atom.residue) for atom in topology.atoms() if atom.element is app.element.hydrogen)
 
 
 def _replaceable_hydrogens(topology: app.Topology) -> Iterator[app.Atom]:
@@ -92,8 +109,25 @@ def _add_heavy_atoms(structure: app.Modeller, platform: openmm.Platform, notes: 
                 f"repair would break the bond from {', '.join(names)}; "
                 "build this molecule with AMBER's tools and give its topology and coordinates"
             )
-        structure.topology, structure.positions = fixer.topology, fixer.positions
+        # It also lists the bond that follows a modified residue twice, which would double its force.
+        structure.topology, structure.positions = tidy(fixer.topology), fixer.positions
         notes.append(f"Added heavy atoms: {', '.join(added)}.")
+
+
+def _drop_overlapping_waters(structure: app.Modeller, notes: list[str]) -> None:
+    """Water's hydrogens have no repulsive core, and would fall into an atom this close. Metals may be."""
+    atoms = [
+        a for a in structure.topology.atoms() if a.element and a.element.symbol in ("C", "N", "O", "P", "S")
+    ]
+    xyz = plain(structure.positions, unit.nanometer)[[atom.index for atom in atoms]]
+    dropped: list[app.Residue] = []
+    for first, second in sorted(KDTree(xyz).query_pairs(_OVERLAP)):
+        pair = atoms[second].residue, atoms[first].residue
+        if (waters := list(filter(is_water, pair))) and not set(pair).intersection(dropped):
+            dropped.append(waters[0])
+    if dropped:
+        notes.append(f"Dropped waters that overlap other atoms: {listing([label(r) for r in dropped])}.")
+        structure.delete(dropped)
 
 
 def _links(topology: app.Topology) -> set[tuple[int, ...]]:

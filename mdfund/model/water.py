@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 from openmm import app, unit
+from scipy.spatial.transform import Rotation
 
 from mdfund.model.forcefields import OPENMM_DATA
 from mdfund.units import Array, plain
@@ -22,9 +23,15 @@ def cut_water(edges: Array, origin: Array | float = 0.0) -> Array:
     molecules, period = _equilibrated()
     molecules = molecules - origin
     molecules = molecules - period * np.floor(molecules[:, :1] / period)
-    shifts = product(*(np.arange(0, edge, period) for edge in edges))
-    tiled = np.concatenate([molecules + shift for shift in shifts])
-    return np.array(tiled[(tiled[:, 0] < edges).all(axis=1)])
+    # Cut at a slant. Otherwise a brick a little longer than the period has copies of the same molecules
+    # on opposite faces, and all of them clash.
+    turn = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+    reach = int(np.linalg.norm(edges) / 2 / period) + 1
+    kept = []
+    for cell in product(range(-reach, reach), repeat=3):
+        tile = (molecules + period * np.array(cell)) @ turn + edges / 2
+        kept.append(tile[((tile[:, 0] >= 0) & (tile[:, 0] < edges)).all(axis=1)])
+    return np.concatenate(kept)
 
 
 def append_water(topology: app.Topology, count: int, chain_id: str) -> None:
