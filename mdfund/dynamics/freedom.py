@@ -22,7 +22,5 @@ def degrees_of_freedom(system: openmm.System) -> int:
     count = 3 * int(moving.sum()) - sum(bool(moving[i] or moving[j]) for i, j in pairs)
     count -= 3 * holds_momentum(system)
     if count < 1:
-        raise InputError(
-            f"the system has {count} degrees of freedom; free some atoms, or the centre of mass"
-        )
+        raise InputError(f"the system has {count} degrees of freedom; free some atoms, or the centre of mass")
     return count

@@ -17,6 +17,8 @@ from mdfund.model.repair import drop_ligands, relax_hydrogens, repair
 from mdfund.model.residues import label
 from mdfund.model.settings import ModelSettings
 from mdfund.model.solvation import is_solvated, solvate
+from mdfund.store.model_files import read_model
+from mdfund.store.run import Run
 from mdfund.units import plain
 
 
@@ -25,12 +27,21 @@ def prepare(structure: str | Path | None = None, **settings: Any) -> Model:
 
     The keywords are those of `ModelSettings`. The model's `notes` say what was done.
     """
-    return build(ModelSettings(structure=structure, **settings))
+    chosen = ModelSettings(structure=structure, **settings)
+    model = build(chosen)
+    model._origin = chosen, model._digest()
+    return model
 
 
 def build(settings: ModelSettings) -> Model:
     """Return the model that `settings` describe."""
     settings = settings.resolved()
+    if folder := settings.prepared:
+        return (
+            read_model(folder / "model")
+            if (folder / "model").exists()
+            else Run(folder.parent).model(folder.name)
+        )
     if settings.structure:
         model = _from_structure(settings.structure, settings)
     else:

@@ -37,7 +37,9 @@ def select(topology: app.Topology, atoms: Selection) -> list[int]:
     if not indices:
         raise InputError(f"the selection {atoms!r} matches no atom; check its names and numbers")
     if indices[0] < 0 or indices[-1] >= topology.getNumAtoms():
-        raise InputError(f"atom indices run from 0 to {topology.getNumAtoms() - 1}; the selection goes beyond")
+        raise InputError(
+            f"atom indices run from 0 to {topology.getNumAtoms() - 1}; the selection goes beyond"
+        )
     return indices
 
 

@@ -13,10 +13,11 @@ from mdfund.units import Concentration, Length
 
 # A prepared system has these choices built in.
 _PREPARATION = ("forcefield", "water", "ph", "salt", "padding", "box_shape", "drop_ligands")
+_INTERACTIONS = ("cutoff", "ewald_tolerance", "constraints")
 
 
 class ModelSettings(Settings):
-    """A structure to repair and solvate, or a system that was prepared with AMBER."""
+    """A structure to repair and solvate, or a system that is already prepared."""
 
     structure: FilePath | None = None
     """A PDB or mmCIF file."""
@@ -24,6 +25,8 @@ class ModelSettings(Settings):
     """Instead of a structure: an AMBER prmtop file."""
     coordinates: FilePath | None = None
     """The AMBER inpcrd or restart file that goes with the topology."""
+    prepared: FilePath | None = None
+    """Instead of a structure: a folder written by `mdfund prepare` or `mdfund run`, or one stage's folder."""
     forcefield: str | tuple[str, ...] = "amber14"
     """amber14, amber19, amber99sb, amber99sbildn, charmm36, or a list of OpenMM XML files, water included."""
     water: str | None = None
@@ -52,6 +55,15 @@ class ModelSettings(Settings):
             raise InputError(f"there is no file {path}")
         return path
 
+    @field_validator("prepared")
+    @classmethod
+    def _holds_a_model(cls, folder: Path | None) -> Path | None:
+        if folder and (missing := [path for path in _stored_files(folder) if not path.is_file()]):
+            raise InputError(
+                f"{folder} is no prepared model, run or finished stage: there is no {missing[0]}"
+            )
+        return folder
+
     @field_validator("forcefield", mode="before")
     @classmethod
     def _name_or_files(cls, value: Any) -> str | tuple[str, ...]:
@@ -65,16 +77,13 @@ class ModelSettings(Settings):
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        sources = [key for key in ("structure", "topology", "coordinates") if getattr(self, key)]
-        if sources not in (["structure"], ["topology", "coordinates"]):
-            raise InputError("give either a structure, or a topology and its coordinates")
-        given = [
-            key for key in _PREPARATION if key in self.model_fields_set and getattr(self, key) is not None
-        ]
-        if self.topology and given:
-            raise InputError(
-                f"{', '.join(given)} cannot apply to a prepared topology, which is taken as it is"
-            )
+        sources = [key for key in ("structure", "topology", "coordinates", "prepared") if getattr(self, key)]
+        if sources not in (["structure"], ["topology", "coordinates"], ["prepared"]):
+            raise InputError("give either a structure, a topology and its coordinates, or a prepared folder")
+        if given := [
+            key for key in self._unused if key in self.model_fields_set and getattr(self, key) is not None
+        ]:
+            raise InputError(f"{', '.join(given)} cannot apply to a prepared system, which is taken as it is")
         known = family(self.forcefield)
         if self.water is not None and not isinstance(self.forcefield, str):
             raise InputError(
@@ -88,23 +97,25 @@ class ModelSettings(Settings):
             )
         return self
 
+    @property
+    def _unused(self) -> tuple[str, ...]:
+        return _PREPARATION + _INTERACTIONS if self.prepared else _PREPARATION if self.topology else ()
+
     @model_serializer(mode="wrap")
     def _blank_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
         # The record of a prepared system must not claim a salt or a force field that it never had.
-        return {
-            key: None if self.topology and key in _PREPARATION else value
-            for key, value in serialize(self).items()
-        }
+        return {key: None if key in self._unused else value for key, value in serialize(self).items()}
 
     def files(self) -> list[Path]:
         """Return the user's input files; OpenMM's own force fields are not among them."""
         listed = [] if isinstance(self.forcefield, str) else [Path(file) for file in self.forcefield]
         paths = [self.structure, self.topology, self.coordinates, *listed]
+        paths += _stored_files(self.prepared) if self.prepared else []
         return [path for path in paths if path and path.is_absolute()]
 
     def resolved(self) -> Self:
         """Return a copy with the force field's own water model and cutoff filled in."""
-        if self.topology:
+        if not self.structure:
             return self  # whether it has a cutoff at all depends on its box
         known = family(self.forcefield)
         water = next(iter(known.waters)) if isinstance(self.forcefield, str) else None
@@ -114,6 +125,13 @@ class ModelSettings(Settings):
         """Refuse any of `keys` that is not at its default, once the files show that it cannot apply."""
         if changed := [key for key in keys if getattr(self, key) != type(self).model_fields[key].default]:
             raise InputError(f"{', '.join(changed)} cannot apply to {source}")
+
+
+def _stored_files(folder: Path) -> list[Path]:
+    """The files that define the model in a prepared folder, or in a stage's folder."""
+    if (folder.parent / "run.json").exists() and not (folder / "model").exists():
+        return [folder.parent / "model/system.xml", folder / "final.xml"]
+    return [folder / "model/system.xml", folder / "model/coordinates.npz"]
 
 
 def _find_xml(name: str) -> str:
