@@ -12,7 +12,7 @@ from pydantic import GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
 
 from mdfund.errors import InputError, located, unknown
-from mdfund.settings import Settings
+from mdfund.settings import Settings, reading_text
 
 KINDS = ("integrator", "thermostat", "barostat", "minimizer", "force", "stage", "protocol")
 
@@ -73,7 +73,8 @@ def plugin(kind: str, name: str) -> Any:
     if len(found) > 1:
         raise InputError(f"the {kind} {name!r} is registered by both {packages}; uninstall one of them")
     try:
-        loaded = found[0].load()
+        with reading_text(None):  # the defaults in its source are Python, whoever asks for it
+            loaded = found[0].load()
         _check_contract(loaded, kind, canonical(name))
     except Exception as error:  # whatever a plugin does on import must disable that plugin alone
         raise InputError(

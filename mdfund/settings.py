@@ -13,8 +13,8 @@ from mdfund.units import text_folder
 
 
 @contextmanager
-def reading_text(folder: Path) -> Iterator[None]:
-    """Inside, quantities need a unit and relative paths start from `folder`."""
+def reading_text(folder: Path | None) -> Iterator[None]:
+    """Inside, quantities need a unit and relative paths start from `folder`. None restores Python's rules."""
     token = text_folder.set(folder)
     try:
         yield
@@ -70,11 +70,8 @@ class Settings(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some settings changed, checked like a new one."""
-        token = text_folder.set(None)
-        try:
+        with reading_text(None):
             return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
-        finally:
-            text_folder.reset(token)
 
     def differences(self, recorded: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
         """Yield (key, then, now) wherever these settings differ from an earlier `dump`.

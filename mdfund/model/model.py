@@ -124,7 +124,7 @@ def _reduced(box: Any) -> Any:
         or np.abs(np.triu(vectors, 1)).max() > 1e-6
     ):
         raise InputError(
-            "a box is three positive edges, or three vectors with the first along x and the second in the xy plane"
+            "a box is three positive edges, or three vectors: the first along x, the second in the xy plane"
         )
     rows = np.tril(vectors)
     # A dodecahedron lies exactly on the border of the reduced form; leave it on the side it came with.

@@ -64,4 +64,5 @@ def describe(topology: app.Topology, index: int) -> str:
     atom = next(atom for atom in topology.atoms() if atom.index == index)
     residue = atom.residue
     number = f"{residue.id}{residue.insertionCode}".strip()
-    return f"{atom.name} of {residue.name} {number} in chain {residue.chain.id} (index {index})"
+    chain = f" in chain {residue.chain.id}" if str(residue.chain.id).strip() else ""
+    return f"{atom.name} of {residue.name} {number}{chain} (index {index})"

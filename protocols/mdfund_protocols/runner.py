@@ -160,7 +160,7 @@ class Runner:
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
         chosen = (
-            " (no usable GPU was found)"
+            ", as no usable GPU was found"
             if self.protocol.platform == "auto" and self.platform.name == "CPU"
             else ""
         )
