@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install lint benchmark
+.PHONY: demo test test-install validate lint benchmark
 
 demo: .venv/installed
 	$(BIN)/python examples/villin.py runs/demo
@@ -11,6 +11,9 @@ test: .venv/installed-dev
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m install
+
+validate: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m long -rA
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -3,5 +3,5 @@
 import sys
 from importlib import import_module
 
-for name in sys.argv[1:] or ("startup", "chain", "stage"):
+for name in sys.argv[1:] or ("startup", "chain", "stage", "piston", "respa", "fast"):
     import_module(f"benchmarks.{name}").main()

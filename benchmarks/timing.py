@@ -10,15 +10,18 @@ import openmm
 from openmm import app
 
 import mdfund
+from mdfund.dynamics.compose import Method
+from mdfund.dynamics.dynamics import Dynamics
+from mdfund.dynamics.platform import Platform
 
 CPU = openmm.Platform.getPlatform("CPU")
 
 
 @cache
 def villin(**settings: object) -> mdfund.Model:
-    """The villin headpiece in water, 8,867 atoms, after a picosecond at 300 K."""
+    """The villin headpiece in water, 8,867 atoms, after 500 steps at 300 K."""
     model = mdfund.prepare(Path(app.__file__).parent / "data" / "test.pdb", **settings)
-    context = start(model, openmm.LangevinMiddleIntegrator(300, 10, 0.002))
+    context = start(model, openmm.LangevinMiddleIntegrator(300, 10, 0.002 if not settings else 0.0005))
     context.getIntegrator().step(500)
     state = context.getState(positions=True, velocities=True)
     return model.replace(
@@ -33,6 +36,11 @@ def start(model: mdfund.Model, integrator: openmm.Integrator) -> openmm.Context:
     if model.velocities is not None:
         context.setVelocities(model.velocities)
     return context
+
+
+def dynamics(model: mdfund.Model, **method: object) -> Dynamics:
+    """What a stage runs, without its output."""
+    return Dynamics(model, Method(temperature=300, **method), Platform("CPU"), seed=1)
 
 
 def race(

@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from mdfund.dynamics.compose import integrator
     from mdfund.dynamics.freedom import degrees_of_freedom
     from mdfund.dynamics.minimize import minimize
+    from mdfund.dynamics.pressure import Manometer, pressure
     from mdfund.model import systems
     from mdfund.model.model import Model
     from mdfund.model.prepare import prepare
@@ -19,6 +20,7 @@ __version__ = "0.1.0"
 __all__ = [
     "InputError",
     "Interrupted",
+    "Manometer",
     "Model",
     "Run",
     "RunError",
@@ -27,11 +29,13 @@ __all__ = [
     "minimize",
     "plugin",
     "prepare",
+    "pressure",
     "systems",
 ]
 
 # Imported on first use, so that `mdfund --help` does not wait for OpenMM.
 _HOMES = {
+    "Manometer": "dynamics.pressure",
     "Model": "model.model",
     "Run": "store.run",
     "degrees_of_freedom": "dynamics.freedom",
@@ -39,6 +43,7 @@ _HOMES = {
     "minimize": "dynamics.minimize",
     "plugin": "registry",
     "prepare": "model.prepare",
+    "pressure": "dynamics.pressure",
 }
 
 

@@ -1,8 +1,18 @@
 """Everything that the author of a plugin needs, besides the quantity types in `mdfund.units`."""
 
+from mdfund.dynamics.cell import Cell
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.integrators import Integrator
-from mdfund.dynamics.methods import Barostat, Force, Moves, Scheme, Thermostat
+from mdfund.dynamics.methods import (
+    STAGE_FRACTION,
+    Barostat,
+    Force,
+    Moves,
+    Piston,
+    ScalingThermostat,
+    Scheme,
+    Thermostat,
+)
 from mdfund.dynamics.minimize import Descent, Minimizer
 from mdfund.dynamics.step import Bath, Step
 from mdfund.dynamics.surface import Point, Surface
@@ -11,9 +21,11 @@ from mdfund.model.model import Model
 from mdfund.model.selection import Selection
 
 __all__ = [
+    "STAGE_FRACTION",
     "Barostat",
     "BaseProtocol",
     "Bath",
+    "Cell",
     "Descent",
     "Force",
     "Integrator",
@@ -22,7 +34,9 @@ __all__ = [
     "Minimizer",
     "Model",
     "Moves",
+    "Piston",
     "Point",
+    "ScalingThermostat",
     "Scheme",
     "Selection",
     "Stage",

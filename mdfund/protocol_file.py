@@ -42,12 +42,13 @@ def text(top: Mapping[str, Any], model: Mapping[str, Any], stages: list[dict[str
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {_inline(value)}" for key, value in table.items() if value is not None]
+    return [f"{key} = {inline(value)}" for key, value in table.items() if value is not None]
 
 
-def _inline(value: Any) -> str:
+def inline(value: Any) -> str:
+    """Return a dumped value as TOML on one line."""
     if isinstance(value, Mapping):
-        return _inline(value["type"]) if value.keys() == {"type"} else f"{{ {', '.join(_pairs(value))} }}"
+        return inline(value["type"]) if value.keys() == {"type"} else f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_inline, value))}]"
+        return f"[{', '.join(map(inline, value))}]"
     return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()

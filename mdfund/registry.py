@@ -29,8 +29,13 @@ class Plugin(Settings):
     reference: ClassVar[str] = ""
     """Where it was published."""
 
+    def __init_subclass__(cls) -> None:
+        # A subclass is another method, and a run folder must not take it for its parent.
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
     def dump(self) -> dict[str, Any]:
-        return {"type": getattr(self, "name", type(self).__name__)} | super().dump()
+        return {"type": self.name} | super().dump()
 
 
 class Choice:
@@ -89,7 +94,7 @@ def _check_contract(loaded: Any, kind: str, name: str) -> None:
         raise TypeError(f"it does not derive from the {kind} contract in mdfund.contracts")
     if inspect.isabstract(loaded):
         raise TypeError(f"it does not define {', '.join(sorted(loaded.__abstractmethods__))}")
-    if canonical(getattr(loaded, "name", "")) != name:
+    if canonical(loaded.name) != name:
         raise TypeError(f"its class attribute `name` must be {name!r}")
     if not loaded.__doc__:
         raise TypeError("it has no docstring")

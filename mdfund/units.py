@@ -152,7 +152,9 @@ class Dimension:
 def plain(values: Any, wanted: Any) -> Array:
     """Return an array of `wanted` units, which is what numbers without a unit are taken to be."""
     if unit.is_quantity(values):
-        values = values.value_in_unit(wanted)
+        values = (
+            values._value if values.unit == wanted else values.value_in_unit(wanted)
+        )  # spares a deep copy
     elif len(values) and unit.is_quantity(values[0]):
         values = [value.value_in_unit(wanted) for value in values]
     return np.array(values, dtype=float)
@@ -175,3 +177,4 @@ Gradient = Annotated[float, Dimension("a force", "kJ/mol/nm")]
 Stiffness = Annotated[float, Dimension("a force constant", "kJ/mol/nm^2")]
 Concentration = Annotated[float, Dimension("a concentration", "M")]
 Density = Annotated[float, Dimension("a density", "g/ml")]
+Compressibility = Annotated[float, Dimension("a compressibility", "/bar")]

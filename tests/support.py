@@ -10,6 +10,9 @@ import openmm
 from openmm import unit
 
 import mdfund
+from mdfund.dynamics.compose import Method
+from mdfund.dynamics.dynamics import Dynamics
+from mdfund.dynamics.platform import Hardware
 
 ROOT = Path(__file__).parents[1]
 KB = 0.00831446261815324  # kJ/mol/K, typed in so that tests do not take it from the code under test
@@ -77,6 +80,22 @@ def water(n=48, **settings):
     return model.replace(positions=positions(warm))
 
 
+def start(model, platform="Reference", seed=1, **method):
+    """Dynamics in memory, as a stage would set it up."""
+    return Dynamics(
+        model, Method(**{"temperature": 300} | method), Hardware(platform=platform).choose(), seed
+    )
+
+
+def ideal_gas(n, masses=(40.0,)):
+    """Atoms in a box that do not interact."""
+    gas = mdfund.systems.lj_liquid(n, density=0.001, cutoff=0.1)
+    for atom in range(n):
+        gas.system.getForce(0).setParticleParameters(atom, 0, 0.3, 0)
+        gas.system.setParticleMass(atom, masses[atom % len(masses)])
+    return gas
+
+
 def free_atoms(n=50):
     """An ideal gas without a box."""
     model = mdfund.systems.oscillator(n)
@@ -86,4 +105,4 @@ def free_atoms(n=50):
 
 def cli(*arguments, cwd=None, **options):
     command = [sys.executable, "-m", "mdfund", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False, **options)
+    return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False, **options)

@@ -58,6 +58,8 @@ def _page(kind: str, name: str) -> str:
 
 
 def _unit_and_default(field: "FieldInfo") -> str:
+    from mdfund.protocol_file import inline
+    from mdfund.registry import Plugin
     from mdfund.units import Dimension
 
     def parts(annotation: Any) -> list[Any]:
@@ -69,8 +71,8 @@ def _unit_and_default(field: "FieldInfo") -> str:
     unit, default = f" [{dimension.unit}]" if dimension else "", field.get_default(call_default_factory=True)
     if field.is_required():
         return f"{unit} (required)"
-    if default is None or default == ():
+    if default in (None, (), {}):
         return f"{unit} (optional)"
-    if isinstance(default, bool):
-        default = str(default).lower()
-    return f"{unit} = {dimension.write(default) if dimension and not isinstance(default, str) else default!s}"
+    if dimension and not isinstance(default, str):
+        default = dimension.write(default)
+    return f"{unit} = {inline(default.dump() if isinstance(default, Plugin) else default)}"

@@ -30,6 +30,10 @@ def run(
     equilibrate_duration: Annotated[str | None, _text("Upper limit of equilibration (1ns).", "TIME")] = None,
     temperature: Annotated[str | None, _text("Temperature (300K).", "T")] = None,
     pressure: Annotated[str | None, _text("Pressure (1bar).", "P")] = None,
+    preset: Annotated[str | None, _text("'fast' for 4 fs steps with heavier hydrogens.", "NAME")] = None,
+    protocol_name: Annotated[
+        str | None, Option("--protocol", metavar="NAME", help="Another protocol than 'standard'.")
+    ] = None,
     coordinates: Coordinates = None,
     forcefield: ForceField = None,
     water: Water = None,
@@ -57,14 +61,20 @@ def run(
         equilibrate_duration=equilibrate_duration,
         temperature=temperature,
         pressure=pressure,
+        preset=preset,
     )
     if source.lower().endswith(".toml"):
         protocol, model = protocol_file.read(Path(source))
-        for key in preparation.keys() | conditions.keys() - type(protocol).model_fields.keys():
+        for key in (_given(protocol=protocol_name) | preparation).keys() | conditions.keys() - type(
+            protocol
+        ).model_fields.keys():
             raise InputError(f"--{key.replace('_', '-')} does not apply to this protocol file; edit {source}")
         protocol = protocol.replace(**machine, **conditions)
     else:
-        protocol, model = plugin("protocol", "standard")(**machine, **conditions), _model(source, preparation)
+        protocol, model = (
+            plugin("protocol", protocol_name or "standard")(**machine, **conditions),
+            _model(source, preparation),
+        )
     (protocol.dry_run if dry_run else protocol.run)(model, output)
 
 

@@ -1,16 +1,23 @@
 """Puts a scheme, a thermostat and a barostat together."""
 
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 import openmm
+from numpy.typing import NDArray
+from openmm import app
 from pydantic import Field, model_validator
 
-from mdfund.dynamics.freedom import degrees_of_freedom
+from mdfund.dynamics.freedom import share_of_freedom
 from mdfund.dynamics.integrators import ComposedIntegrator, Integrator
-from mdfund.dynamics.methods import Barostat, Scheme, Thermostat
+from mdfund.dynamics.methods import Barostat, Piston, Scheme, Thermostat
 from mdfund.dynamics.step import Bath, Step
 from mdfund.errors import InputError
+from mdfund.model.model import constraints, masses
+from mdfund.model.selection import Selection, describe, select
 from mdfund.registry import Choice, build
 from mdfund.settings import Settings
 from mdfund.units import Pressure, QuantityLike, Temperature, Time
@@ -31,6 +38,10 @@ class Method(Settings):
     """The barostat. It is "monte-carlo" if only a pressure is given."""
     pressure: Pressure | None = None
     """Set point of the barostat. It is 1 bar if only a barostat is given."""
+    velocities: Literal["keep", "maxwell", "uniform", "zero"] = "keep"
+    """The starting velocities. "keep" takes those there are, and is "maxwell" if there are none."""
+    remove_motion: Literal["auto", "none", "translation", "rotation"] = "auto"
+    """Overall motion to remove; "rotation" includes translation. "auto" does as the model's System says."""
     constraint_tolerance: float = Field(1e-6, gt=0, le=1e-3)
     """Relative error allowed in constrained distances."""
 
@@ -50,6 +61,12 @@ class Method(Settings):
     def _check_pairing(self) -> Self:
         if self.pressure is not None and not self.barostat.holds_pressure:
             raise InputError("a pressure needs a barostat; remove the pressure or choose a barostat")
+        if self.remove_motion == "rotation" and not self.thermostat.keeps_zero_momentum:
+            raise InputError(
+                f"the thermostat {self.thermostat.name!r} keeps adding angular momentum; "
+                "remove only the translation, or choose a thermostat that scales velocities"
+            )
+        self.thermostat.check(self, ramp=False)
         self.barostat.check(self)
         return self
 
@@ -59,6 +76,10 @@ class _Moves:
     thermostat: Thermostat
     bath: Bath
 
+    @property
+    def step(self) -> Step:
+        return self.bath.step
+
     def kick(self, h: str, group: int | None = None) -> None:
         self.thermostat.kick(self.bath, h, group)
 
@@ -66,42 +87,85 @@ class _Moves:
         self.thermostat.drift(self.bath, h)
 
 
-def compose(system: openmm.System, method: Method, seed: int) -> Integrator:
+def compose(
+    system: openmm.System, method: Method, seed: int, topology: app.Topology | None = None, rotations: int = 0
+) -> Integrator:
     """Return the integrator for a method. A seed of 0 leaves the choice to OpenMM."""
     thermostat = method.thermostat
     if thermostat.holds_temperature:
         if method.temperature is None:
             raise InputError(f"the thermostat {thermostat.name!r} needs a temperature, such as '300 K'")
         if any(isinstance(force, openmm.AndersenThermostat) for force in system.getForces()):
-            raise InputError(
-                "the system has an AndersenThermostat already; remove it or use thermostat='none'"
-            )
-    if (dof := degrees_of_freedom(system) - thermostat.frozen_dof) < 1:
+            raise InputError("the system has an AndersenThermostat; remove it or use thermostat='none'")
+    groups = _partition(system, thermostat.selections(), topology)
+    shares = [share_of_freedom(system, members, rotations) - thermostat.frozen_dof for members in groups]
+    if min(shares) <= 0:
         raise InputError(f"the thermostat {thermostat.name!r} leaves no degree of freedom; choose another")
-    made = thermostat.builtin(method) or _write(system, method, dof)
-    made.degrees_of_freedom = dof
+
+    # A piston keeps its state in the integrator's variables, which OpenMM's own integrators do not have.
+    made = None if isinstance(method.barostat, Piston) else thermostat.builtin(method)
+    if made is None:
+        made = ComposedIntegrator(system, method.timestep, method.temperature or 0.0)
+        step = Step(made, system)
+        baths = [
+            Bath(step, dof, len(groups) == 1 or members) for dof, members in zip(shares, groups, strict=True)
+        ]
+        made.baths = [(thermostat, bath) for bath in baths] + method.barostat.attach(step, baths)
+        made.odd, made.pauses = step.odd, step.pauses
+        method.integrator.assign_groups(system)
+        _write(step, method, made.baths)
+    made.degrees_of_freedom = round(sum(shares))
     made.setConstraintTolerance(method.constraint_tolerance)
     made.setRandomNumberSeed(seed)
     return made
 
 
-def _write(system: openmm.System, method: Method, dof: int) -> ComposedIntegrator:
-    made = ComposedIntegrator(system, method.timestep, method.temperature or 0.0)
-    step = Step(made, system)
-    bath = Bath(step, dof)
-    made.baths.append((method.thermostat, bath))
+def _write(step: Step, method: Method, baths: list[tuple[Thermostat, Bath]]) -> None:
+    period = method.thermostat.period()
 
-    made.addUpdateContextState()  # where OpenMM's barostats and CMMotionRemover act
-    method.thermostat.exchange(bath, "dt/2")
-    method.integrator.write(_Moves(method.thermostat, bath))
-    method.thermostat.exchange(bath, "dt/2")
+    def exchange() -> None:
+        with step.when("phase = 0") if period > 1 else nullcontext():
+            for thermostat, bath in baths:
+                thermostat.exchange(bath, f"({period}*dt/2)")
 
-    made.addComputeGlobal("steps_left", "max(0, steps_left - 1)")
+    step.variable("phase")
+    step.integrator.addUpdateContextState()  # where OpenMM's barostats and CMMotionRemover act
+    exchange()
+    method.integrator.write(_Moves(*baths[0]))
+    step.let("phase", f"select(phase + 1 - {period}, phase + 1, 0)")
+    exchange()
+
+    step.integrator.addComputeGlobal("steps_left", "max(0, steps_left - 1)")
     with step.when("steps_left = 0"):
         # The caller may now read the velocities, or replace them.
         step.settle()
         step.let("summed", "0")
-    return made
+    if step.pauses:
+        step.pauses.close()
+
+
+def _partition(
+    system: openmm.System, selections: Sequence[Selection], topology: app.Topology | None
+) -> list[NDArray[np.bool]]:
+    """Return the members of each bath: one for each selection, and one for any other atoms that move."""
+    bath_of = np.full(system.getNumParticles(), len(selections))
+    for index, selection in enumerate(selections):
+        if topology is None:
+            raise InputError("groups need the topology; pass topology=... as well")
+        atoms = select(topology, selection)
+        if (bath_of[atoms] < index).any():
+            raise InputError(
+                f"the group {selection!r} overlaps an earlier one; an atom can have only one bath"
+            )
+        bath_of[atoms] = index
+    for i, j in constraints(system) if selections else ():
+        if bath_of[i] != bath_of[j]:
+            raise InputError(
+                f"a constraint joins {describe(topology, i)} to {describe(topology, j)}, "
+                "which are in different groups; select whole molecules"
+            )
+    rest = (masses(system)[bath_of == len(selections)] > 0).any() or not selections
+    return [bath_of == index for index in range(len(selections) + rest)]
 
 
 def integrator(
@@ -111,6 +175,7 @@ def integrator(
     thermostat: Thermostat | str | dict[str, Any] | None = None,
     *,
     integrator: Scheme | str | dict[str, Any] = "velocity-verlet",
+    topology: app.Topology | None = None,
     constraint_tolerance: float = 1e-6,
     seed: int = 0,
 ) -> Integrator:
@@ -118,7 +183,8 @@ def integrator(
 
     The thermostat defaults to a Nosé-Hoover chain if a temperature is given, and to none otherwise.
     Degrees of freedom are counted now, so the system's masses, constraints and CMMotionRemover must be
-    final. Besides OpenMM's methods, the result has `conserved_energy(context)`, `getTemperature()`,
+    final. A thermostat with `groups` needs the `topology`, and `respa` sets the system's force groups.
+    Besides OpenMM's methods, the result has `conserved_energy(context)`, `getTemperature()`,
     `setTemperature()`, `degrees_of_freedom` and `velocity_lag`.
     """
     if not isinstance(system, openmm.System):
@@ -130,4 +196,4 @@ def integrator(
         integrator=integrator,
         constraint_tolerance=constraint_tolerance,
     )
-    return compose(system, method, seed)
+    return compose(system, method, seed, topology)

@@ -1,54 +1,32 @@
 """A model in motion: the Context, its integrator and its barostat."""
 
+from collections.abc import Callable
+
 import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.dynamics.compose import Method, compose
+from mdfund.dynamics import motion
+from mdfund.dynamics.assembly import assemble
+from mdfund.dynamics.cell import Cell
+from mdfund.dynamics.compose import Method
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.dynamics.integrators import COUPLINGS, has_coupling
+from mdfund.dynamics.methods import STAGE_FRACTION, Piston
+from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.pressure import atomic_excess
 from mdfund.dynamics.surface import FORCE
-from mdfund.errors import InputError
-from mdfund.model import box
-from mdfund.model.model import SPEED, Model
-from mdfund.units import G_PER_ML, KB, Array, plain
+from mdfund.model.model import SPEED, Model, fixed_atoms
+from mdfund.units import BAR, G_PER_ML, KB, Array, plain
 
 _ENERGY = unit.kilojoule_per_mole
-_ROOM_TO_SHRINK = 1.02
+# Angular momentum returns only through rounding, or through forces that are not quite isotropic.
+_ROTATION_EVERY = 100
 
 
 def derive_seed(*numbers: int) -> int:
     """Return an independent seed for each list of numbers. It is never 0, which OpenMM reads as random."""
     return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % (2**31 - 1) + 1
-
-
-def bare_system(model: Model) -> openmm.System:
-    """Return a copy of the model's System without barostats and thermostats; a stage chooses those."""
-    system = model.copy_system()
-    for index in reversed(range(system.getNumForces())):
-        if isinstance(system.getForce(index), COUPLINGS):
-            system.removeForce(index)
-    return system
-
-
-def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, openmm.Integrator]:
-    """Return the System and the integrator for a method, or refuse a pairing that cannot work."""
-    if method.barostat.holds_pressure and model.box is None:
-        raise InputError("a barostat needs a periodic box; remove the pressure and the barostat")
-    system = bare_system(model)
-    method.barostat.install(system, method, seed)
-    return system, compose(system, method, seed)
-
-
-def check_cutoff(model: Model, may_shrink: bool = False) -> None:
-    """Refuse a cutoff over half the box, or so near it that a barostat has no room."""
-    if model.box is None:
-        return
-    smallest = plain(model.box, unit.nanometer) / (_ROOM_TO_SHRINK if may_shrink else 1.0)
-    for force in model.system.getForces():
-        if hasattr(force, "getCutoffDistance") and force.usesPeriodicBoundaryConditions():
-            box.check_cutoff(force.getCutoffDistance().value_in_unit(unit.nanometer), smallest)
 
 
 class Dynamics:
@@ -60,13 +38,25 @@ class Dynamics:
         self.platform = platform
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
-        self._conserves = not has_coupling(self.system)
+        self.has_ramped_forces = STAGE_FRACTION in dict(self.context.getParameters())
+        self.has_pressure = model.box is not None and not fixed_atoms(self.system)
+        self.masses, self._total_mass = model.masses, float(model.weights.sum())
+        self._periodic = model.box is not None
+        self._seed = seed
+        self._molecules = Molecules(self.context.getMolecules(), self.masses) if self.has_pressure else None
+
+        # What is done between blocks of steps, and how often.
+        self._chores: list[tuple[int, Callable[[], None]]] = []
+        if isinstance(method.barostat, Piston):
+            self._chores.append((method.barostat.interval, self.move_box))
+        if method.remove_motion == "rotation":
+            self._chores.append((_ROTATION_EVERY, lambda: self._set_velocities(self.velocities())))
 
         # Box, positions, constraints and virtual sites come first: velocities are projected at them.
         self.context.setPositions(model.positions)
         self.context.applyConstraints(method.constraint_tolerance)
         self.context.computeVirtualSites()
-        self._set_velocities(self._starting_velocities(seed))
+        self._set_velocities(self._starting_velocities())
         self._shift_velocities(-self.integrator.velocity_lag)
 
     @property
@@ -75,7 +65,37 @@ class Dynamics:
         return int(self.context.getStepCount())
 
     def step(self, steps: int) -> None:
-        self.integrator.step(steps)
+        now, end = self.steps, self.steps + steps
+        while now < end:
+            stop = min([end, *(now + every - now % every for every, _ in self._chores)])
+            self.integrator.step(stop - now)
+            now = stop
+            for every, chore in self._chores:
+                if now % every == 0:
+                    chore()
+
+    def move_box(self) -> None:
+        """Let the piston make one move."""
+        piston, cell = self.method.barostat, self._cell()
+        assert isinstance(piston, Piston)
+        piston.move(cell, piston.interval * self.method.timestep)
+        cell.commit()
+
+    def positions(self) -> Array:
+        return plain(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+
+    def velocities(self) -> Array:
+        return plain(self.context.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
+
+    def pressure(self, molecular: bool = True) -> float:
+        """Return the pressure in bar as barostats feel it: with the impulse at a plain cutoff."""
+        assert self._molecules
+        cell = self._cell()
+        pressure = cell.pressure()
+        cell.commit()
+        if not molecular:
+            pressure += atomic_excess(self.context, self._molecules, self.masses)
+        return pressure / BAR
 
     def set_temperature(self, temperature: float) -> None:
         """Give the thermostat and the barostat a new set point, in K."""
@@ -83,7 +103,7 @@ class Dynamics:
         self.method.barostat.set_temperature(self.context, temperature)
 
     def observe(self) -> dict[str, float]:
-        """Return the columns of energies.csv that apply."""
+        """Return the columns of energies.csv that apply, except the pressure, which costs more."""
         state = self.context.getState(energy=True)
         kinetic = state.getKineticEnergy().value_in_unit(_ENERGY)
         potential = state.getPotentialEnergy().value_in_unit(_ENERGY)
@@ -95,22 +115,23 @@ class Dynamics:
             "kinetic_kJ_mol": kinetic,
             "total_kJ_mol": kinetic + potential,
         }
-        if self._conserves and (baths := self.integrator.bath_energy()) is not None:
-            row["conserved_kJ_mol"] = kinetic + potential + baths
-        if self.model.box is not None:
+        baths = self.integrator.bath_energy()
+        piston = self.method.barostat.energy(self._cell()) if self.method.barostat.holds_pressure else 0.0
+        if baths is not None and piston is not None and not self.has_ramped_forces:
+            row["conserved_kJ_mol"] = kinetic + potential + baths + piston
+        if self._periodic:
             row["volume_nm3"] = volume = state.getPeriodicBoxVolume().value_in_unit(unit.nanometer**3)
-            row["density_g_ml"] = self.model.masses.sum() / volume / G_PER_ML
-        return row
+            row["density_g_ml"] = self._total_mass / volume / G_PER_ML
+        return row | self.integrator.readings()
 
-    def checkpoint(self) -> tuple[bytes, str]:
-        """Return OpenMM's binary checkpoint, which is tied to the platform, and a portable state."""
-        state = self.context.getState(
+    def state(self) -> openmm.State:
+        """Return all that is needed to go on, but the random numbers, in a form that any platform reads."""
+        return self.context.getState(
             positions=True, velocities=True, parameters=True, integratorParameters=True
         )
-        return self.context.createCheckpoint(), openmm.XmlSerializer.serialize(state)
 
     def restore(self, saved: bytes | openmm.State) -> None:
-        """Go back to either part of a checkpoint."""
+        """Go back to a binary checkpoint, or to a `state`."""
         self.context.reinitialize()
         load = self.context.loadCheckpoint if isinstance(saved, bytes) else self.context.setState
         load(saved)
@@ -123,26 +144,39 @@ class Dynamics:
         """Put the velocities on the step, as the next stage expects them. No step may follow."""
         self._shift_velocities(self.integrator.velocity_lag)
 
-    def _starting_velocities(self, seed: int) -> Array:
-        if self.model.velocities is not None:
-            return plain(self.model.velocities, SPEED)
-        spread = np.sqrt(KB * (self.method.temperature or 0.0) * self._inverse_masses())
-        return spread * np.random.default_rng(seed).standard_normal((len(spread), 3))
+    def _cell(self) -> Cell:
+        assert self._molecules
+        return Cell(self.context, self._molecules, (self.method.pressure or 0.0) * BAR, self._seed)
 
-    def _inverse_masses(self) -> Array:
-        masses = self.model.masses[:, None]
-        return np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0)
+    def _starting_velocities(self) -> Array:
+        method, masses = self.method, self.masses
+        rng = np.random.default_rng(self._seed)
+        drawn = motion.draw_velocities(method.velocities, masses, method.temperature or 0.0, rng)
+        if method.velocities != "keep" or self.model.velocities is None:
+            return drawn
+        kept = plain(self.model.velocities, SPEED)
+        if (
+            holds_momentum(self.model.system)
+            and not holds_momentum(self.system)
+            and method.thermostat.holds_temperature
+        ):
+            # The freed centre of mass is counted from now on, but no scaling could set it in motion.
+            return (
+                motion.without_translation(masses, kept) + drawn - motion.without_translation(masses, drawn)
+            )
+        return kept
 
     def _set_velocities(self, velocities: Array) -> None:
-        masses = self.model.masses
+        masses = self.masses
         if holds_momentum(self.system):
-            velocities = velocities - masses @ velocities / masses.sum()
+            velocities = motion.without_translation(masses, velocities)
+        if self.method.remove_motion == "rotation":
+            velocities = motion.without_rotation(masses, self.positions(), velocities)
         self.context.setVelocities(np.where(masses[:, None] > 0, velocities, 0.0))
         self.context.applyVelocityConstraints(self.method.constraint_tolerance)
 
     def _shift_velocities(self, steps: float) -> None:
         if steps:
-            state = self.context.getState(velocities=True, forces=True)
-            acceleration = plain(state.getForces(asNumpy=True), FORCE) * self._inverse_masses()
-            velocities = plain(state.getVelocities(asNumpy=True), SPEED)
-            self._set_velocities(velocities + steps * self.method.timestep * acceleration)
+            forces = plain(self.context.getState(forces=True).getForces(asNumpy=True), FORCE)
+            masses = np.where(self.masses > 0, self.masses, np.inf)[:, None]
+            self._set_velocities(self.velocities() + steps * self.method.timestep * forces / masses)

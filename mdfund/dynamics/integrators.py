@@ -7,6 +7,7 @@ from openmm import unit
 
 from mdfund.dynamics.freedom import degrees_of_freedom
 from mdfund.dynamics.methods import Thermostat
+from mdfund.dynamics.pauses import Pauses
 from mdfund.dynamics.step import Bath
 from mdfund.errors import InputError
 from mdfund.units import KB, TEMPERATURE, QuantityLike
@@ -33,6 +34,10 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
         """Return what must be added to K + U to get the conserved energy, in kJ/mol, if there is one."""
         return None
 
+    def readings(self) -> dict[str, float]:
+        """Return what the thermostat adds to the log, such as Nosé's real time."""
+        return {}
+
     def conserved_energy(self, context: openmm.Context) -> unit.Quantity | None:
         """Return the quantity that the method conserves, or None if there is none."""
         baths = self.bath_energy()
@@ -56,6 +61,9 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
     def __init__(self, system: openmm.System, timestep: float, temperature: float) -> None:
         super().__init__(timestep)
         self.baths: list[tuple[Thermostat, Bath]] = []
+        self._temperature = temperature
+        self.odd: set[str] = set()
+        self.pauses: Pauses | None = None
         self._unchecked: tuple[openmm.System, int] | None = system, degrees_of_freedom(system)
         self.addGlobalVariable("kT", KB * temperature)
         self.addGlobalVariable("energy_offset", 0.0)
@@ -69,23 +77,35 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
                 "set masses, constraints and the CMMotionRemover first, then call mdfund.integrator"
             )
         self._unchecked = None
+        if self._temperature and self.getGlobalVariableByName("kT") != KB * self._temperature:
+            self.setTemperature(
+                self._temperature
+            )  # a loaded state has brought its own; OpenMM's ignore that too
         # Knowing that more steps follow lets one step leave its last velocity scaling to the next.
         self.setGlobalVariable(self._steps_left, steps)
-        super().step(steps)
+        if self.pauses:
+            self.pauses.run(super().step, steps)
+        else:
+            super().step(steps)
 
     def getTemperature(self) -> unit.Quantity:
         """Return the set point."""
-        return float(f"{self.getGlobalVariableByName('kT') / KB:.14g}") * unit.kelvin
+        return self._temperature * unit.kelvin
 
     def setTemperature(self, temperature: QuantityLike) -> None:
         """Change the set point. The conserved energy stays continuous."""
         if (kelvin := TEMPERATURE.read(temperature)) <= 0:
             raise InputError(f"the temperature must be above 0 K, not {kelvin:g} K")
+        self._temperature = kelvin
         before = self.bath_energy()
         self.setGlobalVariableByName("kT", KB * kelvin)
         if before is not None and (after := self.bath_energy()) is not None:
             offset = self.getGlobalVariableByName("energy_offset")
             self.setGlobalVariableByName("energy_offset", offset + before - after)
+
+    def readings(self) -> dict[str, float]:
+        thermostat, bath = self.baths[0]
+        return thermostat.readings(bath)
 
     def bath_energy(self) -> float | None:
         kT = self.getGlobalVariableByName("kT")

@@ -9,7 +9,8 @@ import openmm
 
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
-from mdfund.dynamics.trouble import blow_up
+from mdfund.dynamics.methods import STAGE_FRACTION
+from mdfund.dynamics.trouble import explain
 from mdfund.errors import Interrupted
 from mdfund.job import Job
 from mdfund.progress import Meter
@@ -18,6 +19,7 @@ from mdfund.store.checkpoint import Checkpoint
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
 _BLOCK = 50
 _RAMP_TREADS = 200
+_RUNAWAY_TEMPERATURE = 1e6  # K
 
 
 @dataclass(frozen=True)
@@ -28,13 +30,15 @@ class Plan:
     log: int
     save: int
     checkpoint: int
+    pressure: str = "none"
+    """The pressure to log: "molecular", "atomic" or "none"."""
     ramp: Callable[[float], float] | None = None
     """The set point in K, against the fraction of the steps done."""
     settled: Callable[[int], bool] = lambda step: False
     """Whether the stage may end at this step, before its last."""
 
-    def next_stop(self, step: int) -> int:
-        tread = max(1, self.steps // _RAMP_TREADS) if self.ramp else _BLOCK
+    def next_stop(self, step: int, ramped: bool) -> int:
+        tread = max(1, self.steps // _RAMP_TREADS) if ramped else _BLOCK
         intervals = (self.log, self.save, self.checkpoint, min(tread, _BLOCK), self.steps)
         return min(step + interval - step % interval for interval in intervals)
 
@@ -45,11 +49,15 @@ class Loop:
     def __init__(self, job: Job, method: Method, plan: Plan) -> None:
         self.job, self.plan = job, plan
         self._engine = f"OpenMM {openmm.__version__} on {job.platform}"
+        if plan.ramp:
+            method = method.replace(temperature=plan.ramp(0.0))  # for the starting velocities
         self.dynamics = Dynamics(job.model, method, job.platform, job.record.seed)
-        if checkpoint := job.folder.open(job.warn):
+        if checkpoint := job.folder.open(job.warn, list(self.dynamics.integrator.readings())):
             self._resume(checkpoint)
         else:
+            self._check_start()
             self._checkpoint()
+        self._last_good = self.dynamics.state()
 
     def run(self) -> float:
         """Take the remaining steps, save the final state, and return the speed in ns/day."""
@@ -60,9 +68,14 @@ class Loop:
             try:
                 self._advance(meter)
             except (openmm.OpenMMException, FloatingPointError) as error:
-                raise blow_up(dynamics, job, error) from error
+                explained = explain(dynamics, self._last_good, error)
+                path = job.folder.save_state("last-good", dynamics.context, job.model)
+                explained.args = (
+                    f"{explained}. The last good state, at step {dynamics.steps}, is in {path}",
+                )
+                raise explained from error
         dynamics.synchronize()
-        job.folder.save_final(dynamics.context, job.model, velocities=True)
+        job.folder.save_final(dynamics.context, job.model)
         return meter.ns_per_day
 
     def _advance(self, meter: Meter) -> None:
@@ -70,13 +83,16 @@ class Loop:
         step, row = dynamics.steps, dict[str, float]()
         over = step >= plan.steps or plan.settled(step)
         while not over:
-            stop = plan.next_stop(step)
+            stop = plan.next_stop(step, bool(plan.ramp) or dynamics.has_ramped_forces)
             if plan.ramp:
                 dynamics.set_temperature(plan.ramp(stop / plan.steps))
+            if dynamics.has_ramped_forces:
+                dynamics.context.setParameter(STAGE_FRACTION, stop / plan.steps)
             dynamics.step(stop - step)
             step = stop
             if step % plan.log == 0:
                 job.folder.log(row := self._observe())
+                self._last_good = dynamics.state()
             if step % plan.save == 0:
                 self._check_finite()
                 job.folder.save_frame(dynamics.context, step * dynamics.method.timestep)
@@ -92,16 +108,32 @@ class Loop:
         row = self.dynamics.observe()
         if not all(map(math.isfinite, row.values())):
             raise FloatingPointError("the energy is not finite")
+        if row["temperature_K"] > max(_RUNAWAY_TEMPERATURE, 100 * (self.dynamics.method.temperature or 0)):
+            raise FloatingPointError(f"the temperature reached {row['temperature_K']:.3g} K")
+        if self.plan.pressure != "none" and self.dynamics.has_pressure:
+            row["pressure_bar"] = self.dynamics.pressure(molecular=self.plan.pressure == "molecular")
         return row
 
+    def _check_start(self) -> None:
+        method, dof = self.dynamics.method, self.dynamics.integrator.degrees_of_freedom
+        if method.temperature and method.thermostat.holds_temperature and not method.thermostat.frozen_dof:
+            now = self.dynamics.observe()["temperature_K"]
+            if method.velocities == "keep" and abs(now / method.temperature - 1) > 0.3 + 5 * math.sqrt(
+                2 / dof
+            ):
+                self.job.warn(
+                    f"starts at {now:.0f} K, far from its set point of {method.temperature:g} K; "
+                    "give the temperature that you mean, or heat and equilibrate first"
+                )
+
     def _check_finite(self) -> None:
-        state = self.dynamics.context.getState(positions=True, velocities=True)
-        values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
+        values = self.dynamics.positions(), self.dynamics.velocities()
         if not np.abs(values).max() < 1e6:  # nm and nm/ps; the first is also all that XTC can hold
             raise FloatingPointError("positions or velocities are out of range")
 
     def _checkpoint(self) -> None:
-        binary, portable = self.dynamics.checkpoint()
+        binary = self.dynamics.context.createCheckpoint()
+        portable = openmm.XmlSerializer.serialize(self.dynamics.state())
         self.job.folder.save_checkpoint(self.dynamics.steps, self._engine, binary, portable)
         self.job.record.step = self.dynamics.steps
         self.job.save_record()

@@ -4,18 +4,28 @@ from abc import abstractmethod
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 import openmm
+from pydantic import Field
 
-from mdfund.dynamics.step import Bath
+from mdfund.dynamics.cell import Cell
+from mdfund.dynamics.step import Bath, Step
+from mdfund.errors import InputError
 from mdfund.model.model import Model
+from mdfund.model.selection import Selection
 from mdfund.registry import Plugin
 
 if TYPE_CHECKING:
     from mdfund.dynamics.compose import Method
     from mdfund.dynamics.integrators import Integrator
 
+STAGE_FRACTION = "stage_fraction"
+"""A force that has this global parameter sees it go from 0 to 1 during a stage."""
+
 
 class Moves(Protocol):
     """The two operators that a scheme is made of, as the thermostat has defined them."""
+
+    @property
+    def step(self) -> Step: ...
 
     def kick(self, h: str, group: int | None = None) -> None: ...
 
@@ -26,6 +36,12 @@ class Scheme(Plugin):
     """An integrator plugin: the order of kicks and drifts in one step."""
 
     kind = "integrator"
+    order: ClassVar[int] = 2
+    """The power of the time step with which the error falls. Validation holds the scheme to it."""
+    reversible: ClassVar[bool] = True
+
+    def assign_groups(self, system: openmm.System) -> None:
+        """Set the force groups that `write` refers to."""
 
     @abstractmethod
     def write(self, moves: Moves) -> None:
@@ -39,6 +55,10 @@ class Thermostat(Plugin):
     holds_temperature: ClassVar[bool] = True
     frozen_dof: ClassVar[int] = 0
     """One if the kinetic energy is constrained, which takes a degree of freedom."""
+    keeps_zero_momentum: ClassVar[bool] = False
+    """Whether a total linear or angular momentum of zero stays zero."""
+    canonical_velocities: ClassVar[bool] = True
+    """False if only the positions are meant to be canonical. Validation holds the thermostat to it."""
 
     @abstractmethod
     def exchange(self, bath: Bath, h: str) -> None:
@@ -56,16 +76,50 @@ class Thermostat(Plugin):
         """Return the bath's term of the conserved energy in kJ/mol, or None if nothing is conserved."""
         return None
 
+    def readings(self, bath: Bath) -> dict[str, float]:
+        """Return further columns for energies.csv."""
+        return {}
+
+    def period(self) -> int:
+        """Return the number of steps that share one exchange before them and one after them."""
+        return 1
+
+    def selections(self) -> tuple[Selection, ...]:
+        """Return the atoms that have baths of their own."""
+        return ()
+
+    def check(self, method: "Method", ramp: bool) -> None:
+        """Raise an InputError if this thermostat cannot work with the method, or follow its ramp."""
+
     def builtin(self, method: "Method") -> "Integrator | None":
         """Return one of OpenMM's own integrators, if there is one for this whole method."""
         return None
 
 
+class ScalingThermostat(Thermostat):
+    """A thermostat that does nothing but scale velocities, and so can serve several baths, or act seldom."""
+
+    keeps_zero_momentum = True
+
+    groups: tuple[Selection, ...] = ()
+    """Selections with baths of their own, such as ["solute", "solvent"]. Other atoms share one more."""
+    interval: int = Field(1, ge=1)
+    """Steps between exchanges of heat. More is faster, but keep their time under a twentieth of tau."""
+
+    def period(self) -> int:
+        return self.interval
+
+    def selections(self) -> tuple[Selection, ...]:
+        return self.groups
+
+
 class Barostat(Plugin):
-    """A barostat, which changes the box once in `interval` steps."""
+    """A barostat, which changes the box once in `period()` steps."""
 
     kind = "barostat"
     holds_pressure: ClassVar[bool] = True
+    order: ClassVar[int] = 2
+    """The power of the time step with which the error of its conserved energy falls."""
 
     def period(self) -> int:
         """Return the number of steps between two moves."""
@@ -80,12 +134,45 @@ class Barostat(Plugin):
     def set_temperature(self, context: openmm.Context, temperature: float) -> None:
         """Follow the thermostat's set point, in K."""
 
+    def attach(self, step: Step, baths: list[Bath]) -> list[tuple[Thermostat, Bath]]:
+        """Declare the barostat's variables in the integrator, and return any thermostats of its own."""
+        return []
+
+    def energy(self, cell: Cell) -> float | None:
+        """Return the barostat's term of the conserved energy in kJ/mol, or None if nothing is conserved."""
+        return None
+
+
+class Piston(Barostat):
+    """A barostat driven by the pressure. An integrator cannot change the box, so it acts between steps."""
+
+    interval: int = Field(20, ge=1)
+    """Steps between two moves; 1 gives the book's equations. A move costs three force evaluations or more."""
+
+    def period(self) -> int:
+        return self.interval
+
+    @abstractmethod
+    def move(self, cell: Cell, h: float) -> None:
+        """Advance the box by the time `h`, in ps, through `cell.strain`."""
+
+    def require_free_kinetic_energy(self, method: "Method") -> None:
+        if method.thermostat.frozen_dof:
+            raise InputError(
+                f"the barostat {self.name!r} changes the kinetic energy that {method.thermostat.name!r} "
+                "holds fixed; choose another thermostat, or the barostat 'monte-carlo'"
+            )
+
 
 class Force(Plugin):
-    """A change to the potential energy of a model."""
+    """A change to the model: a term of the energy, a constraint, or other masses."""
 
     kind = "force"
 
     @abstractmethod
     def apply(self, model: Model) -> Model:
         """Return a new model with this force; `model` itself is left as it is."""
+
+    def ramps(self) -> bool:
+        """Tell whether the force changes during a stage, through the global parameter `STAGE_FRACTION`."""
+        return False

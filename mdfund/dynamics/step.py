@@ -5,13 +5,18 @@ while arithmetic on globals is free. So kicks and scalings are only noted here, 
 next pass that has to run anyway. Methods can then be written just as their operator splitting reads.
 """
 
+import itertools
 import re
+import weakref
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import numpy as np
 import openmm
+from numpy.typing import NDArray
 
+from mdfund.dynamics.pauses import Pauses
+from mdfund.errors import InputError
 from mdfund.units import Array
 
 
@@ -19,20 +24,30 @@ class Step:
     """The program of one step. Times and other arguments are OpenMM expressions; `dt` is the time step."""
 
     def __init__(self, integrator: openmm.CustomIntegrator, system: openmm.System) -> None:
-        self.integrator = integrator
+        self.integrator = weakref.proxy(integrator)  # which holds this step, and must be freed when dropped
         self.system = system
         self.constrained = system.getNumConstraints() > 0
+        has_sites = any(map(system.isVirtualSite, range(system.getNumParticles())))
+        self.pauses = Pauses(integrator) if has_sites else None
+        self._depth = 0
+        self.odd: set[str] = set()
         self._names: set[str] = set()
         self._baths: list[Bath] = []
+        self._numbers = itertools.count()
         self._pending = ""  # the velocities as an expression, while that is not yet stored in v
         self._group: int | None = None  # the force group that the expression reads
         self._unprojected = False  # whether the velocities may point off the constraints
-        self._maybe_summed = True  # whether the baths' kinetic energies may still be marked as known
+        self._summed: bool | None = None  # the global `summed`, where its value is known in advance
         self.variable("summed")
         self.variable("scaled")
 
-    def variable(self, name: str, value: float = 0.0) -> str:
-        """Declare a global variable, unless it exists, and return its name. Checkpoints keep it."""
+    def variable(self, name: str, value: float = 0.0, odd: bool = False) -> str:
+        """Declare a global variable, unless it exists, and return its name. Checkpoints keep it.
+
+        An `odd` one is a velocity or a momentum, which changes sign when time is reversed.
+        """
+        if odd:
+            self.odd.add(name)
         if name not in self._names:
             self._names.add(name)
             self.integrator.addGlobalVariable(name, value)
@@ -78,15 +93,20 @@ class Step:
         if not self.constrained:
             # Velocities are not taken from differences of positions here, which would cost digits at small h.
             self._store()
-            self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
-            return
-        if "x_old" in self._pending:
-            self._store()
-        self.integrator.addComputePerDof(self.per_dof("x_old"), "x")
+        else:
+            if "x_old" in self._pending:
+                self._store()
+            self.integrator.addComputePerDof(self.per_dof("x_old"), "x")
         self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
-        self.integrator.addConstrainPositions()
-        self._pending = f"(x - x_old)/({h})"
-        self._velocities_changed()
+        if self.constrained or self.pauses:
+            self.integrator.addConstrainPositions()  # on a GPU this also moves the virtual sites
+        if self.constrained:
+            self._pending = f"(x - x_old)/({h})"
+            self._velocities_changed()
+        if self.pauses:
+            if self._depth:
+                raise InputError("with virtual sites, a drift cannot stand inside a condition or a loop")
+            self.pauses.cut()
 
     def when(self, condition: str) -> AbstractContextManager[None]:
         """Run what is written inside the `with` block only if `condition` holds."""
@@ -109,12 +129,14 @@ class Step:
     def _block(self, begin: Callable[[str], int], condition: str) -> Iterator[None]:
         # Nothing may stay pending across the border of a block that might not run.
         self._project()
-        self._maybe_summed = True
+        self._summed = None
         begin(condition)
+        self._depth += 1
         yield
+        self._depth -= 1
         self._project()
         self.integrator.endBlock()
-        self._maybe_summed = True
+        self._summed = None
 
     def _velocity(self) -> str:
         if self._pending:
@@ -123,9 +145,9 @@ class Step:
 
     def _velocities_changed(self) -> None:
         self._unprojected = self.constrained
-        if self._maybe_summed:
+        if self._summed is not False:
             self.let("summed", "0")
-            self._maybe_summed = False
+            self._summed = False
 
     def _store(self) -> None:
         if self._pending:
@@ -145,45 +167,66 @@ class Step:
         self.let("scaled", "0")
 
     def _sum_kinetic(self) -> None:
-        self._project()
+        if self._summed:
+            return
         with self.when("summed = 0"):
             for bath in self._baths:
                 self.integrator.addComputeSum(bath.variable("K"), f"{bath.mask}*m*({bath.factor}*v)^2/2")
             self.let("summed", "1")
+        self._summed = True
 
 
 class Bath:
-    """What a thermostat acts on: `dof` degrees of freedom that it should hold at the temperature `kT`."""
+    """What a thermostat acts on: `dof` degrees of freedom that it should hold at the temperature `kT`.
 
-    def __init__(self, step: Step, dof: float) -> None:
+    They are those of all atoms, of the atoms where `members` is true, or of none; and those of any guests.
+    """
+
+    def __init__(self, step: Step, dof: float, members: NDArray[np.bool] | bool = True) -> None:
         self.step = step
         self.dof = dof
-        self._suffix = f"_{len(step._baths)}"
-        self.mask = "1"
-        self.factor = self.variable("scale", 1.0)
-        step._baths.append(self)
+        self._suffix = f"_{next(step._numbers)}"
+        self._guests: list[str] = []
+        self._has_atoms = members is not False
+        if self._has_atoms:
+            self.mask = (
+                "1" if members is True else step.per_dof("mask" + self._suffix, np.array(members, float))
+            )
+            self.factor = self.variable("scale", 1.0)
+            step._baths.append(self)
 
-    def variable(self, name: str, value: float = 0.0) -> str:
+    def admit(self, momentum: str) -> None:
+        """Take in one more degree of freedom: a global variable p whose kinetic energy is p²/2."""
+        self._guests.append(momentum)
+        self.dof += 1
+
+    def variable(self, name: str, value: float = 0.0, odd: bool = False) -> str:
         """Declare a global variable that is this bath's own, and return its full name."""
-        return self.step.variable(name + self._suffix, value)
+        return self.step.variable(name + self._suffix, value, odd)
 
     def __getitem__(self, name: str) -> float:
         """Return the present value of one of this bath's variables."""
         return float(self.step.integrator.getGlobalVariableByName(name + self._suffix))
 
     def kinetic(self) -> str:
-        """Return the variable that holds the present kinetic energy."""
-        self.step._sum_kinetic()
-        return self.variable("K")
+        """Return an expression for the present kinetic energy."""
+        terms = [f"{guest}^2/2" for guest in self._guests]
+        if self._has_atoms:
+            self.step._sum_kinetic()
+            terms.append(self.variable("K"))
+        return f"({' + '.join(terms)})"
 
     def scale(self, factor: str) -> None:
         """Multiply the velocities by `factor`. The energy that this takes out adds up in `heat`."""
         step, kinetic, heat = self.step, self.kinetic(), self.variable("heat")
         step.let("by", factor)
         step.let(heat, f"{heat} + {kinetic}*(1 - by^2)")
-        step.let(kinetic, f"{kinetic}*by^2")
-        step.let(self.factor, f"{self.factor}*by")
-        step.let("scaled", "1")
+        for guest in self._guests:
+            step.let(guest, f"{guest}*by")
+        if self._has_atoms:
+            step.let(self.variable("K"), f"{self.variable('K')}*by^2")
+            step.let(self.factor, f"{self.factor}*by")
+            step.let("scaled", "1")
 
     def rescale(self, kinetic: str) -> None:
         """Scale the velocities to a new kinetic energy. Atoms that are all at rest stay so."""

@@ -1,35 +1,76 @@
 """Finds the atoms behind a clash or a blow-up, and says what to do."""
 
 import numpy as np
+import openmm
 
 from mdfund.dynamics.dynamics import Dynamics
-from mdfund.dynamics.surface import Point
+from mdfund.dynamics.surface import FORCE, Point
 from mdfund.errors import RunError
-from mdfund.job import Job
 from mdfund.model.model import Model
 from mdfund.model.selection import describe
+from mdfund.units import Array, plain
 
-# kJ/mol/nm. Thermal motion at room temperature reaches about a tenth of this.
-SEVERE_FORCE = 1e5
+_RUNAWAY = 100.0  # nm/ps: sixty times the thermal speed of a hydrogen atom
+_LONGEST_REPLAY = 2000  # steps
+
+
+class BlowUp(RunError):
+    """The dynamics became unstable."""
 
 
 def largest_force(model: Model, point: Point) -> tuple[float, str]:
     """Return the largest force on an atom in kJ/mol/nm, and that atom's name."""
-    sizes = np.nan_to_num(np.linalg.norm(point.force, axis=1), nan=np.inf, posinf=np.inf)
+    sizes = _sizes(point.force)
     return float(sizes.max()), describe(model.topology, int(sizes.argmax()))
 
 
-def refuse_clashes(model: Model, point: Point) -> None:
+def refuse_clashes(model: Model, point: Point, limit: float) -> None:
     force, atom = largest_force(model, point)
-    if force > SEVERE_FORCE:
+    if force > limit:
         raise RunError(
             f"the structure has a severe clash: a force of {force:.3g} kJ/mol/nm acts on {atom}. "
             "Look at that atom, and minimise for longer before any dynamics"
         )
 
 
-def blow_up(dynamics: Dynamics, job: Job, cause: Exception) -> RunError:
-    return RunError(
-        f"the simulation blew up near step {dynamics.steps} ({str(cause).partition('.')[0]}). The last good "
-        f"state, at step {job.record.step}, is kept. Use a shorter time step, or minimise and quench first"
-    )
+def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
+    """Return the error to report. Afterwards the dynamics is at `last_good`."""
+    if "periodic box size" in str(cause):
+        error = RunError(
+            f"near step {dynamics.steps} the box shrank to less than twice the cutoff; "
+            "use more padding, a shorter cutoff or a lower pressure"
+        )
+    else:
+        seen = dynamics.steps
+        step, atoms, evidence = _replay(dynamics, last_good, seen)
+        names = ", ".join(describe(dynamics.model.topology, atom) for atom in atoms)
+        error = BlowUp(
+            f"the simulation blew up by step {step} ({str(cause).partition('.')[0]}). Suspect atoms, "
+            f"{evidence}: {names}. Use a shorter time step, minimise and quench first, or check the "
+            "parameters of those atoms"
+        )
+    dynamics.restore(last_good)
+    return error
+
+
+def _replay(dynamics: Dynamics, last_good: openmm.State, seen: int) -> tuple[int, list[int], str]:
+    """By the time a blow-up is seen, every atom is lost. Go through it again to see which go first."""
+    dynamics.restore(last_good)
+    first = dynamics.steps
+    forces = _sizes(plain(dynamics.context.getState(forces=True).getForces(asNumpy=True), FORCE))
+    try:
+        for step in range(first + 1, min(seen + 1, first + _LONGEST_REPLAY) + 1):
+            dynamics.step(1)
+            if (speeds := _sizes(dynamics.velocities())).max() > _RUNAWAY:
+                return step, _worst(speeds), "the first to run away"
+    except (openmm.OpenMMException, FloatingPointError):
+        pass
+    return seen, _worst(forces), f"under the largest forces at step {first}"
+
+
+def _sizes(vectors: Array) -> Array:
+    return np.array(np.nan_to_num(np.abs(np.hypot.reduce(vectors, axis=1)), nan=np.inf, posinf=np.inf))
+
+
+def _worst(sizes: Array) -> list[int]:
+    return [int(atom) for atom in np.argsort(-sizes, kind="stable")[:3]]

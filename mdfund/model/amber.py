@@ -39,6 +39,7 @@ def read_amber(topology: Path, coordinates: Path, settings: ModelSettings) -> Mo
             app.NoCutoff if box is None else app.PME,
             cutoff,
             CONSTRAINTS[settings.constraints],
+            rigidWater=settings.rigid_water,
             ewaldErrorTolerance=settings.ewald_tolerance,
         )
     with located(coordinates):

@@ -37,3 +37,8 @@ def wrap(points: Array, box: Array) -> Array:
     for axis in (2, 1, 0):
         points = points - np.floor(points[:, [axis]] / box[axis, axis]) * box[axis]
     return points
+
+
+def nearest_image(apart: Array, box: Array) -> Array:
+    """Return the shortest of the periodic images of a difference vector, as OpenMM finds it."""
+    return np.array(wrap(apart[None] + box.diagonal() / 2, box)[0] - box.diagonal() / 2)

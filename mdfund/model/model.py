@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Iterable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,12 +76,21 @@ class Model:
             return None
         return plain(self.system.getDefaultPeriodicBoxVectors(), unit.nanometer) * unit.nanometer
 
-    @cached_property
+    @property
     def masses(self) -> Array:
         """The masses in Da; zero for virtual sites and fixed atoms."""
         return masses(self.system)
 
-    @cached_property
+    @property
+    def weights(self) -> Array:
+        """The masses for densities and centres of mass, in which a fixed atom counts as its element."""
+        weights = self.masses
+        for atom in self.topology.atoms():
+            if not weights[atom.index] and atom.element and not self.system.isVirtualSite(atom.index):
+                weights[atom.index] = atom.element.mass.value_in_unit(unit.dalton)
+        return weights
+
+    @property
     def molecules(self) -> list[list[int]]:
         """The atoms of each molecule, as OpenMM's barostats and its wrapping into the box see them."""
         reference = openmm.Platform.getPlatform("Reference")
@@ -102,6 +110,22 @@ class Model:
 def masses(system: openmm.System) -> Array:
     """Return the masses of a System's particles in Da."""
     return plain([system.getParticleMass(i) for i in range(system.getNumParticles())], unit.dalton)
+
+
+def fixed_atoms(system: openmm.System) -> list[int]:
+    """Return the particles that never move: those without mass that are no virtual sites."""
+    return [i for i in np.flatnonzero(masses(system) == 0).tolist() if not system.isVirtualSite(i)]
+
+
+def constraints(system: openmm.System) -> list[tuple[int, int]]:
+    """Return the pairs of atoms whose distance is constrained."""
+    return [tuple(system.getConstraintParameters(i)[:2]) for i in range(system.getNumConstraints())]
+
+
+def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None:
+    for index in reversed(range(system.getNumForces())):
+        if isinstance(system.getForce(index), kinds):
+            system.removeForce(index)
 
 
 def _per_atom(what: str, values: Any, wanted: Any, atoms: int) -> unit.Quantity:

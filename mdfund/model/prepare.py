@@ -91,7 +91,7 @@ def _from_structure(path: Path, settings: ModelSettings) -> Model:
             switchDistance=settings.cutoff - switch_width if switch_width else None,
             ewaldErrorTolerance=settings.ewald_tolerance,
             constraints=forcefields.CONSTRAINTS[settings.constraints],
-            rigidWater=True,
+            rigidWater=settings.rigid_water,
         )
     bridges = [(a.residue, b.residue) for a, b in structure.topology.bonds() if a.name == b.name == "SG"]
     if bridges:

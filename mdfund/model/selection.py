@@ -16,6 +16,8 @@ WATER_NAMES = frozenset({"HOH", "WAT", "SOL", "H2O", "TIP", "TIP3", "TIP4", "TIP
 def _text_or_indices(value: Any) -> Any:
     if isinstance(value, str):
         return value
+    if isinstance(value, Integral):
+        value = [value]
     if isinstance(value, list | tuple | range | np.ndarray) and all(
         isinstance(index, Integral) and not isinstance(index, bool) for index in value
     ):

@@ -13,7 +13,7 @@ from mdfund.units import Concentration, Length
 
 # A prepared system has these choices built in.
 _PREPARATION = ("forcefield", "water", "ph", "salt", "padding", "box_shape", "drop_ligands")
-_INTERACTIONS = ("cutoff", "ewald_tolerance", "constraints")
+_INTERACTIONS = ("cutoff", "ewald_tolerance", "constraints", "rigid_water")
 
 
 class ModelSettings(Settings):
@@ -36,7 +36,9 @@ class ModelSettings(Settings):
     ewald_tolerance: float = Field(default=5e-4, gt=0, le=0.01)
     """The relative error in the forces that PME aims for."""
     constraints: Literal["none", "h-bonds", "all-bonds"] = "h-bonds"
-    """The bonds whose length is fixed. Water is rigid in every case."""
+    """The bonds whose length is fixed. Water follows `rigid_water` instead."""
+    rigid_water: bool = True
+    """Whether water is rigid, as the usual models are meant to be."""
     ph: float = Field(default=7.0, ge=0, le=14)
     """Side chains are protonated as the free amino acids would be at this pH."""
     salt: Concentration = Field(default=0.15, ge=0, le=5)
@@ -84,6 +86,8 @@ class ModelSettings(Settings):
             key for key in self._unused if key in self.model_fields_set and getattr(self, key) is not None
         ]:
             raise InputError(f"{', '.join(given)} cannot apply to a prepared system, which is taken as it is")
+        if not self.rigid_water and self.constraints != "none":
+            raise InputError("rigid_water: flexible water needs constraints = 'none'")
         known = family(self.forcefield)
         if self.water is not None and not isinstance(self.forcefield, str):
             raise InputError(

@@ -46,30 +46,33 @@ class StageFolder:
     def open(self, warn: Callable[[str], None], extra_columns: Sequence[str] = ()) -> Checkpoint | None:
         """Cut the output back to the newest sound checkpoint and return that, or else start afresh."""
         self._columns = (*COLUMNS, *extra_columns)
+        checkpoint, faults = self.newest_checkpoint()
         self.path.mkdir(exist_ok=True)
+        if checkpoint is None:
+            atomic.write(self.path / ENERGIES, ",".join(self._columns) + "\n")
+            return None
+        for unsound, fault in faults.items():
+            warn(f"{fault}; going back to the checkpoint before it, at step {checkpoint.step}")
+            unsound.unlink()  # or it would become the previous one
+        for name in (FINAL, "final.pdb"):
+            (self.path / name).unlink(missing_ok=True)
+        for name in (ENERGIES, TRAJECTORY):
+            self._cut(name, checkpoint.sizes.get(name, 0))
+        return checkpoint
+
+    def newest_checkpoint(self, required: bool = False) -> tuple[Checkpoint | None, dict[Path, str]]:
+        """Return the newest sound checkpoint and the faults of newer ones. Refuse to lose saved work."""
         faults: dict[Path, str] = {}
         for path in filter(Path.exists, self._checkpoints):
-            checkpoint = Checkpoint.unpack(path)
-            if fault := self._fault(checkpoint):
-                faults[path] = f"{path.name} {fault}"
-                continue
-            assert checkpoint
-            for unsound, fault in faults.items():
-                warn(f"{fault}; going back to {path.name}, at step {checkpoint.step}")
-                unsound.unlink()  # or it would become the previous one
-            for name in (FINAL, "final.pdb"):
-                (self.path / name).unlink(missing_ok=True)
-            for name in (ENERGIES, TRAJECTORY):
-                self._cut(name, checkpoint.sizes.get(name, 0))
-            return checkpoint
-        if faults:
+            if not (fault := self._fault(checkpoint := Checkpoint.unpack(path))):
+                return checkpoint, faults
+            faults[path] = f"{path.name} {fault}"
+        if faults or (self.path / TRAJECTORY).exists() or (required and self.path.exists()):
             raise InputError(
-                f"{self.path}: {' and '.join(faults.values())}. Restore the folder from a backup, "
-                "or move it away to run this stage again from its start"
+                f"cannot continue {self.path}: {' and '.join(faults.values()) or 'it has no checkpoint'}. "
+                "Restore the folder from a backup, or move it away to run this stage again from its start"
             )
-        self._cut(TRAJECTORY, 0)
-        atomic.write(self.path / ENERGIES, ",".join(self._columns) + "\n")
-        return None
+        return None, faults
 
     def _fault(self, checkpoint: Checkpoint | None) -> str:
         if checkpoint is None:
@@ -112,15 +115,28 @@ class StageFolder:
         )
         atomic.write(self._checkpoints[0], saved.pack(), previous=self._checkpoints[1])
 
-    def save_final(self, context: openmm.Context, model: Model, velocities: bool) -> None:
+    def save_final(self, context: openmm.Context, model: Model, velocities: bool = True) -> None:
         """Write the state that the next stage starts from."""
-        wrapped, box = _wrapped(context)
         atomic.sync(self.path / ENERGIES)
-        atomic.write(
-            self.path / "final.pdb", pdb_text(model.topology, wrapped.getPositions(asNumpy=True), box)
-        )
+        self.save_state("final", context, model, velocities)
+
+    def save_state(self, stem: str, context: openmm.Context, model: Model, velocities: bool = True) -> Path:
+        """Write an OpenMM State and a PDB file, and return the path of the latter."""
+        wrapped, box = _wrapped(context)
+        pdb = self.path / f"{stem}.pdb"
+        atomic.write(pdb, pdb_text(model.topology, wrapped.getPositions(asNumpy=True), box))
         state = context.getState(positions=True, velocities=velocities)
-        atomic.write(self.path / FINAL, openmm.XmlSerializer.serialize(state))
+        atomic.write(pdb.with_suffix(".xml"), openmm.XmlSerializer.serialize(state))
+        return pdb
+
+    def missing(self) -> list[str]:
+        """Return the files that this stage had when it finished, and has no longer."""
+        saved = Checkpoint.unpack(self._checkpoints[0]) if self._checkpoints[0].exists() else None
+        return [
+            name
+            for name in (FINAL, ENERGIES, *(saved.sizes if saved else ()))
+            if not (self.path / name).exists()
+        ]
 
     def final(self, model: Model) -> Model:
         """Return `model` with the positions, velocities and box at the end of the stage."""

@@ -1,6 +1,8 @@
 """Stages, and the protocols that are built from them."""
 
+from mdfund_protocols.precise_minimum import PreciseMinimum
 from mdfund_protocols.protocol import Protocol, StagedProtocol
+from mdfund_protocols.stages.anneal import Anneal
 from mdfund_protocols.stages.dynamic import DynamicStage
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
@@ -10,10 +12,12 @@ from mdfund_protocols.stages.quench import Quench
 from mdfund_protocols.standard import Standard
 
 __all__ = [
+    "Anneal",
     "DynamicStage",
     "Equilibrate",
     "Heat",
     "Minimize",
+    "PreciseMinimum",
     "Produce",
     "Protocol",
     "Quench",

@@ -19,7 +19,7 @@ from mdfund.store import atomic, manifest, provenance
 from mdfund.store.lock import locked
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, write_model
-from mdfund.store.stage_folder import TRAJECTORY, StageFolder
+from mdfund.store.stage_folder import FINAL, TRAJECTORY, StageFolder
 from mdfund_protocols import continuation
 from mdfund_protocols.stopping import watching
 
@@ -51,6 +51,7 @@ class Runner:
         else:
             continuation.check_vacant(folder, self.model)
         self.manifest = self._updated_manifest()
+        self._check_stage_folders()
 
     def run(self) -> None:
         with locked(self.folder), watching() as stop_reason:
@@ -135,6 +136,18 @@ class Runner:
             elif any(stage.differences((record := updated.stages[number - 1]).settings)):
                 record.settings, record.state = stage.dump(), "started" if record.step else "pending"
         return updated
+
+    def _check_stage_folders(self) -> None:
+        for record in self.manifest.stages:
+            folder = StageFolder(self.folder / record.folder, self.manifest.id)
+            if record.state != "done":
+                folder.newest_checkpoint(required=record.step > 0)
+            elif FINAL in (missing := folder.missing()):
+                raise InputError(f"{folder.path / FINAL} is missing; restore it, or run into a new folder")
+            elif missing:
+                self.progress.warn(
+                    f"{record.folder} is finished, but has lost {', '.join(sorted(set(missing)))}"
+                )
 
     def _save(self) -> None:
         self.manifest.write(self.folder)

@@ -1,11 +1,14 @@
 """The protocol that `mdfund run STRUCTURE` uses."""
 
+from typing import Any, Literal
+
 from pydantic import Field
 
 from mdfund.contracts import Model, Stage
+from mdfund.dynamics.freedom import holds_momentum
 from mdfund.model.selection import is_solvent
 from mdfund.units import Pressure, Temperature, Time
-from mdfund_plugins import PositionRestraint
+from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
 from mdfund_protocols.protocol import StagedProtocol
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
@@ -19,7 +22,8 @@ class Standard(StagedProtocol):
 
     The solute's heavy atoms are restrained with 1 kcal/mol/Å² while it is heated at constant volume.
     Equilibration is free and at constant pressure, until the density is flat. Production uses a
-    Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat.
+    Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat, and its
+    rotation is removed.
     """
 
     name = "standard"
@@ -37,17 +41,32 @@ class Standard(StagedProtocol):
     pressure: Pressure = 1.0
     """Pressure of equilibration and production."""
 
+    preset: Literal["standard", "fast"] = "standard"
+    """The preset "fast" takes steps of 4 fs, with hydrogen masses of 3 Da and Langevin dynamics."""
+
     def stages(self, model: Model) -> list[Stage]:
         has_solute = not all(map(is_solvent, model.topology.residues()))
         pressure = self.pressure if model.box is not None or "pressure" in self.model_fields_set else None
+        restraint = (PositionRestraint(),) if has_solute else ()
+        fast = self.preset == "fast"
+        heavy, timestep = ((HydrogenMass(),), 0.004) if fast else ((), 0.002)
+        production: dict[str, Any] = {}
+        if fast:
+            # At 4 fs, a thermostat that reads velocities on the step would run water about 8 K too hot.
+            production["thermostat"] = Langevin()
+        elif model.box is None and holds_momentum(model.system):
+            production["remove_motion"] = "rotation"
         return [
             Minimize(),
-            Quench(),
+            Quench(forces=heavy),
             Heat(
                 temperature=self.temperature,
                 duration=self.heat_duration,
-                forces=(PositionRestraint(),) if has_solute else (),
+                timestep=timestep,
+                forces=heavy + restraint,
             ),
-            Equilibrate(duration=self.equilibrate_duration, pressure=pressure),
-            Produce(duration=self.duration, pressure=pressure),
+            Equilibrate(
+                duration=self.equilibrate_duration, pressure=pressure, timestep=timestep, forces=heavy
+            ),
+            Produce(duration=self.duration, pressure=pressure, timestep=timestep, forces=heavy, **production),
         ]

@@ -8,6 +8,7 @@ import pytest
 
 import mdfund
 from mdfund.store.stage_folder import StageFolder
+from mdfund_plugins import Berendsen
 from mdfund_protocols import Heat, Minimize, Produce, Protocol
 
 ARGON = mdfund.systems.lj_liquid(32, cutoff=0.5)
@@ -106,3 +107,43 @@ def test_a_stranger_s_files_are_not_overwritten(tmp_path):
     (tmp_path / "protocol.toml").write_text("mine")
     with pytest.raises(mdfund.InputError, match=r"not a run folder, but has protocol\.toml"):
         protocol().run(ARGON, tmp_path)
+
+
+def test_a_stage_without_its_checkpoints_is_not_run_over(tmp_path, uninterrupted):
+    protocol().run(ARGON, tmp_path, quiet=True)
+    for path in tmp_path.glob("03-produce/checkpoint*"):
+        path.unlink()
+    with pytest.raises(mdfund.InputError, match="has no checkpoint"):
+        protocol(duration=2.0).run(ARGON, tmp_path, quiet=True)
+    assert protocol().run(ARGON, tmp_path, quiet=True).finished
+    assert outputs(tmp_path) == uninterrupted
+
+
+def test_a_subclass_is_not_taken_for_its_parent(tmp_path):
+    class Mine(Berendsen):
+        pass
+
+    Protocol([Produce(duration=0.1, thermostat=Berendsen())]).run(ARGON, tmp_path, quiet=True)
+    with pytest.raises(mdfund.InputError, match="was berendsen, is now Mine"):
+        Protocol([Produce(duration=0.1, thermostat=Mine())]).run(ARGON, tmp_path)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"barostat": "mtk", "thermostat": {"type": "nose-hoover-chain", "interval": 7}},
+        {"barostat": "c-rescale", "thermostat": "bussi", "integrator": {"type": "respa", "substeps": 2}},
+        {"thermostat": "nose", "forces": [{"type": "position-restraint", "atoms": [0], "k_end": 0}]},
+    ],
+    ids=["mtk", "c-rescale", "ramp"],
+)
+def test_baths_pistons_ramps_and_random_numbers_continue(tmp_path, monkeypatch, settings):
+    again = Protocol(
+        [Produce(duration=0.6, checkpoint_every=0.066, **settings)], seed=1, platform="Reference"
+    )
+    again.run(ARGON, tmp_path / "whole", quiet=True)
+    at_row(monkeypatch, 13, crash)
+    with pytest.raises(SystemExit):
+        again.run(ARGON, tmp_path / "broken", quiet=True)
+    again.run(ARGON, tmp_path / "broken", quiet=True)
+    assert outputs(tmp_path / "broken") == outputs(tmp_path / "whole")

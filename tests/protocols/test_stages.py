@@ -7,12 +7,9 @@ import openmm
 import pytest
 
 import mdfund
-from mdfund.dynamics.compose import Method
-from mdfund.dynamics.dynamics import Dynamics
-from mdfund.dynamics.platform import Platform
 from mdfund_plugins import PositionRestraint
-from mdfund_protocols import Equilibrate, Heat, Minimize, Produce, Protocol, Quench
-from support import KB, velocities, water
+from mdfund_protocols import Anneal, Equilibrate, Heat, Minimize, Produce, Protocol, Quench
+from support import KB, context, ideal_gas, water
 
 COLUMNS = (
     "step,time_ps,temperature_K,potential_kJ_mol,kinetic_kJ_mol,total_kJ_mol,conserved_kJ_mol,"
@@ -111,9 +108,7 @@ def test_the_ramp_is_linear(tmp_path):
 
 def test_the_barostat_follows_the_ramp(tmp_path):
     """An ideal gas has the volume (N + 1) kT / P, within 1/√N."""
-    gas = mdfund.systems.lj_liquid(200, density=0.001)
-    for atom in range(200):
-        gas.system.getForce(0).setParticleParameters(atom, 0, 0.3, 0)
+    gas = ideal_gas(200)
     barostat = {"type": "monte-carlo", "interval": 1}
     heat = Heat(start_temperature=300, temperature=900, duration="4 ps", barostat=barostat)
     energies = run([heat], gas, tmp_path, "Reference").energies("heat")[10:]
@@ -136,17 +131,6 @@ def test_equilibration_ends_when_the_density_is_flat(tmp_path, capsys, density, 
     assert done.result("equilibrate")["density_flat"] is flat
     assert (done.energies("equilibrate").time_ps.iloc[-1] < 30) == flat
     assert ("equilibrate for longer" in capsys.readouterr().err) != flat
-
-
-def test_leapfrog_velocities_are_handed_over_on_the_step():
-    model = mdfund.systems.oscillator(3, k=1e4).replace(velocities=np.ones((3, 3)))
-    ends = []
-    for thermostat in ("none", {"type": "langevin", "friction": 1e-20}):
-        dynamics = Dynamics(model, Method(temperature=300, thermostat=thermostat), Platform("Reference"), 1)
-        dynamics.step(10)
-        dynamics.synchronize()
-        ends.append(velocities(dynamics.context))
-    np.testing.assert_allclose(*ends, atol=1e-8)
 
 
 def test_a_barostat_in_the_system_does_not_act_at_constant_volume(tmp_path, capsys):
@@ -188,3 +172,62 @@ def test_refused_before_anything_is_written(tmp_path, stage, message):
 def test_runs_on_opencl(opencl, tmp_path):
     stages = [Minimize(steps=3), Heat(duration="20 fs"), Produce(duration="60 fs", pressure=1)]
     assert len(run(stages, water(), tmp_path, opencl).trajectory("produce")) == 15
+
+
+def test_a_langevin_stage_hands_on_velocities_that_are_on_the_step(tmp_path):
+    model = mdfund.systems.oscillator(3, k=1e4).replace(velocities=np.ones((3, 3)))
+    ends = [
+        run([Produce(duration=0.02, thermostat=thermostat)], model, tmp_path / name, "Reference").model(
+            "produce"
+        )
+        for name, thermostat in (("a", "none"), ("b", {"type": "langevin", "friction": 1e-20}))
+    ]
+    np.testing.assert_allclose(ends[0].velocities._value, ends[1].velocities._value, atol=1e-8)
+
+
+def test_a_start_far_from_the_set_point_is_pointed_out(tmp_path, capsys):
+    run([Quench(), Produce(duration=0.02)], water(), tmp_path)
+    assert "starts at 5 K, far from its set point of 300 K" in capsys.readouterr().err
+
+
+def test_a_blow_up_names_the_atoms_and_keeps_the_last_good_state(tmp_path):
+    """One spring is far too stiff for the step."""
+    model = mdfund.systems.oscillator(10, k=100, displacement=1e-9)
+    model.system.getForce(0).setParticleParameters(7, 7, [1.02e6])
+    with pytest.raises(
+        mdfund.RunError, match=r"01-produce: .* blew up by step \d+.*run away: [^,]*index 7.*shorter"
+    ):
+        run([Produce(duration=10, thermostat="none", log_every=0.01)], model, tmp_path, "Reference")
+    assert np.isfinite(mdtraj.load(str(tmp_path / "01-produce/last-good.pdb")).xyz).all()
+    assert json.loads((tmp_path / "run.json").read_text())["stages"][0]["state"] == "failed"
+
+
+def test_a_box_that_shrinks_too_far_is_not_called_a_blow_up(tmp_path):
+    stage = Produce(duration=20, pressure=5000, temperature=100, thermostat="langevin")
+    with pytest.raises(mdfund.RunError, match=r"box shrank .* more padding"):
+        run([stage], mdfund.systems.lj_liquid(40, 0.4), tmp_path, "Reference")
+
+
+def test_annealing_cools_from_the_temperature_before_it(tmp_path):
+    stages = [Produce(duration=0.1, temperature=205), Anneal(duration=1, thermostat="rescale")]
+    energies = run(stages, mdfund.systems.oscillator(5), tmp_path, "Reference").energies("anneal")
+    np.testing.assert_allclose(energies.temperature_K, 205 - 200 * energies.time_ps)
+
+
+def test_nose_logs_its_real_time_and_weight(tmp_path):
+    stage = Produce(duration=1, thermostat={"type": "nose", "tau": 0.05}, log_every=0.002)
+    energies = run([stage], mdfund.systems.lj_liquid(32), tmp_path, "Reference").energies("produce")
+    assert energies.weight.std() > 0.01
+    assert energies.real_time_ps.iloc[-1] == pytest.approx(0.002 * energies.weight.sum(), rel=2e-3)
+
+
+def test_the_pressure_is_logged_at_constant_volume(tmp_path):
+    model = mdfund.systems.water_box(40, rigid=False, switch=0.4, ewald_tolerance=1e-6)
+    for kind in ("molecular", "atomic"):
+        stage = Produce(duration="2 fs", timestep="0.5 fs", log_pressure=kind)
+        done = run([stage], model, tmp_path / kind, "Reference")
+        end = done.model("produce")
+        still = context(end)
+        still.setVelocities(end.velocities)
+        expected = mdfund.pressure(still, molecular=kind == "molecular").bar
+        assert done.energies("produce").pressure_bar.iloc[-1] == pytest.approx(expected, abs=5)

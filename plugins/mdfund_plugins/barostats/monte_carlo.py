@@ -1,8 +1,17 @@
+from typing import Annotated, Literal, Self
+
 import openmm
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from mdfund.contracts import Barostat, Method
 from mdfund.errors import InputError
+from mdfund.units import Dimension
+
+_FORMS = {
+    "isotropic": openmm.MonteCarloBarostat,
+    "anisotropic": openmm.MonteCarloAnisotropicBarostat,
+    "membrane": openmm.MonteCarloMembraneBarostat,
+}
 
 
 class MonteCarlo(Barostat):
@@ -22,6 +31,22 @@ class MonteCarlo(Barostat):
 
     interval: int = Field(25, ge=1)
     """Steps between two attempts."""
+    scaling: Literal["isotropic", "anisotropic", "membrane"] = "isotropic"
+    """Scale all axes together; each on its own (for solids); or x with y, and z apart."""
+    axes: str = Field("xyz", pattern="^(xy?z?|yz?|z)$")
+    """The axes that change, unless scaling is isotropic. A membrane takes "xyz" or "xy"."""
+    surface_tension: Annotated[float, Dimension("a surface tension", "bar nm")] = 0.0
+    """Tension in the xy plane of a membrane."""
+
+    @model_validator(mode="after")
+    def _check_form(self) -> Self:
+        if self.surface_tension and self.scaling != "membrane":
+            raise InputError("a surface tension needs scaling = 'membrane'")
+        if self.axes not in {"isotropic": ["xyz"], "membrane": ["xyz", "xy"]}.get(self.scaling, [self.axes]):
+            raise InputError(
+                f"{self.scaling} scaling cannot change just {self.axes}; use scaling = 'anisotropic'"
+            )
+        return self
 
     def period(self) -> int:
         return self.interval
@@ -31,9 +56,17 @@ class MonteCarlo(Barostat):
             raise InputError("the Monte Carlo barostat samples at a set temperature; choose a thermostat")
 
     def install(self, system: openmm.System, method: Method, seed: int) -> None:
-        barostat = openmm.MonteCarloBarostat(method.pressure, method.temperature, self.interval)
+        pressure, temperature, form = method.pressure, method.temperature, _FORMS[self.scaling]
+        if self.scaling == "anisotropic":
+            barostat = form(openmm.Vec3(*[pressure] * 3), temperature, *(axis in self.axes for axis in "xyz"))
+        elif self.scaling == "membrane":
+            z_mode = form.ZFree if "z" in self.axes else form.ZFixed
+            barostat = form(pressure, self.surface_tension, temperature, form.XYIsotropic, z_mode)
+        else:
+            barostat = form(pressure, temperature)
+        barostat.setFrequency(self.interval)
         barostat.setRandomNumberSeed(seed)
         system.addForce(barostat)
 
     def set_temperature(self, context: openmm.Context, temperature: float) -> None:
-        context.setParameter(openmm.MonteCarloBarostat.Temperature(), temperature)
+        context.setParameter(_FORMS[self.scaling].Temperature(), temperature)

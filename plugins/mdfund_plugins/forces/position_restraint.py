@@ -1,13 +1,14 @@
 import numpy as np
 import openmm
 from openmm import unit
-from pydantic import Field
 
-from mdfund.contracts import Force, Model, Selection
-from mdfund.units import Array, Stiffness, plain
+from mdfund.contracts import Model, Selection
+from mdfund.model.model import remove_forces
+from mdfund.units import Array, plain
+from mdfund_plugins.forces.restraint import Restraint
 
 
-class PositionRestraint(Force):
+class PositionRestraint(Restraint):
     """Harmonic springs that tie atoms to where they are when the force is applied.
 
         U = k Σ |r − r⁰|²
@@ -23,8 +24,6 @@ class PositionRestraint(Force):
 
     atoms: Selection = "solute and not element H"
     """The atoms to restrain."""
-    k: Stiffness = Field(418.4, ge=0)
-    """Force constant; the default is 1 kcal/mol/Å²."""
 
     def apply(self, model: Model) -> Model:
         atoms = [atom for atom in model.select(self.atoms) if not model.system.isVirtualSite(atom)]
@@ -32,17 +31,14 @@ class PositionRestraint(Force):
             energy, centres = "k*((x - x0)^2 + (y - y0)^2 + (z - z0)^2)", np.zeros_like(model.xyz)
         else:
             energy, centres = _periodic_energy(plain(model.box, unit.nanometer)), _molecule_centres(model)
-        force = openmm.CustomExternalForce(energy)
-        force.setName(self.name)
-        for parameter in ("k", "x0", "y0", "z0", "cx", "cy", "cz"):
+        force = self.make(openmm.CustomExternalForce, energy)
+        for parameter in ("x0", "y0", "z0", "cx", "cy", "cz"):
             force.addPerParticleParameter(parameter)
         for atom, position, centre in zip(atoms, model.xyz[atoms], centres[atoms], strict=True):
-            force.addParticle(atom, [self.k, *position, *centre])
+            force.addParticle(atom, [*position, *centre])
 
         system = model.copy_system()
-        for index in reversed(range(system.getNumForces())):
-            if isinstance(system.getForce(index), openmm.CMMotionRemover):
-                system.removeForce(index)
+        remove_forces(system, openmm.CMMotionRemover)
         system.addForce(force)
         return model.replace(system=system)
 

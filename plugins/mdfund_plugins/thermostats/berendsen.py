@@ -1,10 +1,10 @@
 from pydantic import Field
 
-from mdfund.contracts import Bath, Thermostat
+from mdfund.contracts import Bath, ScalingThermostat
 from mdfund.units import Time
 
 
-class Berendsen(Thermostat):
+class Berendsen(ScalingThermostat):
     """Weak coupling: the temperature relaxes exponentially to the set point.
 
         dp/dt = f + γp,   γ = (T₀/T − 1) / 2τ,   so that   dT/dt = (T₀ − T) / τ without forces

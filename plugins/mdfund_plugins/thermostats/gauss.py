@@ -19,6 +19,8 @@ class Gauss(Thermostat):
     ensemble = "isokinetic: canonical in the positions, not in the velocities"
     reference = "Komeiji, section 10.3.2; Zhang, J. Chem. Phys. 106, 6102 (1997)"
     frozen_dof = 1
+    keeps_zero_momentum = True
+    canonical_velocities = False
 
     def exchange(self, bath: Bath, h: str) -> None:
         # The equations keep whatever K they start with. This sets it, and follows a changing set point.

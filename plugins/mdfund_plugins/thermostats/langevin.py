@@ -13,8 +13,8 @@ class Langevin(Thermostat):
 
     The friction acts in the middle of the drift, which gives very accurate positions. It is robust and
     the fastest choice, but it slows diffusion and conserves nothing. OpenMM's integrator keeps velocities
-    half a step behind the positions. With a scheme that OpenMM lacks, the same splitting is written as
-    CustomIntegrator steps, and velocities are on the step.
+    half a step behind the positions. With another scheme, or with a piston barostat, the same splitting is
+    written as CustomIntegrator steps, which is slower and has velocities on the step.
     """
 
     name = "langevin"

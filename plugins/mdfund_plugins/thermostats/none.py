@@ -11,6 +11,7 @@ class NoThermostat(Thermostat):
     ensemble = "microcanonical (NVE)"
     reference = "Komeiji, section 10.2"
     holds_temperature = False
+    keeps_zero_momentum = True
 
     def exchange(self, bath: Bath, h: str) -> None:
         """Exchange nothing."""

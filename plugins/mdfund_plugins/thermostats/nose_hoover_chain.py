@@ -1,10 +1,25 @@
+from typing import Literal
+
 from pydantic import Field
 
-from mdfund.contracts import Bath, Thermostat
+from mdfund.contracts import Bath, ScalingThermostat
 from mdfund.units import Time
 
 
-class NoseHooverChain(Thermostat):
+def _symmetric(*outer: float) -> tuple[float, ...]:
+    return (*outer, 1 - 2 * sum(outer), *reversed(outer))
+
+
+# The 3- and 5-point weights that many programs use, 0.82898 and 0.29673, are not of fourth order.
+_WEIGHTS = {
+    1: _symmetric(),
+    3: _symmetric(1 / (2 - 2 ** (1 / 3))),
+    5: _symmetric(*[1 / (4 - 4 ** (1 / 3))] * 2),
+    7: _symmetric(0.784513610477560, 0.235573213359357, -1.17767998417887),
+}
+
+
+class NoseHooverChain(ScalingThermostat):
     """A chain of Nosé-Hoover thermostats, each one holding the temperature of the one before.
 
         dp/dt = f − ξ₁p,   dξⱼ/dt = Fⱼ/Qⱼ − ξⱼ ξⱼ₊₁,   dηⱼ/dt = ξⱼ
@@ -23,10 +38,18 @@ class NoseHooverChain(Thermostat):
     """Time scale τ of the thermostats."""
     length: int = Field(3, ge=1, le=100)
     """Number of thermostats in the chain."""
+    substeps: int = Field(1, ge=1, le=20)
+    """Equal parts into which the chain's half step is divided."""
+    yoshida: Literal[1, 3, 5, 7] = 1
+    """Suzuki-Yoshida weights within each part: 3 or 5 integrate the chain to fourth order, 7 to sixth."""
 
     def exchange(self, bath: Bath, h: str) -> None:
+        for weight in _WEIGHTS[self.yoshida] * self.substeps:
+            self._advance(bath, f"({weight / self.substeps}*{h})")
+
+    def _advance(self, bath: Bath, h: str) -> None:
         links = range(self.length)
-        xi = [bath.variable(f"xi{j}") for j in links]
+        xi = [bath.variable(f"xi{j}", odd=True) for j in links]
         for j in reversed(links):
             self._push(bath, xi, j, f"({h})/2")
         bath.scale(f"exp(-({h})*{xi[0]})")

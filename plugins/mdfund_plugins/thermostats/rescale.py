@@ -1,7 +1,7 @@
-from mdfund.contracts import Bath, Thermostat
+from mdfund.contracts import Bath, ScalingThermostat
 
 
-class Rescale(Thermostat):
+class Rescale(ScalingThermostat):
     """Velocity scaling (Woodcock): sets the temperature exactly at every step.
 
         v ← v √(T₀/T)

@@ -1,13 +1,13 @@
 """What all stages with dynamics have in common."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import openmm
 from pydantic import Field, model_validator
 
 from mdfund.contracts import Job, Method, Model, Stage, Surface
-from mdfund.dynamics.dynamics import assemble, bare_system, check_cutoff
+from mdfund.dynamics.assembly import assemble, bare_system, check_cutoff
 from mdfund.dynamics.loop import Loop, Plan
 from mdfund.dynamics.trouble import refuse_clashes
 from mdfund.errors import InputError
@@ -24,6 +24,8 @@ class DynamicStage(Stage, Method):
     """Dynamics for a given time, with a log, a trajectory and checkpoints."""
 
     passes_temperature_on: ClassVar[bool] = True
+    # A force in kJ/mol/nm that shows a severe clash. Motion at room temperature reaches a tenth of it.
+    severe_force: ClassVar[float] = 1e5
 
     duration: Time = Field(gt=0)
     """Simulated time, such as "10 ns"."""
@@ -33,6 +35,8 @@ class DynamicStage(Stage, Method):
     """Time between frames of the trajectory: 10 ps, or less in a short stage."""
     checkpoint_every: Interval | None = None
     """Time between checkpoints: 100 ps, or less in a short stage."""
+    log_pressure: Literal["molecular", "atomic", "none"] = "molecular"
+    """The pressure in energies.csv. It costs three force evaluations a row."""
 
     @model_validator(mode="after")
     def _check_whole_steps(self) -> Self:
@@ -81,16 +85,17 @@ class DynamicStage(Stage, Method):
         check_cutoff(model, may_shrink=self.barostat.holds_pressure)
 
     def extends(self, key: str, recorded: Any) -> bool:
-        return key == "duration" and self.duration > TIME.read(recorded)
+        ramps = any(force.ramps() for force in self.forces)  # a longer ramp is another ramp
+        return key == "duration" and self.duration > TIME.read(recorded) and not ramps
 
     def plan(self, job: Job) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
         steps, log, save, checkpoint = map(self.steps_in, times)
-        return Plan(steps, log, save, checkpoint)
+        return Plan(steps, log, save, checkpoint, self.log_pressure)
 
     def run(self, job: Job) -> str:
         context = job.platform.context(bare_system(job.model), openmm.VerletIntegrator(0.001))
-        refuse_clashes(job.model, Surface(context).at(job.model.xyz))
+        refuse_clashes(job.model, Surface(context).at(job.model.xyz), self.severe_force)
         del context
 
         speed = Loop(job, self, self.plan(job)).run()

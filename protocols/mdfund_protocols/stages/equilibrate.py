@@ -39,7 +39,8 @@ class Equilibrate(DynamicStage):
 
     @property
     def _waits(self) -> bool:
-        return self.until_flat and self.barostat.holds_pressure
+        ramps = any(force.ramps() for force in self.forces)  # a ramp has to reach its end
+        return self.until_flat and self.barostat.holds_pressure and not ramps
 
     @property
     def _rows(self) -> int:

@@ -1,6 +1,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -12,8 +12,6 @@ from mdfund.units import Temperature, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols.stages.dynamic import DynamicStage
 
-_COLD = 5.0  # K
-
 
 class Heat(DynamicStage):
     """Dynamics whose set point rises linearly to `temperature`.
@@ -24,6 +22,7 @@ class Heat(DynamicStage):
 
     name = "heat"
     reference = "Komeiji, section 11.7"
+    usual_start: ClassVar[float] = 5.0
 
     duration: Time = Field(100.0, gt=0)
     """Length of the ramp."""
@@ -34,12 +33,13 @@ class Heat(DynamicStage):
 
     def resolve(self, earlier: Sequence[Stage], recorded: Mapping[str, Any]) -> Self:
         before = [stage.temperature for stage in earlier if isinstance(stage, DynamicStage)]
-        start = self.start_temperature or (before[-1] if before else _COLD)
+        start = self.start_temperature or (before[-1] if before else self.usual_start)
         return super().resolve(earlier, recorded).replace(start_temperature=start)
 
     def check(self, model: Model) -> None:
         if not self.thermostat.holds_temperature:
             raise InputError("a temperature ramp needs a thermostat; choose one")
+        self.thermostat.check(self, ramp=True)
         super().check(model)
 
     def extends(self, key: str, recorded: Any) -> bool:

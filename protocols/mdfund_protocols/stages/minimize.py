@@ -1,10 +1,10 @@
 import openmm
 
 from mdfund.contracts import Job, Stage
-from mdfund.dynamics.dynamics import bare_system, check_cutoff
+from mdfund.dynamics.assembly import bare_system, check_cutoff
 from mdfund.dynamics.minimize import Descent, Goal
 from mdfund.dynamics.trouble import largest_force
-from mdfund.errors import Interrupted
+from mdfund.errors import InputError, Interrupted
 from mdfund.model.model import Model
 
 
@@ -19,6 +19,8 @@ class Minimize(Stage, Goal):
     reference = "Komeiji, chapter 7 and section 11.5"
 
     def check(self, model: Model) -> None:
+        if any(force.ramps() for force in self.forces):
+            raise InputError("a force cannot ramp during a minimisation; give it one strength")
         check_cutoff(model)
 
     def run(self, job: Job) -> str:

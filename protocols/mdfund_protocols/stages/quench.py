@@ -20,6 +20,7 @@ class Quench(DynamicStage):
     name = "quench"
     reference = "Komeiji, sections 7.3 and 11.7"
     passes_temperature_on = False
+    severe_force = 1e6  # steepest descent leaves stiff bonds strained, and draining that is the purpose here
 
     duration: Time = Field(0.1, gt=0)
     """Simulated time."""

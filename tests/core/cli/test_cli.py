@@ -17,7 +17,7 @@ def test_help_does_not_import_the_heavy_packages():
 def test_plugins():
     assert any(line.split()[:2] == ["gauss", "mdfund"] for line in cli("plugins").stdout.splitlines())
     page = cli("plugins", "nose-hoover-chain").stdout
-    for part in ("tau [ps] = 500 fs", "length = 3", "Ensemble: canonical", "Reference: Komeiji"):
+    for part in ('tau [ps] = "500 fs"', "length = 3", "Ensemble: canonical", "Reference: Komeiji"):
         assert part in page
 
 

@@ -8,12 +8,13 @@ from support import KB, context, kinetic, positions, sample, standard_error, vel
 
 DETERMINISTIC = [
     {"type": "nose-hoover-chain", "tau": "50 fs"},
-    {"type": "nose-hoover-chain", "tau": "50 fs", "length": 1},
+    {"type": "nose-hoover", "tau": "50 fs"},
     {"type": "berendsen", "tau": "50 fs"},
     {"type": "gauss"},
+    {"type": "nose", "tau": "100 fs"},
     {"type": "rescale"},
 ]
-ALL = [*DETERMINISTIC, {"type": "langevin", "friction": "20/ps"}]
+ALL = [*DETERMINISTIC, {"type": "bussi", "tau": "20 fs"}, {"type": "langevin", "friction": "20/ps"}]
 
 
 def label(thermostat):

@@ -1,0 +1,101 @@
+"""The periodic cell as a piston sees it: molecular centres that it can strain, and their pressure."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from mdfund.dynamics.freedom import holds_momentum
+from mdfund.dynamics.molecules import Molecules
+from mdfund.model.model import SPEED
+from mdfund.units import Array, plain
+
+# The strain of the finite difference. Less would drown in single-precision noise; this errs by about 1 bar.
+_PROBE = 1e-3
+
+
+class Cell:
+    """One look at, or one move of, the box. Units are OpenMM's, with pressures in kJ/mol/nm³.
+
+    Molecules move as rigid wholes, so constraints and virtual sites stay as they are.
+    """
+
+    def __init__(self, context: openmm.Context, molecules: Molecules, set_pressure: float, seed: int) -> None:
+        self._context, self._molecules, self._seed = context, molecules, seed
+        self.set_pressure = set_pressure
+        self._box = plain(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        self._strain = 0.0
+        self._velocity_factor = 1.0
+
+    def __getitem__(self, name: str) -> float:
+        """Return a global variable of the integrator, such as `kT`."""
+        return float(self._context.getIntegrator().getGlobalVariableByName(name))
+
+    def __setitem__(self, name: str, value: float) -> None:
+        self._context.getIntegrator().setGlobalVariableByName(name, value)
+
+    @property
+    def volume(self) -> float:
+        return float(self._box.diagonal().prod()) * math.exp(3 * self._strain)
+
+    @property
+    def first_volume(self) -> float:
+        """The volume at the start of the stage."""
+        box = plain(self._context.getSystem().getDefaultPeriodicBoxVectors(), unit.nanometer)
+        return float(box.diagonal().prod())
+
+    @cached_property
+    def dof(self) -> int:
+        """The degrees of freedom of the molecular centres."""
+        return 3 * (len(self._molecules) - holds_momentum(self._context.getSystem()))
+
+    @property
+    def kinetic(self) -> float:
+        """The kinetic energy of the molecular centres."""
+        return self._molecules.kinetic_energy(self._start[1]) * self._velocity_factor**2
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        """Random numbers for this move, the same if the run is resumed."""
+        return np.random.default_rng([self._seed, self._context.getStepCount()])
+
+    def pressure(self) -> float:
+        """Return the molecular pressure 2K/3V − dU/dV, at the cost of two energy evaluations."""
+        wide, narrow = (self._potential(self._strain + probe) for probe in (_PROBE, -_PROBE))
+        virial = -(wide - narrow) / (2 * _PROBE)
+        return (2 * self.kinetic + virial) / (3 * self.volume)
+
+    def strain(self, strain: float, velocity_factor: float = 1.0) -> None:
+        """Scale the box and the molecular centres by exp(strain), and their velocities by a factor."""
+        if not abs(strain) < 1:
+            raise FloatingPointError("the barostat's move is out of range")
+        self._strain += strain
+        self._velocity_factor *= velocity_factor
+
+    def commit(self) -> None:
+        """Leave the Context as strained, or as it was found."""
+        self._place(self._strain)
+        if self._velocity_factor != 1:
+            velocities = self._start[1]
+            self._context.setVelocities(
+                velocities + (self._velocity_factor - 1) * self._molecules.centres(velocities)
+            )
+
+    @cached_property
+    def _start(self) -> tuple[Array, Array, Array]:
+        state = self._context.getState(positions=True, velocities=True)
+        positions = plain(state.getPositions(asNumpy=True), unit.nanometer)
+        return positions, plain(state.getVelocities(asNumpy=True), SPEED), self._molecules.centres(positions)
+
+    def _place(self, strain: float) -> None:
+        positions, _, centres = self._start
+        self._context.setPeriodicBoxVectors(*(self._box * math.exp(strain)).tolist())
+        # Setting the positions also tells the integrator that its forces are out of date.
+        self._context.setPositions(positions + math.expm1(strain) * centres)
+
+    def _potential(self, strain: float) -> float:
+        self._place(strain)
+        energy = self._context.getState(energy=True).getPotentialEnergy()
+        return float(energy.value_in_unit(unit.kilojoule_per_mole))

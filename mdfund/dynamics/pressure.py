@@ -1,0 +1,156 @@
+"""The instantaneous pressure, atomic or molecular, with the virial of each energy term (Komeiji, 9.3)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import openmm
+from openmm import unit
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from mdfund.dynamics.molecules import Molecules
+from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.surface import FORCE
+from mdfund.dynamics.terms import split_terms
+from mdfund.errors import InputError
+from mdfund.model.model import SPEED, constraints, fixed_atoms, masses
+from mdfund.units import BAR, Array, plain
+
+_PROBE = 1e-6  # the strain of the finite difference, which is taken in double precision
+
+
+@dataclass(frozen=True)
+class PressureReading:
+    """P = (2K + Σ virial) / 3V, with energies in kJ/mol and the volume in nm³."""
+
+    kinetic: float
+    virial: dict[str, float]
+    """Σ r·f of each term. A tail correction is part of its term."""
+    volume: float
+
+    @property
+    def bar(self) -> float:
+        """The pressure in bar."""
+        return (2 * self.kinetic + sum(self.virial.values())) / (3 * self.volume) / BAR
+
+
+def pressure(context: openmm.Context, molecular: bool = True) -> PressureReading:
+    """Return the pressure in any periodic Context, which is left untouched.
+
+    The molecular pressure counts the motion of molecular centres and the forces between molecules. The
+    atomic one counts every atom, and the forces of constraints. Their averages are equal.
+
+    The virial is Σ r·f over the pairs inside the cutoff, plus the analytic tail term if the force has a
+    tail correction. This is NIST's convention: it leaves out the impulse where a plain cutoff makes the
+    potential jump. It is computed on the Reference platform, at the cost of a few seconds for a protein
+    in water; keep a `Manometer` to read one system many times.
+    """
+    return Manometer(context).read(molecular)
+
+
+class Manometer:
+    """Reads the pressure in a Context again and again; see `mdfund.pressure`.
+
+    Σ r·f is −dU/dε when all lengths are scaled by exp(ε). If the cutoff is scaled too, no pair crosses it,
+    and the derivative of the tail correction is exactly the analytic tail pressure.
+    """
+
+    def __init__(self, context: openmm.Context) -> None:
+        self._context, system = context, context.getSystem()
+        if not system.usesPeriodicBoundaryConditions() or fixed_atoms(system):
+            raise InputError("a pressure needs a periodic box, and no fixed atoms")
+        self._masses = masses(system)
+        self._molecules = Molecules(context.getMolecules(), self._masses)
+        split, self._groups = split_terms(system)
+        self._probes = {strain: _probe(split, strain) for strain in (_PROBE, -_PROBE)}
+
+    def read(self, molecular: bool = True) -> PressureReading:
+        state = self._context.getState(positions=True, velocities=True, forces=not molecular, parameters=True)
+        x, v = (
+            plain(state.getPositions(asNumpy=True), unit.nanometer),
+            plain(state.getVelocities(asNumpy=True), SPEED),
+        )
+        box = plain(state.getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        arms = (x - self._molecules.centres(x)) * (self._masses > 0)[:, None]
+
+        virial = dict.fromkeys(self._groups, 0.0)
+        for strain, probe in self._probes.items():
+            for name in dict(probe.getParameters()):
+                probe.setParameter(name, state.getParameters()[name])
+            probe.setPeriodicBoxVectors(*(box * math.exp(strain)).tolist())
+            probe.setPositions(x * math.exp(strain))
+            probe.computeVirtualSites()
+            for name, group in self._groups.items():
+                term = probe.getState(energy=True, forces=molecular, groups={group})
+                virial[name] -= term.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole) / (
+                    2 * strain
+                )
+                if molecular:  # take out the part that only stretches molecules; each probe gives half
+                    virial[name] -= float(np.vdot(arms, plain(term.getForces(asNumpy=True), FORCE))) / 2
+
+        kinetic = self._molecules.kinetic_energy(v) if molecular else _kinetic_energy(self._masses, v)
+        system = self._context.getSystem()
+        if not molecular and system.getNumConstraints():
+            forces = plain(state.getForces(asNumpy=True), FORCE)
+            virial["constraints"] = _constraint_virial(system, self._masses, x, v, forces)
+        return PressureReading(kinetic, virial, float(box.diagonal().prod()))
+
+
+def atomic_excess(context: openmm.Context, molecules: Molecules, masses: Array) -> float:
+    """Return the atomic minus the molecular pressure, in kJ/mol/nm³. It is zero for rigid molecules."""
+    state = context.getState(positions=True, velocities=True, forces=True)
+    x, v = (
+        plain(state.getPositions(asNumpy=True), unit.nanometer),
+        plain(state.getVelocities(asNumpy=True), SPEED),
+    )
+    forces = plain(state.getForces(asNumpy=True), FORCE) * (masses > 0)[:, None]
+    inner_kinetic = _kinetic_energy(masses, v) - molecules.kinetic_energy(v)
+    inner_virial = np.vdot(x - molecules.centres(x), forces) + _constraint_virial(
+        context.getSystem(), masses, x, v, forces
+    )
+    return float(
+        (2 * inner_kinetic + inner_virial) / 3 / state.getPeriodicBoxVolume().value_in_unit(unit.nanometer**3)
+    )
+
+
+def _kinetic_energy(masses: Array, velocities: Array) -> float:
+    return float(masses @ np.square(velocities).sum(axis=1) / 2)
+
+
+def _constraint_virial(system: openmm.System, masses: Array, x: Array, v: Array, forces: Array) -> float:
+    """Find the forces λ r_ij that keep the second derivative of each constrained |r_ij|² zero."""
+    if not (pairs := constraints(system)):
+        return 0.0
+    ends = np.array(pairs)
+    rows = np.repeat(np.arange(len(ends)), 2)
+    difference = sparse.csr_array(
+        (np.tile([1.0, -1.0], len(ends)), (rows, ends.ravel())), (len(ends), len(x))
+    )
+    inverse_masses = np.divide(1, masses, out=np.zeros_like(masses), where=masses > 0)
+    bonds = difference @ x
+    coupling = (difference @ sparse.diags_array(inverse_masses) @ difference.T).tocoo()
+    coupling.data *= np.sum(bonds[coupling.row] * bonds[coupling.col], axis=1)
+    free = bonds * (difference @ (forces * inverse_masses[:, None])) + np.square(difference @ v)
+    return float(np.atleast_1d(spsolve(coupling.tocsc(), -free.sum(axis=1))) @ np.square(bonds).sum(axis=1))
+
+
+def _probe(system: openmm.System, strain: float) -> openmm.Context:
+    """Return a Context on the system with its plain cutoffs strained, and its Ewald sums as they were."""
+    reference, strained = Platform("Reference"), openmm.XmlSerializer.clone(system)
+    original = reference.context(system, openmm.VerletIntegrator(0.001))
+    for force, unstrained in zip(strained.getForces(), system.getForces(), strict=True):
+        if not isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
+            continue
+        if isinstance(force, openmm.NonbondedForce):
+            method = force.getNonbondedMethod()
+            if method in (force.PME, force.LJPME):
+                force.setPMEParameters(*unstrained.getPMEParametersInContext(original))
+            if method == force.LJPME:
+                force.setLJPMEParameters(*unstrained.getLJPMEParametersInContext(original))
+            charges = (force.getParticleParameters(atom)[0] for atom in range(force.getNumParticles()))
+            if method == force.CutoffPeriodic and any(charges):
+                continue  # a reaction field goes to zero at the cutoff, and is defined by it
+        if not force.getUseSwitchingFunction():
+            force.setCutoffDistance(force.getCutoffDistance() * math.exp(strain))
+    return reference.context(strained, openmm.VerletIntegrator(0.001))

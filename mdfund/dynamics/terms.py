@@ -1,0 +1,70 @@
+"""Splits a System's energy into named terms, each in a force group of its own."""
+
+import openmm
+from openmm import unit
+
+from mdfund.errors import InputError
+
+_COULOMB = 138.93545764438198  # kJ/mol nm/e², as in OpenMM
+_NAMES = {
+    "HarmonicBondForce": "bond",
+    "HarmonicAngleForce": "angle",
+    "PeriodicTorsionForce": "torsion",
+    "RBTorsionForce": "torsion",
+    "CMAPTorsionForce": "cmap",
+}
+
+
+def split_terms(system: openmm.System) -> tuple[openmm.System, dict[str, int]]:
+    """Return a copy of the System with the same energy, and the force group of each of its terms."""
+    split, groups = openmm.XmlSerializer.clone(system), dict[str, int]()
+    while split.getNumForces():
+        split.removeForce(0)
+    for force in system.getForces():
+        for name, part in _parts(force).items():
+            if len(groups) == 32 and name not in groups:
+                raise InputError("the system has more than 32 named terms; give some forces the same name")
+            part.setForceGroup(groups.setdefault(name, len(groups)))
+            if hasattr(part, "setReciprocalSpaceForceGroup"):
+                part.setReciprocalSpaceForceGroup(-1)
+            split.addForce(part)
+    return split, groups
+
+
+def _parts(force: openmm.Force) -> dict[str, openmm.Force]:
+    if isinstance(force, openmm.CMMotionRemover) or hasattr(force, "getDefaultTemperature"):
+        return {}  # it has no energy
+    if not isinstance(force, openmm.NonbondedForce) or force.getNumGlobalParameters():
+        return {_NAMES.get(force.getName(), force.getName()): openmm.XmlSerializer.clone(force)}
+
+    lj, coulomb = openmm.XmlSerializer.clone(force), openmm.XmlSerializer.clone(force)
+    charged = False
+    for atom in range(force.getNumParticles()):
+        charge, sigma, epsilon = force.getParticleParameters(atom)
+        lj.setParticleParameters(atom, 0, sigma, epsilon)
+        coulomb.setParticleParameters(atom, charge, sigma, 0)
+        charged |= charge.value_in_unit(unit.elementary_charge) != 0
+    if force.getNonbondedMethod() in (force.PME, force.Ewald):
+        lj.setNonbondedMethod(force.CutoffPeriodic)
+    parts = {"lennard-jones": lj} | ({"coulomb": coulomb} if charged else {})
+
+    lj14 = _pairs(force, "4*epsilon*((sigma/r)^12 - (sigma/r)^6)", "sigma", "epsilon")
+    coulomb14 = _pairs(force, f"{_COULOMB}*charges/r", "charges")
+    for index in range(force.getNumExceptions()):
+        i, j, charges, sigma, epsilon = force.getExceptionParameters(index)
+        for part in (lj, coulomb):
+            part.setExceptionParameters(index, i, j, 0, sigma, 0)
+        if epsilon:
+            lj14.addBond(i, j, [sigma, epsilon])
+        if charges:
+            coulomb14.addBond(i, j, [charges])
+    pairs = {"lennard-jones-14": lj14, "coulomb-14": coulomb14}
+    return parts | {name: part for name, part in pairs.items() if part.getNumBonds()}
+
+
+def _pairs(like: openmm.NonbondedForce, energy: str, *parameters: str) -> openmm.CustomBondForce:
+    force = openmm.CustomBondForce(energy)
+    force.setUsesPeriodicBoundaryConditions(like.getExceptionsUsePeriodicBoundaryConditions())
+    for parameter in parameters:
+        force.addPerBondParameter(parameter)
+    return force

@@ -1,0 +1,56 @@
+import math
+
+from pydantic import Field
+
+from mdfund.contracts import Bath, Cell, Method, Piston, Step, Thermostat
+from mdfund.errors import InputError
+from mdfund.units import BAR, Compressibility, Time
+
+
+class CRescale(Piston):
+    """Stochastic cell rescaling: Berendsen's relaxation with the noise that makes it isothermal-isobaric.
+
+        dλ = (D/kT) f dt + √(2D) dW,   λ = √V,   f = −2λ (P₀ − P) + kT/λ,   D = κ kT/(4τ)
+
+    P is the molecular pressure; molecular centres are scaled with the box, and their velocities
+    inversely. It does not oscillate, so it serves equilibration and production alike. The reported
+    conserved energy is the effective one, whose changes measure the violation of detailed balance; their
+    error is of first order in the time between moves. That takes the pressure after each move as well.
+    """
+
+    name = "c-rescale"
+    ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
+    reference = "Bernetti and Bussi, J. Chem. Phys. 153, 114107 (2020)"
+    order = 1
+
+    tau: Time = Field(2.0, gt=0)
+    """Relaxation time τ. Keep it above 40 times the time between moves."""
+    compressibility: Compressibility = Field(4.5e-5, gt=0)
+    """An estimate of κ; only κ/τ matters. The default is water's."""
+
+    def check(self, method: Method) -> None:
+        if not method.thermostat.holds_temperature:
+            raise InputError("c-rescale samples at a set temperature; choose a thermostat, or 'andersen'")
+        self.require_free_kinetic_energy(method)
+
+    def attach(self, step: Step, baths: list[Bath]) -> list[tuple[Thermostat, Bath]]:
+        step.variable("work")
+        return []
+
+    def move(self, cell: Cell, h: float) -> None:
+        kT = cell["kT"]
+        mobility = self.compressibility / BAR * h / (4 * self.tau)  # D h / kT
+
+        def force() -> float:
+            root = math.sqrt(cell.volume)
+            return -2 * root * (cell.set_pressure - cell.pressure()) + kT / root
+
+        root, before = math.sqrt(cell.volume), force()
+        change = mobility * before + math.sqrt(2 * mobility * kT) * cell.random.standard_normal()
+        growth = math.log1p(change / root) if change > -root else math.nan
+        cell.strain(2 * growth / 3, math.exp(-2 * growth / 3))
+        after = force()
+        cell["work"] += change * (before + after) / 2 + mobility * (after**2 - before**2) / 4 - kT * growth
+
+    def energy(self, cell: Cell) -> float:
+        return cell.set_pressure * cell.volume + cell["work"]

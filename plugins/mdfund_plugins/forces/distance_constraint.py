@@ -1,0 +1,56 @@
+from typing import Annotated
+
+import numpy as np
+from openmm import unit
+from pydantic import Field
+
+from mdfund.contracts import Force, Model, Selection
+from mdfund.errors import InputError
+from mdfund.model.box import nearest_image
+from mdfund.model.model import constraints
+from mdfund.units import Length, plain
+
+_LONGEST_JUMP = 0.05  # nm
+
+
+class DistanceConstraint(Force):
+    """Holds the distance between any two atoms exactly, by SHAKE and RATTLE.
+
+        |rᵢ − rⱼ| = d
+
+    It takes one degree of freedom and leaves the energy as it is. The atoms are put at d at once, so d
+    must be within 0.05 nm of their distance; bring them there with a `distance-restraint` first.
+    """
+
+    name = "distance-constraint"
+    reference = "Komeiji, sections 8.6 and 8.8"
+
+    atoms: tuple[Selection, Selection]
+    """The two atoms, each a selection of one atom or an index."""
+    distance: Annotated[Length, Field(gt=0)] | None = None
+    """The distance d; by default the one that they have when the constraint is applied."""
+
+    def apply(self, model: Model) -> Model:
+        pair = [atom for end in self.atoms for atom in model.select(end)]
+        if len(set(pair)) != 2 or len(pair) != 2:
+            raise InputError(f"the selections must name two atoms, but they name {len(set(pair))}")
+        if not model.masses[pair].all():
+            raise InputError("fixed atoms and virtual sites cannot be constrained; use a distance-restraint")
+        if set(pair) in map(set, constraints(model.system)):
+            raise InputError("this pair is constrained already; leave it out")
+
+        # Constraints know no periodic images, so the second atom's molecule is brought next to the first.
+        xyz, (first, second) = model.xyz, pair
+        molecule = next(atoms for atoms in model.molecules if second in atoms)
+        if model.box is not None and first not in molecule:
+            apart = xyz[second] - xyz[first]
+            xyz[molecule] += nearest_image(apart, plain(model.box, unit.nanometer)) - apart
+        present = float(np.linalg.norm(xyz[second] - xyz[first]))
+        if self.distance and abs(self.distance - present) > _LONGEST_JUMP:
+            raise InputError(
+                f"the atoms are {present:.3f} nm apart; bring them near {self.distance:g} nm with a "
+                "distance-restraint in an earlier run"
+            )
+        system = model.copy_system()
+        system.addConstraint(first, second, self.distance or present)
+        return model.replace(system=system, positions=xyz)

@@ -1,0 +1,31 @@
+"""What restraints share: a force constant that can ramp during a stage."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from mdfund.contracts import STAGE_FRACTION, Force
+from mdfund.units import Stiffness
+
+
+class Restraint(Force):
+    k: Stiffness = Field(418.4, ge=0)
+    """Force constant; the default is 1 kcal/mol/Å²."""
+    k_end: Annotated[Stiffness, Field(ge=0)] | None = None
+    """If given, the force constant goes linearly from k to this during the stage."""
+
+    def ramps(self) -> bool:
+        return self.k_end not in (None, self.k)
+
+    def make(self, constructor: Callable[[str], Any], energy: str) -> Any:
+        """Return one of OpenMM's custom forces, for an energy in which `k` is the force constant."""
+        if not self.ramps():
+            force = constructor(f"{energy}; k = {self.k}")
+        else:
+            force = constructor(
+                f"{energy}; k = {self.k}*(1 - {STAGE_FRACTION}) + {self.k_end}*{STAGE_FRACTION}"
+            )
+            force.addGlobalParameter(STAGE_FRACTION, 0.0)
+        force.setName(self.name)
+        return force

@@ -1,0 +1,79 @@
+import math
+from typing import Annotated, Any
+
+import openmm
+from pydantic import Field, field_validator
+
+from mdfund.contracts import Moves, Scheme
+from mdfund.errors import InputError, unknown
+
+_BONDED = (
+    openmm.CMAPTorsionForce,
+    openmm.CustomAngleForce,
+    openmm.CustomBondForce,
+    openmm.CustomCentroidBondForce,
+    openmm.CustomCompoundBondForce,
+    openmm.CustomExternalForce,
+    openmm.CustomTorsionForce,
+    openmm.HarmonicAngleForce,
+    openmm.HarmonicBondForce,
+    openmm.PeriodicTorsionForce,
+    openmm.RBTorsionForce,
+)
+_MOST_INNER_STEPS = 256  # each is written out in the integrator
+
+
+class Respa(Scheme):
+    """Multiple time steps: slow forces kick seldom, around many Verlet steps with the fast ones.
+
+        kick_slow(h/2);   n × [ a step of h/n with the faster levels ];   kick_slow(h/2)
+
+    It is second order, reversible and symplectic. The time step is that of the slowest level. Level 0
+    has bonded terms and restraints, level 1 all other forces in real space, and the last level the
+    reciprocal Ewald sum. The book's 4, 2 and 0.25 fs are a time step of 4 fs with the default substeps.
+    A time step near half the fastest period, 4.5 fs with free O-H bonds, resonates and heats.
+    """
+
+    name = "respa"
+    ensemble = "NVE on its own; otherwise that of the thermostat and barostat"
+    reference = (
+        "Komeiji, section 3.11 and appendix 3A4; Tuckerman, Berne and Martyna, J. Chem. Phys. 97, 1990 (1992)"
+    )
+
+    substeps: tuple[Annotated[int, Field(ge=1)], ...] = Field((2, 8), min_length=1, max_length=2)
+    """Into how many steps each level divides the one above, slowest first: one number gives two levels."""
+    levels: dict[str, Annotated[int, Field(ge=0)]] = Field(default_factory=dict)
+    """Other levels for forces, by OpenMM's name for them or as "reciprocal": { PeriodicTorsionForce = 1 }."""
+
+    @field_validator("substeps", mode="before")
+    @classmethod
+    def _allow_one(cls, substeps: Any) -> Any:
+        return [substeps] if isinstance(substeps, int) else substeps
+
+    def assign_groups(self, system: openmm.System) -> None:
+        slowest = len(self.substeps)
+        if math.prod(self.substeps) > _MOST_INNER_STEPS:
+            raise InputError(f"respa: the substeps make more than {_MOST_INNER_STEPS} inner steps; use fewer")
+        names = {"reciprocal", *(force.getName() for force in system.getForces())}
+        for name, level in self.levels.items():
+            if name not in names:
+                raise InputError(f"respa: {unknown('force', name, names)}")
+            if level > slowest:
+                raise InputError(f"respa: the levels are 0 to {slowest}, but {name} is given {level}")
+        for force in system.getForces():
+            force.setForceGroup(self.levels.get(force.getName(), 0 if isinstance(force, _BONDED) else 1))
+            if isinstance(force, openmm.NonbondedForce):
+                force.setReciprocalSpaceForceGroup(self.levels.get("reciprocal", slowest))
+
+    def write(self, moves: Moves) -> None:
+        self._nest(moves, self.substeps, 1)
+
+    def _nest(self, moves: Moves, substeps: tuple[int, ...], parts: int) -> None:
+        level = len(substeps)
+        moves.kick(f"dt/{2 * parts}", level)
+        if substeps:
+            for _ in range(substeps[0]):
+                self._nest(moves, substeps[1:], parts * substeps[0])
+        else:
+            moves.drift(f"dt/{parts}")
+        moves.kick(f"dt/{2 * parts}", level)

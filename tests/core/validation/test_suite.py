@@ -1,0 +1,95 @@
+"""The suite accepts right methods and rejects wrong ones. `make validate` has the long versions."""
+
+import pytest
+
+from mdfund import InputError
+from mdfund.validation import validate
+from mdfund_plugins import MTK, BerendsenBarostat, CRescale, NoseHooverChain
+from support import cli
+
+
+class Miscounted(NoseHooverChain):
+    """Forgets that the centre of mass is frozen."""
+
+    def exchange(self, bath, h):
+        bath.dof += 3
+        super().exchange(bath, h)
+        bath.dof -= 3
+
+
+def failed(report):
+    assert "too few" not in str(report)
+    return {name for name, verdict in report.verdicts.items() if verdict.passed is False}
+
+
+@pytest.mark.parametrize(
+    ("kind", "plugin"),
+    [
+        ("thermostat", NoseHooverChain(tau=0.2)),
+        ("thermostat", "bussi"),
+        ("thermostat", "gauss"),
+        ("barostat", MTK(tau=1.0, interval=10)),
+        ("barostat", CRescale(tau=0.3, interval=5)),
+    ],
+    ids=str,
+)
+def test_accepts(kind, plugin):
+    report = validate(kind, plugin, length=0.4)
+    assert report.passed, report
+    assert report.verdicts["ensemble"].passed
+    assert report.verdicts["order"].passed
+
+
+@pytest.mark.parametrize("name", ["berendsen", "rescale"])
+def test_rejects_thermostats_that_are_not_canonical(name):
+    assert failed(validate("thermostat", name, length=0.4, tests=["temperature", "kinetic-energy"])) == {
+        "kinetic-energy"
+    }
+
+
+def test_rejects_berendsen_s_barostat():
+    assert failed(
+        validate("barostat", BerendsenBarostat(tau=0.3, interval=10), tests=["ensemble"], length=0.4)
+    ) == {"ensemble"}
+
+
+def test_one_oscillator_needs_a_chain():
+    tests = ["kinetic-energy", "ensemble"]
+    assert "kinetic-energy" in failed(
+        validate("thermostat", "nose-hoover", system="oscillator", tests=tests, length=3)
+    )
+    assert validate("thermostat", "nose-hoover-chain", system="oscillator", tests=tests, length=3).passed
+
+
+def test_rejects_a_wrong_count_of_degrees_of_freedom():
+    assert failed(validate("thermostat", Miscounted(tau=0.1), tests=["temperature"])) == {"temperature"}
+
+
+def test_holds_a_scheme_to_its_claims():
+    from mdfund_plugins import SymplecticEuler
+
+    class Boastful(SymplecticEuler):
+        order, reversible = 2, True
+
+    tests = ["order", "reversal"]
+    assert failed(validate("integrator", Boastful(), tests=tests, length=0.1)) == set(tests)
+    assert validate("integrator", SymplecticEuler(), tests=tests, length=0.1).passed
+
+
+@pytest.mark.parametrize("system", ["free-centre", "fixed-atoms", "four-site-water"])
+@pytest.mark.parametrize("name", ["nose-hoover-chain", "nose-hoover", "nose", "gauss"])
+def test_deterministic_thermostats_are_reversible_on_every_system(name, system):
+    report = validate("thermostat", name, system=system, tests=["reversal"])
+    assert report.verdicts["reversal"].passed, report
+
+
+def test_other_kinds_are_refused():
+    with pytest.raises(InputError, match="integrator, thermostat, barostat only"):
+        validate("stage", "heat")
+
+
+def test_command():
+    done = cli("validate", "thermostat", "berendsen", "--length", 0.4, "--set", "tau=50fs")
+    assert (done.returncode, done.stderr) == (1, "")
+    assert "Berendsen(tau='50 fs')" in done.stdout
+    assert "kinetic-energy  FAIL" in done.stdout
