@@ -8,9 +8,9 @@ from openmm import app, unit
 
 from mdfund.errors import InputError, located
 from mdfund.model import forcefields
-from mdfund.model.amber import read_amber
 from mdfund.model.box import check_cutoff
 from mdfund.model.checks import check_connected, check_parameters
+from mdfund.model.formats.read import read_prepared
 from mdfund.model.model import Model
 from mdfund.model.reading import read_structure
 from mdfund.model.repair import drop_ligands, relax_hydrogens, repair
@@ -42,11 +42,7 @@ def build(settings: ModelSettings) -> Model:
             if (folder / "model").exists()
             else Run(folder.parent).model(folder.name)
         )
-    if settings.structure:
-        model = _from_structure(settings.structure, settings)
-    else:
-        assert settings.topology and settings.coordinates
-        model = read_amber(settings.topology, settings.coordinates, settings)
+    model = _from_structure(settings.structure, settings) if settings.structure else read_prepared(settings)
     return model.replace(notes=[*model.notes, *_summary(model, settings)])
 
 

@@ -8,7 +8,8 @@ from pydantic import Field, SerializerFunctionWrapHandler, field_validator, mode
 
 from mdfund.errors import InputError, unknown
 from mdfund.model.forcefields import OPENMM_DATA, family
-from mdfund.settings import FilePath, Settings, absolute
+from mdfund.model.formats.keys import TopologyKeys
+from mdfund.settings import FilePath, absolute
 from mdfund.units import Concentration, Length
 
 # A prepared system has these choices built in.
@@ -16,15 +17,11 @@ _PREPARATION = ("forcefield", "water", "ph", "salt", "padding", "box_shape", "dr
 _INTERACTIONS = ("cutoff", "ewald_tolerance", "constraints", "rigid_water")
 
 
-class ModelSettings(Settings):
+class ModelSettings(TopologyKeys):
     """A structure to repair and solvate, or a system that is already prepared."""
 
     structure: FilePath | None = None
     """A PDB or mmCIF file."""
-    topology: FilePath | None = None
-    """Instead of a structure: an AMBER prmtop file."""
-    coordinates: FilePath | None = None
-    """The AMBER inpcrd or restart file that goes with the topology."""
     prepared: FilePath | None = None
     """Instead of a structure: a folder written by `mdfund prepare` or `mdfund run`, or one stage's folder."""
     forcefield: str | tuple[str, ...] = "amber14"
@@ -39,6 +36,8 @@ class ModelSettings(Settings):
     """The bonds whose length is fixed. Water follows `rigid_water` instead."""
     rigid_water: bool = True
     """Whether water is rigid, as the usual models are meant to be."""
+    solvent: Literal["explicit", "implicit", "vacuum"] = "explicit"
+    """Water molecules in a periodic box, the GBn2 generalised Born model, or nothing."""
     ph: float = Field(default=7.0, ge=0, le=14)
     """Side chains are protonated as the free amino acids would be at this pH."""
     salt: Concentration = Field(default=0.15, ge=0, le=5)
@@ -50,7 +49,7 @@ class ModelSettings(Settings):
     drop_ligands: bool = False
     """Remove the molecules that the force field has no parameters for, instead of refusing them."""
 
-    @field_validator("structure", "topology", "coordinates")
+    @field_validator("structure")
     @classmethod
     def _exists(cls, path: Path | None) -> Path | None:
         if path and not path.is_file():
@@ -113,7 +112,7 @@ class ModelSettings(Settings):
     def files(self) -> list[Path]:
         """Return the user's input files; OpenMM's own force fields are not among them."""
         listed = [] if isinstance(self.forcefield, str) else [Path(file) for file in self.forcefield]
-        paths = [self.structure, self.topology, self.coordinates, *listed]
+        paths = [self.structure, *self.topology_files(), *listed]
         paths += _stored_files(self.prepared) if self.prepared else []
         return [path for path in paths if path and path.is_absolute()]
 

@@ -1,0 +1,1 @@
+"""Systems that were prepared with other programs."""
