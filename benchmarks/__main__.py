@@ -3,5 +3,8 @@
 import sys
 from importlib import import_module
 
-for name in sys.argv[1:] or ("startup", "chain", "stage", "piston", "respa", "fast"):
-    import_module(f"benchmarks.{name}").main()
+ALL = ("startup", "chain", "stage", "piston", "respa", "fast", "memory", "preparation")
+
+if __name__ == "__main__":
+    for name in sys.argv[1:] or ALL:
+        import_module(f"benchmarks.{name}").main()

@@ -16,10 +16,13 @@ from mdfund.progress import Progress
 from mdfund.registry import Choice, Plugin
 from mdfund.store.manifest import StageRecord
 from mdfund.store.stage_folder import StageFolder
+from mdfund.units import Dimension
 
 if TYPE_CHECKING:
     from mdfund.model.settings import ModelSettings
     from mdfund.store.run import Run
+
+STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has about twice that
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Job:
     save_record: Callable[[], None]
     stop_reason: Callable[[], str | None]
     """Says why the run should stop now, if it should."""
+    recover: int
+    """How many blow-ups the stage may recover from."""
 
     def warn(self, text: str) -> None:
         """Show a warning and keep it in run.json."""
@@ -72,6 +77,14 @@ class Stage(Plugin):
         """Tell whether a setting's change from its recorded value only makes the stage longer."""
         return False
 
+    def size(self, atoms: int) -> tuple[int, int]:
+        """Return the most steps that the stage takes, and about how many bytes it writes."""
+        return 0, STATE_BYTES * atoms
+
+    def seconds_per_step(self, model: Model, platform: Platform) -> float:
+        """Measure the cost of a step, for a dry run."""
+        return 0.0
+
     @abstractmethod
     def run(self, job: Job) -> str:
         """Do or continue the work, end with `job.folder.save_final`, and return a line that sums it up."""
@@ -84,6 +97,10 @@ class BaseProtocol(Plugin, Hardware):
 
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     """Seed of all random numbers. Without one, a seed is drawn and recorded."""
+    max_time: Annotated[float, Dimension("a time", "s"), Field(gt=0)] | None = None
+    """Wall-clock time, such as "24 h", after which to write a checkpoint and stop."""
+    recover: int = Field(0, ge=0, le=100)
+    """How many times a stage that blows up may go back to its checkpoint, quench, and try again."""
 
     @abstractmethod
     def run(self, model: "Model | ModelSettings", folder: str | Path, *, quiet: bool = False) -> "Run":

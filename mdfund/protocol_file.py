@@ -1,5 +1,6 @@
 """Protocol files: TOML with a [model] table and either [[stage]] tables or the name of a protocol."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,27 +13,59 @@ from mdfund.job import BaseProtocol
 from mdfund.model.settings import ModelSettings
 from mdfund.registry import plugin
 from mdfund.settings import reading_text
+from mdfund.text import read_text
+
+_LARGEST_FILE, _DEEPEST = 1_000_000, 20
+_TOO_DEEP = f"is nested more than {_DEEPEST} levels deep; no protocol needs that"
+_HINTS = {
+    "[“”‘’]": "write text in straight quotes",
+    r'= *"\w:\\': "write paths with / or in single quotes",
+    r"= *[\d.]+ *[^\d\s.,#}\]eE_]": 'quantities need quotes and a decimal point, like "0.5 fs"',
+    r"= *\d+,\d": "write a decimal point, not a comma",
+}
 
 
-def read(path: Path) -> tuple[BaseProtocol, ModelSettings]:
-    """Return the protocol and the model settings in a file, with everything checked."""
+def read(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[BaseProtocol, ModelSettings]:
+    """Return the protocol and the model settings in a file, all checked. `flags` override top-level keys."""
     with located(path), reading_text(path.resolve().parent):
-        try:
-            table = tomllib.loads(path.read_text("utf-8-sig"))
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}") from error
-        except ValueError as error:
-            raise InputError(f"is not valid TOML: {error}") from error
-
+        table = _parse(read_text(path, _LARGEST_FILE))
         chosen = plugin("protocol", str(table.pop("protocol", "stages")))
         valid = {"model", "protocol", *chosen.model_fields}
         for key in table.keys() - valid:
             raise InputError(unknown("key", key, valid))
+        for key in (flags or {}).keys() - chosen.model_fields.keys():
+            raise InputError(f"{key} cannot be given beside this protocol file; edit its stages")
         if not isinstance(model := table.pop("model", None), dict):
             raise InputError('needs a [model] table, with a line such as structure = "1ubq.pdb"')
-        protocol = chosen(**table)
+        protocol = chosen(**table | dict(flags or {}))
         with located("[model]"):
             return protocol, ModelSettings(**model)
+
+
+def _parse(content: str) -> dict[str, Any]:
+    # tomllib takes minutes over a key with thousands of dots.
+    if re.search(rf"""(?:\.[ \t]*[\w"'-]+[ \t]*){{{_DEEPEST}}}""", content):
+        raise InputError(_TOO_DEEP)
+    try:
+        table = tomllib.loads(content)
+    except RecursionError:
+        raise InputError(_TOO_DEEP) from None
+    except ValueError as error:
+        hints = "".join(f"; {hint}" for pattern, hint in _HINTS.items() if re.search(pattern, content))
+        raise InputError(f"is not valid TOML: {error}{hints}") from error
+    _check_values("", table, 0)
+    return table
+
+
+def _check_values(key: str, value: Any, depth: int) -> None:
+    if depth > _DEEPEST:
+        raise InputError(_TOO_DEEP)
+    if isinstance(value, str) and "\ufffd" in value:
+        raise InputError(f"{key}: {value!r} is in an unknown encoding; save the file as UTF-8")
+    for inner_key, inner in value.items() if isinstance(value, dict) else ():
+        _check_values(inner_key, inner, depth + 1)
+    for inner in value if isinstance(value, list) else ():
+        _check_values(key, inner, depth + 1)
 
 
 def text(top: Mapping[str, Any], model: Mapping[str, Any], stages: list[dict[str, Any]]) -> str:
@@ -42,7 +75,8 @@ def text(top: Mapping[str, Any], model: Mapping[str, Any], stages: list[dict[str
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:
-    return [f"{key} = {inline(value)}" for key, value in table.items() if value is not None]
+    keys = {key: key if re.fullmatch(r"[\w-]+", key, re.ASCII) else inline(key) for key in table}
+    return [f"{keys[key]} = {inline(value)}" for key, value in table.items() if value is not None]
 
 
 def inline(value: Any) -> str:

@@ -103,6 +103,14 @@ def free_atoms(n=50):
     return model
 
 
+def outputs(folder):
+    """The content of the results in a run folder."""
+    names = ("energies.csv", "trajectory.xtc", "final.xml")
+    return {
+        path.relative_to(folder): path.read_bytes() for name in names for path in folder.glob(f"*/{name}")
+    }
+
+
 def cli(*arguments, cwd=None, **options):
     command = [sys.executable, "-m", "mdfund", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False, **options)

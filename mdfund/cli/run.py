@@ -5,14 +5,17 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from mdfund.errors import InputError
+from mdfund.cli.flags import Assignments, parse_assignments
+from mdfund.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from mdfund.model.settings import ModelSettings
 
+_TOPOLOGY_SUFFIXES = {".prmtop", ".parm7", ".parm", ".top", ".psf", ".xml"}
 
-def _text(help: str, metavar: str) -> Any:
-    return Option(help=help, metavar=metavar, show_default=False)
+
+def _text(help: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
 
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
@@ -31,50 +34,51 @@ def run(
     temperature: Annotated[str | None, _text("Temperature (300K).", "T")] = None,
     pressure: Annotated[str | None, _text("Pressure (1bar).", "P")] = None,
     preset: Annotated[str | None, _text("'fast' for 4 fs steps with heavier hydrogens.", "NAME")] = None,
-    protocol_name: Annotated[
-        str | None, Option("--protocol", metavar="NAME", help="Another protocol than 'standard'.")
-    ] = None,
+    name: Annotated[str | None, _text("Another protocol than 'standard'.", "NAME", "--protocol")] = None,
     coordinates: Coordinates = None,
     forcefield: ForceField = None,
     water: Water = None,
     drop_ligands: DropLigands = False,
+    assignments: Assignments = None,
     seed: Annotated[int | None, _text("Seed of all random numbers; drawn unless given.", "N")] = None,
     platform: Annotated[str | None, _text("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
     threads: Annotated[int | None, _text("Threads of the CPU platform (all cores).", "N")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check everything and write nothing.")] = False,
+    max_time: Annotated[
+        str | None, _text("Stop with a checkpoint after this long, as in 24h.", "TIME")
+    ] = None,
+    recover: Annotated[int | None, _text("Quench and retry up to N times after a blow-up.", "N")] = None,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="Check everything, estimate the cost, write nothing.")
+    ] = False,
 ) -> None:
     """Run a protocol file, or the standard protocol on a structure.
 
-    The standard protocol is minimisation, quench, heating, equilibration and production. Repeat the
-    command to continue an unfinished run.
+    The structure is a PDB or mmCIF file, a PDB id, a prepared topology or a prepared folder. The standard
+    protocol is minimisation, quench, heating, equilibration and production. Repeat the command to continue
+    an unfinished run. --set takes any key of the protocol or of [model], as in --set salt=0.1M.
     """
     from mdfund import protocol_file
+    from mdfund.model.settings import ModelSettings
     from mdfund.registry import plugin
+    from mdfund.settings import reading_text
 
-    machine = _given(seed=seed, platform=platform, threads=threads)
-    preparation = _given(
-        coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands
-    )
-    conditions = _given(
-        duration=duration,
-        heat_duration=heat_duration,
-        equilibrate_duration=equilibrate_duration,
-        temperature=temperature,
-        pressure=pressure,
-        preset=preset,
-    )
-    if source.lower().endswith(".toml"):
-        protocol, model = protocol_file.read(Path(source))
-        for key in (_given(protocol=protocol_name) | preparation).keys() | conditions.keys() - type(
-            protocol
-        ).model_fields.keys():
-            raise InputError(f"--{key.replace('_', '-')} does not apply to this protocol file; edit {source}")
-        protocol = protocol.replace(**machine, **conditions)
+    flags = parse_assignments(assignments)
+    flags |= _given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
+    flags |= _given(temperature=temperature, pressure=pressure, preset=preset, seed=seed, platform=platform)
+    flags |= _given(threads=threads, max_time=max_time, recover=recover, coordinates=coordinates)
+    flags |= _given(forcefield=forcefield, water=water, drop_ligands=drop_ligands)
+    for_model = {key: flags.pop(key) for key in list(flags) if key in ModelSettings.model_fields}
+
+    if _is_protocol(source):
+        protocol, model = protocol_file.read(Path(source), flags)
+        _refuse_beside(source, for_model | _given(protocol=name))
     else:
-        protocol, model = (
-            plugin("protocol", protocol_name or "standard")(**machine, **conditions),
-            _model(source, preparation),
-        )
+        chosen = plugin("protocol", name or "standard")
+        for key in flags.keys() - chosen.model_fields.keys():
+            raise InputError(unknown("setting", key, {*chosen.model_fields, *ModelSettings.model_fields}))
+        with reading_text(Path.cwd()):
+            protocol = chosen(**flags)
+        model = _model(source, for_model)
     (protocol.dry_run if dry_run else protocol.run)(model, output)
 
 
@@ -85,17 +89,22 @@ def prepare(
     forcefield: ForceField = None,
     water: Water = None,
     drop_ligands: DropLigands = False,
+    assignments: Assignments = None,
 ) -> None:
     """Repair and solvate a structure, and write DIR/model.
 
-    `mdfund run DIR` starts from the result.
+    It also takes what `mdfund run` takes, a protocol file too. `mdfund run DIR` starts from the result.
     """
+    from mdfund import protocol_file
     from mdfund.model.prepare import build
     from mdfund.store.lock import locked
     from mdfund.store.model_files import write_model
 
-    given = _given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
-    settings = _model(source, given)
+    flags = parse_assignments(assignments)
+    flags |= _given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
+    if _is_protocol(source):
+        _refuse_beside(source, flags)
+    settings = protocol_file.read(Path(source))[1] if _is_protocol(source) else _model(source, flags)
     if (output / "model").exists():
         raise InputError(f"{output / 'model'} exists; choose another folder")
     model = build(settings)
@@ -108,8 +117,21 @@ def _given(**flags: Any) -> dict[str, Any]:
     return {key: value for key, value in flags.items() if value is not None and value is not False}
 
 
+def _is_protocol(source: str) -> bool:
+    return source.lower().endswith(".toml")
+
+
+def _refuse_beside(source: str, flags: dict[str, Any]) -> None:
+    for key in flags:
+        raise InputError(f"{key} cannot be given beside a protocol file; edit {source}")
+
+
 def _model(source: str, settings: dict[str, Any]) -> "ModelSettings":
     from mdfund.model.settings import ModelSettings
+    from mdfund.settings import reading_text
 
     key = "prepared" if Path(source).is_dir() else "topology" if "coordinates" in settings else "structure"
-    return ModelSettings(**{key: source}, **settings)
+    if key == "structure" and Path(source.lower().removesuffix(".gz")).suffix in _TOPOLOGY_SUFFIXES:
+        raise InputError(f"{source} is a topology; give its coordinates with --coordinates")
+    with reading_text(Path.cwd()):
+        return ModelSettings(**settings | {key: source})

@@ -80,8 +80,8 @@ class _Moves:
     def step(self) -> Step:
         return self.bath.step
 
-    def kick(self, h: str, group: int | None = None) -> None:
-        self.thermostat.kick(self.bath, h, group)
+    def kick(self, h: str, force: str = "f") -> None:
+        self.thermostat.kick(self.bath, h, force)
 
     def drift(self, h: str) -> None:
         self.thermostat.drift(self.bath, h)
@@ -136,6 +136,7 @@ def _write(step: Step, method: Method, baths: list[tuple[Thermostat, Bath]]) -> 
     exchange()
 
     step.integrator.addComputeGlobal("steps_left", "max(0, steps_left - 1)")
+    step.let("undisturbed", "min(1, steps_left)*(1 - coupled)")
     with step.when("steps_left = 0"):
         # The caller may now read the velocities, or replace them.
         step.settle()

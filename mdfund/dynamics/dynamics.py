@@ -140,6 +140,13 @@ class Dynamics:
             self.integrator.step(phase)
             load(saved)
 
+    def draw_velocities(self, temperature: float) -> None:
+        """Replace the velocities by Maxwell-Boltzmann ones."""
+        self._set_velocities(
+            motion.draw_velocities("maxwell", self.masses, temperature, np.random.default_rng(self._seed))
+        )
+        self._shift_velocities(-self.integrator.velocity_lag)
+
     def synchronize(self) -> None:
         """Put the velocities on the step, as the next stage expects them. No step may follow."""
         self._shift_velocities(self.integrator.velocity_lag)

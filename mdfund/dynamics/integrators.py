@@ -67,6 +67,7 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         self._unchecked: tuple[openmm.System, int] | None = system, degrees_of_freedom(system)
         self.addGlobalVariable("kT", KB * temperature)
         self.addGlobalVariable("energy_offset", 0.0)
+        self._coupled, self._coupled_index = True, self.addGlobalVariable("coupled", 1.0)
         self._steps_left = self.addGlobalVariable("steps_left", 0.0)
 
     def step(self, steps: int) -> None:
@@ -76,7 +77,10 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
                 "the system's degrees of freedom changed after the integrator was made; "
                 "set masses, constraints and the CMMotionRemover first, then call mdfund.integrator"
             )
+        if self._unchecked:
+            self._coupled = has_coupling(self._unchecked[0])
         self._unchecked = None
+        self.setGlobalVariable(self._coupled_index, self._coupled)
         if self._temperature and self.getGlobalVariableByName("kT") != KB * self._temperature:
             self.setTemperature(
                 self._temperature

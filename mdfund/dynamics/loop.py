@@ -10,7 +10,8 @@ import openmm
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
 from mdfund.dynamics.methods import STAGE_FRACTION
-from mdfund.dynamics.trouble import explain
+from mdfund.dynamics.recovery import relax
+from mdfund.dynamics.trouble import BlowUp, doubts, explain
 from mdfund.errors import Interrupted
 from mdfund.job import Job
 from mdfund.progress import Meter
@@ -52,18 +53,33 @@ class Loop:
         if plan.ramp:
             method = method.replace(temperature=plan.ramp(0.0))  # for the starting velocities
         self.dynamics = Dynamics(job.model, method, job.platform, job.record.seed)
-        if checkpoint := job.folder.open(job.warn, list(self.dynamics.integrator.readings())):
+        if checkpoint := self._open():
             self._resume(checkpoint)
         else:
-            self._check_start()
+            for doubt in doubts(self.dynamics):
+                job.warn(doubt)
             self._checkpoint()
-        self._last_good = self.dynamics.state()
 
     def run(self) -> float:
         """Take the remaining steps, save the final state, and return the speed in ns/day."""
-        job, plan, dynamics = self.job, self.plan, self.dynamics
+        job = self.job
+        while True:
+            try:
+                speed = self._attempt()
+                break
+            except BlowUp as error:
+                if job.record.recoveries >= job.recover:
+                    raise
+                self._recover(error)
+        self.dynamics.synchronize()
+        job.folder.save_final(self.dynamics.context, job.model)
+        return speed
+
+    def _attempt(self) -> float:
+        job, dynamics = self.job, self.dynamics
+        self._last_good = dynamics.state()
         with job.progress.meter(
-            job.record.folder, dynamics.steps, plan.steps, dynamics.method.timestep
+            job.record.folder, dynamics.steps, self.plan.steps, dynamics.method.timestep
         ) as meter:
             try:
                 self._advance(meter)
@@ -74,8 +90,6 @@ class Loop:
                     f"{explained}. The last good state, at step {dynamics.steps}, is in {path}",
                 )
                 raise explained from error
-        dynamics.synchronize()
-        job.folder.save_final(dynamics.context, job.model)
         return meter.ns_per_day
 
     def _advance(self, meter: Meter) -> None:
@@ -114,18 +128,6 @@ class Loop:
             row["pressure_bar"] = self.dynamics.pressure(molecular=self.plan.pressure == "molecular")
         return row
 
-    def _check_start(self) -> None:
-        method, dof = self.dynamics.method, self.dynamics.integrator.degrees_of_freedom
-        if method.temperature and method.thermostat.holds_temperature and not method.thermostat.frozen_dof:
-            now = self.dynamics.observe()["temperature_K"]
-            if method.velocities == "keep" and abs(now / method.temperature - 1) > 0.3 + 5 * math.sqrt(
-                2 / dof
-            ):
-                self.job.warn(
-                    f"starts at {now:.0f} K, far from its set point of {method.temperature:g} K; "
-                    "give the temperature that you mean, or heat and equilibrate first"
-                )
-
     def _check_finite(self) -> None:
         values = self.dynamics.positions(), self.dynamics.velocities()
         if not np.abs(values).max() < 1e6:  # nm and nm/ps; the first is also all that XTC can hold
@@ -155,7 +157,31 @@ class Loop:
             f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}; "
             f"continuing from the portable state at step {checkpoint.step}, which is not bit for bit"
         )
+        return self._restore_portable(checkpoint)
+
+    def _restore_portable(self, checkpoint: Checkpoint) -> None:
         # The portable state has no random numbers, and the old seed would repeat those already used.
-        seed = derive_seed(job.record.seed, checkpoint.step)
+        job = self.job
+        seed = derive_seed(job.record.seed, checkpoint.step, job.record.recoveries)
         self.dynamics = Dynamics(job.model, self.dynamics.method, job.platform, seed)
-        return self.dynamics.restore(openmm.XmlSerializer.deserialize(checkpoint.portable))
+        self.dynamics.restore(checkpoint.state())
+
+    def _recover(self, error: BlowUp) -> None:
+        job, checkpoint = self.job, self._open()
+        assert checkpoint, "every stage begins with one"
+        job.record.recoveries += 1
+        self._restore_portable(checkpoint)
+        if self.plan.ramp:
+            self.dynamics.set_temperature(self.plan.ramp(checkpoint.step / self.plan.steps))
+        try:
+            done = relax(self.dynamics, job.record.seed)
+        except openmm.OpenMMException:
+            raise error from None
+        job.warn(
+            f"{error}. Recovery {job.record.recoveries} of {job.recover} went back to step "
+            f"{checkpoint.step}, {done}; the trajectory is not continuous there"
+        )
+        self._checkpoint()
+
+    def _open(self) -> Checkpoint | None:
+        return self.job.folder.open(self.job.warn, list(self.dynamics.integrator.readings()))

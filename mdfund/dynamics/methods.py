@@ -27,7 +27,7 @@ class Moves(Protocol):
     @property
     def step(self) -> Step: ...
 
-    def kick(self, h: str, group: int | None = None) -> None: ...
+    def kick(self, h: str, force: str = "f") -> None: ...
 
     def drift(self, h: str) -> None: ...
 
@@ -39,6 +39,10 @@ class Scheme(Plugin):
     order: ClassVar[int] = 2
     """The power of the time step with which the error falls. Validation holds the scheme to it."""
     reversible: ClassVar[bool] = True
+
+    def inner_steps(self) -> int:
+        """Return how often bonded forces are evaluated in one step."""
+        return 1
 
     def assign_groups(self, system: openmm.System) -> None:
         """Set the force groups that `write` refers to."""
@@ -64,9 +68,9 @@ class Thermostat(Plugin):
     def exchange(self, bath: Bath, h: str) -> None:
         """Write the exchange of heat during the time `h`. The set point is the global `kT`."""
 
-    def kick(self, bath: Bath, h: str, group: int | None) -> None:
+    def kick(self, bath: Bath, h: str, force: str) -> None:
         """Write a kick. Override this if the thermostat alters the equation for the momenta."""
-        bath.step.kick(h, group)
+        bath.step.kick(h, force)
 
     def drift(self, bath: Bath, h: str) -> None:
         """Write a drift. Override this if the thermostat acts in the middle of it."""

@@ -45,12 +45,13 @@ class Descent:
     and at the end the one left in the Context.
     """
 
-    def __init__(self, context: openmm.Context, goal: Goal, on_step: Callable[[int, float], None]) -> None:
+    def __init__(self, context: openmm.Context, goal: Goal, on_step: Callable[[int, float], bool]) -> None:
         self.surface = Surface(context)
         self.goal = goal
         self.point = self._lowest = self.surface.here()
         self.energies = [self.point.energy]
-        self._on_step = on_step
+        self._on_step = on_step  # which returns whether to stop
+        self.stopped = False
         if not self.point.finite:
             atom = int(np.argmin(np.isfinite(self.point.force).all(axis=1)))
             raise RunError(
@@ -69,7 +70,7 @@ class Descent:
 
     @property
     def over(self) -> bool:
-        return self.converged or self.steps >= self.goal.steps
+        return self.converged or self.stopped or self.steps >= self.goal.steps
 
     def advance(self, point: Point) -> None:
         """Take one step, to `point`."""
@@ -80,7 +81,7 @@ class Descent:
     def count(self, energy: float) -> None:
         """Record a step whose positions are not known."""
         self.energies.append(energy)
-        self._on_step(self.steps, energy)
+        self.stopped = self._on_step(self.steps, energy)
 
     def run(self) -> "Descent":
         if not self.over:
@@ -99,4 +100,4 @@ def minimize(
     `goal` takes `steps`, `tolerance` and `energy_tolerance`, as the `minimize` stage does. The result has
     `converged`, `energies` and `point` (with `x`, `energy`, `force` and `rms_force`), in OpenMM's units.
     """
-    return Descent(context, Goal(minimizer=minimizer, **goal), lambda step, energy: None).run()
+    return Descent(context, Goal(minimizer=minimizer, **goal), lambda step, energy: False).run()

@@ -19,9 +19,18 @@ from mdfund.dynamics.pauses import Pauses
 from mdfund.errors import InputError
 from mdfund.units import Array
 
+_FORCE = re.compile(r"\bf\d*\b")
+
+
+def _mentions(expression: str, name: str) -> bool:
+    return bool(re.search(rf"\b{name}\b", expression))
+
 
 class Step:
-    """The program of one step. Times and other arguments are OpenMM expressions; `dt` is the time step."""
+    """The program of one step. Times and other arguments are OpenMM expressions; `dt` is the time step.
+
+    The global `undisturbed` is 1 if the positions and forces are known to be as the last step left them.
+    """
 
     def __init__(self, integrator: openmm.CustomIntegrator, system: openmm.System) -> None:
         self.integrator = weakref.proxy(integrator)  # which holds this step, and must be freed when dropped
@@ -35,9 +44,9 @@ class Step:
         self._baths: list[Bath] = []
         self._numbers = itertools.count()
         self._pending = ""  # the velocities as an expression, while that is not yet stored in v
-        self._group: int | None = None  # the force group that the expression reads
         self._unprojected = False  # whether the velocities may point off the constraints
         self._summed: bool | None = None  # the global `summed`, where its value is known in advance
+        self.variable("undisturbed")
         self.variable("summed")
         self.variable("scaled")
 
@@ -64,7 +73,7 @@ class Step:
 
     def let(self, name: str, expression: str) -> None:
         """Set a global variable."""
-        if re.search(rf"\b{name}\b", self._pending):
+        if _mentions(self._pending, name):
             self._store()
         self.integrator.addComputeGlobal(self.variable(name), expression)
 
@@ -75,17 +84,19 @@ class Step:
 
     def assign(self, name: str, expression: str) -> None:
         """Set a variable of every coordinate. New velocities `v` are projected onto the constraints."""
-        self.settle()
+        if _mentions(f"{name} {expression}", "v"):
+            self.settle()
+        elif _mentions(self._pending, name):
+            self._store()
         if name == "v":
             self._velocities_changed()
         self.integrator.addComputePerDof(name if name == "v" else self.per_dof(name), expression)
 
-    def kick(self, h: str, group: int | None = None) -> None:
-        """v += h f/m, with all forces or with one force group."""
-        if group != self._group and re.search(r"\bf\d*\b", self._pending):
+    def kick(self, h: str, force: str = "f") -> None:
+        """v += h f/m, with all forces, a force group such as `f1`, or a variable that holds some."""
+        if len(set(_FORCE.findall(f"{self._pending} {force}"))) > 1:  # a pass can read only one group
             self._store()
-        self._pending = f"{self._velocity()} + ({h})*f{'' if group is None else group}/m"
-        self._group = group
+        self._pending = f"{self._velocity()} + ({h})*{force}/m"
         self._velocities_changed()
 
     def drift(self, h: str) -> None:

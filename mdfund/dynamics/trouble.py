@@ -1,17 +1,20 @@
 """Finds the atoms behind a clash or a blow-up, and says what to do."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import openmm
 
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.surface import FORCE, Point
 from mdfund.errors import RunError
-from mdfund.model.model import Model
+from mdfund.model.model import Model, constraints
 from mdfund.model.selection import describe
 from mdfund.units import Array, plain
 
 _RUNAWAY = 100.0  # nm/ps: sixty times the thermal speed of a hydrogen atom
 _LONGEST_REPLAY = 2000  # steps
+_STEPS_PER_PERIOD = 5
 
 
 class BlowUp(RunError):
@@ -33,6 +36,34 @@ def refuse_clashes(model: Model, point: Point, limit: float) -> None:
         )
 
 
+def doubts(dynamics: Dynamics) -> Iterator[str]:
+    """Yield warnings about a start that will run, but probably not as it was meant to."""
+    method = dynamics.method
+    if method.temperature and method.thermostat.holds_temperature and not method.thermostat.frozen_dof:
+        now, noise = dynamics.observe()["temperature_K"], np.sqrt(2 / dynamics.integrator.degrees_of_freedom)
+        if method.velocities == "keep" and abs(now / method.temperature - 1) > 0.3 + 5 * noise:
+            yield (
+                f"starts at {now:.0f} K, far from its set point of {method.temperature:g} K; "
+                "give the temperature that you mean, or heat and equilibrate first"
+            )
+    period, atom = min(_bond_periods(dynamics), default=(np.inf, 0))
+    if period < _STEPS_PER_PERIOD * method.timestep / method.integrator.inner_steps():
+        yield (
+            f"a bond of {describe(dynamics.model.topology, atom)} vibrates with a period of "
+            f"{1000 * period:.1f} fs, under {_STEPS_PER_PERIOD} steps; "
+            "shorten the time step, or constrain the bond"
+        )
+
+
+def _bond_periods(dynamics: Dynamics) -> Iterator[tuple[float, int]]:
+    masses, rigid = dynamics.masses, set(map(frozenset, constraints(dynamics.system)))
+    for force in dynamics.system.getForces():
+        for index in range(force.getNumBonds() if isinstance(force, openmm.HarmonicBondForce) else 0):
+            i, j, _, k = force.getBondParameters(index)
+            if k._value > 0 and masses[i] and masses[j] and frozenset((i, j)) not in rigid:
+                yield 2 * np.pi / np.sqrt(k._value * (1 / masses[i] + 1 / masses[j])), i
+
+
 def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
     """Return the error to report. Afterwards the dynamics is at `last_good`."""
     if "periodic box size" in str(cause):
@@ -47,7 +78,7 @@ def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> Ru
         error = BlowUp(
             f"the simulation blew up by step {step} ({str(cause).partition('.')[0]}). Suspect atoms, "
             f"{evidence}: {names}. Use a shorter time step, minimise and quench first, or check the "
-            "parameters of those atoms"
+            "parameters of those atoms; for a rare accident, `--recover 3` retries"
         )
     dynamics.restore(last_good)
     return error

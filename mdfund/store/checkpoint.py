@@ -6,7 +6,10 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import openmm
 from pydantic import BaseModel, Field
+
+from mdfund.store.model_files import deserialize
 
 
 class Checkpoint(BaseModel):
@@ -19,6 +22,9 @@ class Checkpoint(BaseModel):
     """The OpenMM version and platform, which alone can read `binary`."""
     binary: bytes = Field(b"", exclude=True)
     portable: str = Field("", exclude=True)
+
+    def state(self) -> openmm.State:
+        return deserialize(self.portable, "State")
 
     def pack(self) -> bytes:
         buffer = io.BytesIO()
@@ -38,5 +44,5 @@ class Checkpoint(BaseModel):
                     "portable": archive.read("state.xml").decode(),
                 }
                 return cls.model_validate_json(archive.read("checkpoint.json")).model_copy(update=states)
-        except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, EOFError, RuntimeError):
+        except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OverflowError, EOFError, RuntimeError):
             return None

@@ -27,3 +27,16 @@ def locked(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def is_locked(folder: Path) -> bool:
+    """Tell whether a process is writing the folder now."""
+    if not (folder / _FILE).exists():
+        return False
+    try:
+        with filelock.FileLock(folder / _FILE, timeout=0):
+            return False
+    except filelock.Timeout:
+        return True
+    except OSError:
+        return False  # someone else's folder, or a read-only copy

@@ -31,6 +31,10 @@ class StageRecord(BaseModel):
     state: Literal["pending", "started", "failed", "done"] = "pending"
     step: int = 0
     """The step of the last checkpoint, or the last step once the stage is done."""
+    steps: int = 0
+    """The steps planned."""
+    recoveries: int = 0
+    summary: str = ""
     platforms: list[str] = []
     result: dict[str, Any] = {}
     events: list[str] = []

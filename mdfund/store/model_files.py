@@ -7,14 +7,16 @@ import shutil
 import zipfile
 from pathlib import Path
 from typing import Any
+from xml.parsers import expat
 
 import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.errors import InputError
+from mdfund.errors import InputError, located
 from mdfund.model.model import SPEED, Model
 from mdfund.store import atomic
+from mdfund.text import read_text
 from mdfund.units import plain
 
 
@@ -56,32 +58,35 @@ def read_model(folder: Path) -> Model:
 
 
 def read_xml(path: Path, root: str) -> Any:
-    """Read a serialised OpenMM `System` or `State`, without ever unpickling."""
-    from xml.parsers import expat
+    """Read a file with a serialised OpenMM `System` or `State`."""
+    with located(path):
+        return deserialize(read_text(path), root)
 
-    tags: list[str] = []
+
+def deserialize(text: str, root: str) -> Any:
+    """Return the OpenMM `System` or `State` in a text, without ever unpickling."""
+    kinds: list[str] = []
 
     def check(tag: str, attributes: dict[str, str]) -> None:
-        if not tags:
-            tags.append(attributes.get("type", ""))
-        if attributes.get("type") == "PythonForce":
+        if not kinds:
+            kinds.append(attributes.get("type", ""))
+        if "Python" in attributes.get("type", ""):
             raise InputError(
-                f"{path} holds a PythonForce, which is stored as a pickle that could run any code; "
+                "holds a PythonForce, which is stored as a pickle that could run any code; "
                 "build this model in a script instead"
             )
 
     try:
-        text = path.read_text("utf-8-sig")
         parser = expat.ParserCreate()
         parser.StartElementHandler = check
         parser.Parse(text, True)
-        if tags != [root]:
-            raise InputError(f"{path} is not an OpenMM {root} file")
+        if kinds != [root]:
+            raise InputError(f"is not an OpenMM {root} file")
         return openmm.XmlSerializer.deserialize(text)
     except InputError:
         raise
-    except (OSError, ValueError, expat.ExpatError, openmm.OpenMMException) as error:
-        raise _damaged(path, error) from error
+    except (ValueError, expat.ExpatError, openmm.OpenMMException) as error:
+        raise InputError(f"is no sound OpenMM {root} file ({error}); restore it or write it again") from error
 
 
 def _describe(topology: app.Topology) -> dict[str, Any]:

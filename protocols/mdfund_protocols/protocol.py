@@ -14,6 +14,8 @@ from mdfund.store.run import Run
 from mdfund.units import text_folder
 from mdfund_protocols.runner import Runner
 
+_MOST_STAGES = 999
+
 
 class StagedProtocol(BaseProtocol):
     """A protocol that comes down to a list of stages."""
@@ -51,6 +53,8 @@ class Protocol(StagedProtocol):
         if (given := settings.pop("stage", given)) is not None:
             if isinstance(given, str | Mapping | Stage) or not isinstance(given, Iterable):
                 raise InputError("the stages must be a list; in a file, begin each with [[stage]]")
+            if len(given := list(given)) > _MOST_STAGES:
+                raise InputError(f"{len(given)} stages are more than the limit of {_MOST_STAGES}; use ramps")
             settings["stage"] = [_stage(number, stage) for number, stage in enumerate(given, 1)]
         super().__init__(**settings)
         if not self.stage:

@@ -1,7 +1,9 @@
 """Takes a list of stages through a run folder."""
 
+import math
 import secrets
 import sys
+import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
@@ -20,7 +22,7 @@ from mdfund.store.lock import locked
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, write_model
 from mdfund.store.stage_folder import FINAL, TRAJECTORY, StageFolder
-from mdfund_protocols import continuation
+from mdfund_protocols import continuation, forecast
 from mdfund_protocols.stopping import watching
 
 
@@ -38,6 +40,7 @@ class Runner:
         if not isinstance(source, Model | ModelSettings):
             raise InputError(f"{source!r} is not a model; make one with mdfund.prepare or mdfund.Model")
         self.protocol, self.folder, self.progress = protocol, folder, progress
+        self._deadline = time.monotonic() + (protocol.max_time or math.inf)
         self.platform = protocol.choose()
         self.recorded = self._read_manifest()
         self.model_settings = provenance.origin(source)
@@ -52,23 +55,31 @@ class Runner:
             continuation.check_vacant(folder, self.model)
         self.manifest = self._updated_manifest()
         self._check_stage_folders()
+        forecast.check_disk(folder, self.model, self._paired())
 
     def run(self) -> None:
-        with locked(self.folder), watching() as stop_reason:
+        with locked(self.folder), watching(self._deadline) as stop_reason:
             if self._read_manifest() != self.recorded:
                 raise InputError(f"another process has just written {self.folder}; repeat the command")
             try:
                 self._write_settings()
                 self._introduce()
                 model = self.model
-                for stage, record in zip(self.stages, self.manifest.stages, strict=True):
+                for stage, record in self._paired():
                     folder = StageFolder(self.folder / record.folder, self.manifest.id)
                     if record.state == "done":
                         self.progress.say(f"{record.folder}: finished earlier")
                     else:
                         start = stage.apply_forces(model)
                         job = Job(
-                            start, folder, record, self.platform, self.progress, self._save, stop_reason
+                            start,
+                            folder,
+                            record,
+                            self.platform,
+                            self.progress,
+                            self._save,
+                            stop_reason,
+                            self.protocol.recover,
                         )
                         self._run_stage(stage, job)
                     # Always by way of the file, so that a resumed run starts from the same numbers.
@@ -82,10 +93,12 @@ class Runner:
 
     def describe(self) -> None:
         self._introduce()
-        for record in self.manifest.stages:
-            length = record.settings.get("duration") or f"up to {record.settings.get('steps')} steps"
-            self.progress.say(f"{record.folder}: {length}")
+        for line in forecast.lines(self.folder, self.model, self._paired(), self.platform):
+            self.progress.say(line)
         self.progress.say("Everything is in order. Nothing was written.")
+
+    def _paired(self) -> list[tuple[Stage, StageRecord]]:
+        return list(zip(self.stages, self.manifest.stages, strict=True))
 
     def _read_manifest(self) -> Manifest | None:
         return Manifest.read(self.folder) if (self.folder / manifest.FILE).exists() else None
@@ -135,6 +148,7 @@ class Runner:
                 updated.stages.append(StageRecord(folder=name, settings=stage.dump(), seed=seed))
             elif any(stage.differences((record := updated.stages[number - 1]).settings)):
                 record.settings, record.state = stage.dump(), "started" if record.step else "pending"
+            updated.stages[number - 1].steps = stage.size(0)[0]
         return updated
 
     def _check_stage_folders(self) -> None:
@@ -163,9 +177,9 @@ class Runner:
             }
             model = self.manifest.model.settings or {"prepared": str(self.folder.resolve())}
             text = protocol_file.text(top, model, [record.settings for record in self.manifest.stages])
-            atomic.write(path, text)
             self.manifest.protocol_file = provenance.sha256(text.encode())
             self._save()
+            atomic.write(path, text)
 
     def _introduce(self) -> None:
         for note in () if self.recorded else self.model.notes:
@@ -196,7 +210,7 @@ class Runner:
             record.events.append(str(error))
             self._save()
             raise RunError(f"{record.folder}: {error}") from error
-        record.state = "done"
+        record.state, record.summary = "done", summary
         self._save()
         self.progress.say(f"{record.folder}: {summary}")
 

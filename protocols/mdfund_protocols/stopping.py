@@ -1,29 +1,32 @@
-"""Turns Ctrl-C and SIGTERM into a request to stop at the next block of steps."""
+"""Turns Ctrl-C, SIGTERM and the end of the allowed time into a request to stop after the present steps."""
 
 import signal
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
 @contextmanager
-def watching() -> Iterator[Callable[[], str | None]]:
-    """Give a function that returns the reason to stop, once there is one. A second signal acts at once."""
+def watching(deadline: float) -> Iterator[Callable[[], str | None]]:
+    """Give a function that returns the reason to stop, once there is one. A second Ctrl-C acts at once."""
     reasons: list[str] = []
-    signals = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.getsignal(number) for number in signals}
-
-    def restore() -> None:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    before = {
+        number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if in_main_thread
+    }
 
     def request(number: int, frame: object) -> None:
         reasons.append(f"stopped by {signal.Signals(number).name}")
-        restore()
+        signal.signal(signal.SIGINT, before[signal.SIGINT])
 
-    for number in signals:
+    def reason() -> str | None:
+        return reasons[0] if reasons else "the allowed time was over" if time.monotonic() > deadline else None
+
+    for number in before:
         signal.signal(number, request)
     try:
-        yield lambda: reasons[0] if reasons else None
+        yield reason
     finally:
-        restore()
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -10,6 +10,7 @@ import mdfund
 from mdfund.store.stage_folder import StageFolder
 from mdfund_plugins import Berendsen
 from mdfund_protocols import Heat, Minimize, Produce, Protocol
+from support import outputs
 
 ARGON = mdfund.systems.lj_liquid(32, cutoff=0.5)
 
@@ -21,13 +22,6 @@ def protocol(duration=1.0, more=(), temperature=100, **settings):
         [Minimize(steps=10, tolerance=0), heat, produce, *more],
         **{"seed": 1, "platform": "Reference"} | settings,
     )
-
-
-def outputs(folder):
-    names = ("energies.csv", "trajectory.xtc", "final.xml")
-    return {
-        path.relative_to(folder): path.read_bytes() for name in names for path in folder.glob(f"*/{name}")
-    }
 
 
 def at_row(monkeypatch, number, action):

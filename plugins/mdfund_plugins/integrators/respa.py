@@ -50,9 +50,12 @@ class Respa(Scheme):
     def _allow_one(cls, substeps: Any) -> Any:
         return [substeps] if isinstance(substeps, int) else substeps
 
+    def inner_steps(self) -> int:
+        return math.prod(self.substeps)
+
     def assign_groups(self, system: openmm.System) -> None:
         slowest = len(self.substeps)
-        if math.prod(self.substeps) > _MOST_INNER_STEPS:
+        if self.inner_steps() > _MOST_INNER_STEPS:
             raise InputError(f"respa: the substeps make more than {_MOST_INNER_STEPS} inner steps; use fewer")
         names = {"reciprocal", *(force.getName() for force in system.getForces())}
         for name, level in self.levels.items():
@@ -66,14 +69,21 @@ class Respa(Scheme):
                 force.setReciprocalSpaceForceGroup(self.levels.get("reciprocal", slowest))
 
     def write(self, moves: Moves) -> None:
+        # OpenMM carries only the last force over to the next step, so we keep the dearest one ourselves.
+        if len(self.substeps) == 2:
+            with moves.step.when("undisturbed = 0"):
+                moves.step.assign("middle", "f1")
         self._nest(moves, self.substeps, 1)
 
     def _nest(self, moves: Moves, substeps: tuple[int, ...], parts: int) -> None:
-        level = len(substeps)
-        moves.kick(f"dt/{2 * parts}", level)
+        is_middle = 0 < len(substeps) < len(self.substeps)
+        force, half = "middle" if is_middle else f"f{len(substeps)}", f"dt/{2 * parts}"
+        moves.kick(half, force)
         if substeps:
             for _ in range(substeps[0]):
                 self._nest(moves, substeps[1:], parts * substeps[0])
         else:
             moves.drift(f"dt/{parts}")
-        moves.kick(f"dt/{2 * parts}", level)
+        if is_middle:
+            moves.step.assign("middle", "f1")
+        moves.kick(half, force)

@@ -26,12 +26,12 @@ class Gauss(Thermostat):
         # The equations keep whatever K they start with. This sets it, and follows a changing set point.
         bath.rescale(f"{bath.dof}*kT/2")
 
-    def kick(self, bath: Bath, h: str, group: int | None) -> None:
+    def kick(self, bath: Bath, h: str, force: str) -> None:
         step, heat = bath.step, bath.variable("heat")
         step.let("pp", f"2*{bath.kinetic()}")
         step.assign("v_old", "v")
         # Passing the acceleration through v projects it onto the constraints.
-        step.assign("v", f"dt*f{'' if group is None else group}/m")
+        step.assign("v", f"dt*{force}/m")
         step.sum("pf", "m*v_old*v/dt")
         step.sum("ff", "m*(v/dt)^2")
         # At rest, or without forces, the limit α → 0 is an ordinary kick.

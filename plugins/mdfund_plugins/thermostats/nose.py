@@ -50,8 +50,8 @@ class Nose(Thermostat):
         step.let(s, f"{s} + ({h})*{rate}")
         push()
 
-    def kick(self, bath: Bath, h: str, group: int | None) -> None:
-        bath.step.kick(f"({h})/{bath.variable('s')}", group)
+    def kick(self, bath: Bath, h: str, force: str) -> None:
+        bath.step.kick(f"({h})/{bath.variable('s')}", force)
 
     def drift(self, bath: Bath, h: str) -> None:
         real, clock = f"({h})/{bath.variable('s')}", bath.variable("clock")

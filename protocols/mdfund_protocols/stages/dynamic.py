@@ -3,18 +3,23 @@
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
+import numpy as np
 import openmm
 from pydantic import Field, model_validator
 
 from mdfund.contracts import Job, Method, Model, Stage, Surface
 from mdfund.dynamics.assembly import assemble, bare_system, check_cutoff
+from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.loop import Loop, Plan
+from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.trouble import refuse_clashes
 from mdfund.errors import InputError
 from mdfund.units import TIME, Time
+from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
 ROOM_TEMPERATURE = 300.0
+_ROW_BYTES, _FRAME_BYTES = 150, 4  # a row of the log, and an atom in a compressed frame
 
 # The usual interval in ps, and how many of them even a short stage should have.
 _INTERVALS = {"log_every": (1.0, 20), "save_every": (10.0, 10), "checkpoint_every": (100.0, 5)}
@@ -88,6 +93,20 @@ class DynamicStage(Stage, Method):
         ramps = any(force.ramps() for force in self.forces)  # a longer ramp is another ramp
         return key == "duration" and self.duration > TIME.read(recorded) and not ramps
 
+    def size(self, atoms: int) -> tuple[int, int]:
+        steps = self.steps_in(self.duration)
+        rows, frames = steps // self.steps_in(self.log_every), steps // self.steps_in(self.save_every)
+        return steps, 5 * super().size(atoms)[1] + _ROW_BYTES * rows + (100 + _FRAME_BYTES * atoms) * frames
+
+    def seconds_per_step(self, model: Model, platform: Platform) -> float:
+        # Nothing has been minimised yet, so the steps are made too short to go anywhere.
+        settings = {key: getattr(self, key) for key in Method.model_fields} | {"timestep": 1e-7}
+        dynamics, block = (
+            Dynamics(model, Method(**settings), platform, seed=1),
+            max(5, self.barostat.period()),
+        )
+        return seconds_per_call(lambda: dynamics.step(block)) / block
+
     def plan(self, job: Job) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
         steps, log, save, checkpoint = map(self.steps_in, times)
@@ -104,6 +123,14 @@ class DynamicStage(Stage, Method):
         for column, mean in self.closing_values(job).items():
             result[column] = mean
             words.append(f"{mean:.1f} K" if column == "temperature_K" else f"{mean:.4f} g/ml")
+        rows = job.folder.energies().dropna(subset="conserved_kJ_mol")
+        if len(rows) > 2:
+            result["conserved_drift_kJ_mol_ns"] = drift = float(
+                1000 * np.polyfit(rows.time_ps, rows.conserved_kJ_mol, 1)[0]
+            )
+            words.append(
+                f"drift {drift:+.3g} kJ/mol/ns at constraint tolerance {self.constraint_tolerance:g}"
+            )
         if speed:
             result["ns_per_day"] = speed
             words.append(f"{speed:.1f} ns/day")

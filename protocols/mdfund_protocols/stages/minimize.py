@@ -1,18 +1,21 @@
 import openmm
 
-from mdfund.contracts import Job, Stage
+from mdfund.contracts import Job, Stage, Surface
 from mdfund.dynamics.assembly import bare_system, check_cutoff
 from mdfund.dynamics.minimize import Descent, Goal
+from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.trouble import largest_force
 from mdfund.errors import InputError, Interrupted
 from mdfund.model.model import Model
+from mdfund_protocols.stages.timing import seconds_per_call
 
 
 class Minimize(Stage, Goal):
     """Lower the potential energy at constant volume, keeping constraints and fixed atoms.
 
     Before dynamics a few hundred steps are enough, and they need not converge. The result says whether
-    they did, and which atom feels the largest force. An interrupted minimisation starts again.
+    they did, and which atom feels the largest force. A minimisation that was stopped goes on from where
+    it was; one that was killed starts again.
     """
 
     name = "minimize"
@@ -23,33 +26,53 @@ class Minimize(Stage, Goal):
             raise InputError("a force cannot ramp during a minimisation; give it one strength")
         check_cutoff(model)
 
+    def size(self, atoms: int) -> tuple[int, int]:
+        return self.steps, super().size(atoms)[1] + 40 * self.steps
+
+    def seconds_per_step(self, model: Model, platform: Platform) -> float:
+        surface, xyz = (
+            Surface(platform.context(bare_system(model), openmm.VerletIntegrator(0.001))),
+            model.xyz,
+        )
+        return seconds_per_call(lambda: surface.at(xyz))
+
     def run(self, job: Job) -> str:
         context = job.platform.context(bare_system(job.model), openmm.VerletIntegrator(0.001))
         context.setPositions(job.model.positions)
-        job.folder.open(job.warn)
-        with job.progress.meter(job.record.folder, 0, self.steps) as meter:
+        first_energy, done = Surface(context).here().energy, 0
+        if checkpoint := job.folder.open(job.warn):
+            context.setState(checkpoint.state())
+            done = checkpoint.step
+        with job.progress.meter(job.record.folder, done, self.steps) as meter:
 
-            def on_step(step: int, energy: float) -> None:
-                job.folder.log(row := {"step": step, "potential_kJ_mol": energy})
-                meter.update(step, row)
-                if reason := job.stop_reason():
-                    raise Interrupted(f"{reason} at step {step}")
+            def on_step(step: int, energy: float) -> bool:
+                job.folder.log(row := {"step": done + step, "potential_kJ_mol": energy})
+                meter.update(done + step, row)
+                return job.stop_reason() is not None
 
-            descent = Descent(context, self, on_step).run()
+            descent = Descent(context, self.replace(steps=self.steps - done), on_step).run()
+        steps = done + descent.steps
+        if descent.stopped and not descent.converged and steps < self.steps:
+            job.folder.save_checkpoint(
+                steps, "", b"", openmm.XmlSerializer.serialize(context.getState(positions=True))
+            )
+            job.record.step = steps
+            job.save_record()
+            raise Interrupted(f"{job.stop_reason()} at step {steps} of {self.steps}")
         job.folder.save_final(context, job.model, velocities=False)
 
         force, atom = largest_force(job.model, descent.point)
-        job.record.step = descent.steps
+        job.record.step = steps
         job.record.result = {
             "converged": descent.converged,
-            "first_potential_kJ_mol": descent.energies[0],
+            "first_potential_kJ_mol": first_energy,
             "potential_kJ_mol": descent.point.energy,
             "rms_force_kJ_mol_nm": descent.point.rms_force,
             "largest_force_kJ_mol_nm": force,
             "largest_force_atom": atom,
         }
         return (
-            f"{descent.energies[0]:.6g} to {descent.point.energy:.6g} kJ/mol in {descent.steps} steps, "
+            f"{first_energy:.6g} to {descent.point.energy:.6g} kJ/mol in {steps} steps, "
             f"{'converged' if descent.converged else 'not converged'}; "
             f"largest force {force:.3g} kJ/mol/nm on {atom}"
         )

@@ -1,9 +1,10 @@
 import numpy as np
+import openmm
 import pytest
 
 import mdfund
 from mdfund_plugins import Respa
-from support import start, water
+from support import context, start, water
 
 
 @pytest.mark.parametrize("substeps", [(1,), (1, 1)])
@@ -42,3 +43,16 @@ def test_flexible_water_stays_accurate_at_a_step_that_verlet_cannot_take():
 def test_refusals(levels, message):
     with pytest.raises(mdfund.InputError, match=message):
         start(water(), integrator=Respa(levels=levels))
+
+
+@pytest.mark.parametrize("barostat", ["none", "monte-carlo"])
+def test_real_space_is_evaluated_twice_a_step_unless_a_barostat_may_have_moved_the_box(barostat):
+    system, calls = water().copy_system(), []
+    counter = openmm.PythonForce(lambda state: calls.append(1) or (0.0, np.zeros((144, 3))))
+    system.addForce(counter)
+    integrator = mdfund.integrator(system, integrator="respa")
+    if barostat != "none":
+        system.addForce(openmm.MonteCarloBarostat(1, 300, 1000))
+    moving = context(water().replace(system=system), integrator)
+    moving.getIntegrator().step(10)
+    assert len(calls) == (21 if barostat == "none" else 30)

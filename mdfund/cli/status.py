@@ -1,0 +1,36 @@
+"""`mdfund status`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+
+def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
+    """Show where a run stands."""
+    from mdfund.store.lock import is_locked
+    from mdfund.store.manifest import Manifest
+    from mdfund.store.stage_folder import ENERGIES, StageFolder
+
+    manifest, running = Manifest.read(folder), is_locked(folder)
+    states = {record.state for record in manifest.stages}
+    if states == {"done"} or running:
+        overall = "finished" if states == {"done"} else "running"
+    else:
+        overall = "failed" if "failed" in states else "unfinished; the command that started it continues it"
+    print(f"{folder}: {overall}")
+    print(f"{manifest.model.atoms:,} atoms, seed {manifest.seed}, begun on {manifest.platform}")
+
+    for record in manifest.stages:
+        state, detail = str(record.state), record.summary if record.state == "done" else ""
+        if record.state in ("started", "failed"):
+            state = "failed" if record.state == "failed" else "running" if running else "stopped"
+            detail = f"checkpoint at step {record.step:,} of {record.steps:,}"
+            stage = StageFolder(folder / record.folder, manifest.id)
+            if (stage.path / ENERGIES).exists() and len(rows := stage.energies()):
+                last = rows.iloc[-1].dropna()
+                detail += f"; logged to step {last.step:,.0f}"
+                detail += f" at {last.temperature_K:.1f} K" if "temperature_K" in last else ""
+        print(f"  {record.folder:<16}{state:<9}{detail}".rstrip())
+        for event in record.events:
+            print(f"      ! {event}")
