@@ -69,21 +69,20 @@ class Respa(Scheme):
                 force.setReciprocalSpaceForceGroup(self.levels.get("reciprocal", slowest))
 
     def write(self, moves: Moves) -> None:
-        # OpenMM carries only the last force over to the next step, so we keep the dearest one ourselves.
-        if len(self.substeps) == 2:
-            with moves.step.when("undisturbed = 0"):
-                moves.step.assign("middle", "f1")
+        # OpenMM carries only one force over to the next step, and reads only one in a pass. Copies do better.
+        with moves.step.when("undisturbed = 0"):
+            for level in range(1, len(self.substeps) + 1):
+                moves.step.assign(f"slow{level}", f"f{level}")
         self._nest(moves, self.substeps, 1)
 
     def _nest(self, moves: Moves, substeps: tuple[int, ...], parts: int) -> None:
-        is_middle = 0 < len(substeps) < len(self.substeps)
-        force, half = "middle" if is_middle else f"f{len(substeps)}", f"dt/{2 * parts}"
+        level, half = len(substeps), f"dt/{2 * parts}"
+        force = f"slow{level}" if level else "f0"
         moves.kick(half, force)
-        if substeps:
+        if level:
             for _ in range(substeps[0]):
                 self._nest(moves, substeps[1:], parts * substeps[0])
+            moves.step.assign(force, f"f{level}")
         else:
             moves.drift(f"dt/{parts}")
-        if is_middle:
-            moves.step.assign("middle", "f1")
         moves.kick(half, force)
