@@ -29,6 +29,7 @@ _Match = dict[int, app.Atom]  # the structure's atom for an index of the topolog
 # Covalent radii in nm. Two atoms are bonded within the sum of theirs and some slack.
 _RADII = defaultdict(lambda: 0.14, B=0.085, C=0.076, N=0.071, O=0.066, F=0.06, P=0.11, S=0.105, Cl=0.1)
 _SLACK = 0.04
+_STARTS = 5  # a single random start may leave a hydrogen in a poor local minimum
 _OTHER_ORDER = 0.012  # nm; a bond this far from its length has another order, as in benzene and cyclohexane
 
 
@@ -340,7 +341,25 @@ def _with_hydrogens(match: _Match, xyz: Array, molecule: _Molecule, shape: Array
     positions[known] = given = xyz[[atom.index for atom in match.values()]]
     if len(match) == len(molecule.atoms):
         return positions
-    random = np.random.default_rng(1)
+    system = openmm.XmlSerializer.clone(molecule.system)
+    for index in known:
+        system.setParticleMass(index, 0)  # which holds it still
+    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+    minima = []
+    for seed in range(_STARTS if shape is None else 1):
+        context.setPositions(_guess_hydrogens(positions, match, molecule, shape, seed))
+        openmm.LocalEnergyMinimizer.minimize(context, tolerance=0.1, maxIterations=2000)
+        minima.append(context.getState(positions=True, energy=True))
+    best = min(minima, key=openmm.State.getPotentialEnergy)
+    positions = plain(best.getPositions(asNumpy=True), unit.nanometer)
+    positions[known] = given
+    return positions
+
+
+def _guess_hydrogens(
+    given: Array, match: _Match, molecule: _Molecule, shape: Array | None, seed: int
+) -> Array:
+    positions, random = given.copy(), np.random.default_rng(seed)
     for parent in molecule.heavy:
         near = [i for i in molecule.bonds[parent] if i in match]
         arms = positions - positions[parent]
@@ -356,15 +375,6 @@ def _with_hydrogens(match: _Match, xyz: Array, molecule: _Molecule, shape: Array
                 direction = model[index] @ orthogonal_procrustes(model[anchors], weights * arms[anchors])[0]
             length = molecule.bonds[parent][index]
             positions[index] = positions[parent] + length * direction / np.linalg.norm(direction)
-
-    system = openmm.XmlSerializer.clone(molecule.system)
-    for index in known:
-        system.setParticleMass(index, 0)  # which holds it still
-    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
-    context.setPositions(positions)
-    openmm.LocalEnergyMinimizer.minimize(context, tolerance=0.1, maxIterations=2000)
-    positions = plain(context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
-    positions[known] = given
     return positions
 
 

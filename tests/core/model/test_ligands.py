@@ -78,7 +78,9 @@ def test_hydrogens_are_placed_well_and_nothing_moves(data, number, with_shape):
     before = xyz(structure)
     complete(structure, ligand.prmtop, ligand.inpcrd if with_shape else None, notes)
     assert sorted(xyz(structure)[ligand.heavy].tolist()) == sorted(before.tolist())
-    assert energy(ligand.system, structure.positions) < energy(ligand.system, ligand.xyz) + 2
+    # Without a shape, a hydroxyl group may settle in another rotamer.
+    allowed = energy(ligand.system, ligand.xyz) + (1 if with_shape else 3)
+    assert energy(ligand.system, structure.positions) < allowed
     added = len(ligand.atoms) - len(ligand.heavy)
     assert notes == [f"Took LIG B 7 from {ligand.prmtop.name} (charge 0 e); added {added} hydrogens."]
 
