@@ -1,46 +1,74 @@
-"""Systems that were prepared with AMBER's tools."""
+"""Systems that were prepared with AMBER's tools, chamber among them."""
 
+import math
+import warnings
 from pathlib import Path
 
-from openmm import app, unit
+from openmm import app
 
-from mdfund.errors import InputError, located
-from mdfund.model.box import check_cutoff
-from mdfund.model.forcefields import CONSTRAINTS, FAMILIES
-from mdfund.model.model import Model
-from mdfund.model.reading import reading
+from mdfund.errors import InputError
+from mdfund.model.forcefields import CONSTRAINTS
+from mdfund.model.formats.atoms import guess_element
+from mdfund.model.formats.coordinates import box_vectors
+from mdfund.model.formats.files import plain_file, reading
+from mdfund.model.formats.interactions import Prepared, add_implicit_solvent
 from mdfund.model.settings import ModelSettings
-from mdfund.units import plain
+from mdfund.text import read_text
+from mdfund.units import Array
+
+Sections = dict[str, list[str]]
 
 
-def read_amber(topology: Path, coordinates: Path, settings: ModelSettings) -> Model:
-    """Return the system of a prmtop file: with PME if it has a box, and with no cutoff otherwise."""
-    with reading(coordinates, "AMBER coordinates"):
-        inpcrd = app.AmberInpcrdFile(str(coordinates))
-    with reading(topology, "an AMBER topology"):
-        prmtop = app.AmberPrmtopFile(str(topology), periodicBoxVectors=inpcrd.boxVectors)
-    if len(inpcrd.positions) != (atoms := prmtop.topology.getNumAtoms()):
-        raise InputError(f"{topology} has {atoms} atoms, but {coordinates} has {len(inpcrd.positions)}")
+def read_amber(path: Path, settings: ModelSettings) -> Prepared:
+    with reading(path, "an AMBER topology"):
+        with plain_file(read_text(path)) as copy:
+            prmtop = app.AmberPrmtopFile(copy)
+        sections: Sections = prmtop._prmtop._raw_data
+        _check(sections)
+        for atom, mass in zip(prmtop.topology.atoms(), sections["MASS"], strict=True):
+            # Old files have no elements, and OpenMM drops the X–H bonds of an atom whose element it misses.
+            if "ATOMIC_NUMBER" not in sections or not atom.element:
+                atom.element = guess_element(atom.name, float(mass), len(atom.residue) == 1)
+        if phases := sections.get("CHARMM_IMPROPER_PHASE"):
+            # OpenMM reads radians, but chamber has also written degrees.
+            phases[:] = [str(math.radians(x) if abs(x) > 2 * math.pi else x) for x in map(float, phases)]
+        implicit, notes = settings.solvent == "implicit", []
+        # GBn2's tables end at 1 and 2 Å, and tleap's default radii do not.
+        fitting = all(1 <= float(radius) <= 2 for radius in sections.get("RADII", ["0"]))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            system = prmtop.createSystem(
+                constraints=CONSTRAINTS[settings.constraints],
+                rigidWater=settings.rigid_water,
+                implicitSolvent=app.GBn2 if implicit and fitting else None,
+            )
+        if implicit and not fitting:
+            add_implicit_solvent(prmtop.topology, system)
+            notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
+        elif any("GB parameters" in str(warning.message) for warning in caught):
+            notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")
+        return Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
 
-    notes = [f"Took the parameters of {topology.name} and the coordinates of {coordinates.name} as they are."]
-    box = prmtop.topology.getPeriodicBoxVectors()
-    cutoff = settings.cutoff or FAMILIES["amber14"].cutoff
-    with located(topology):
-        if box is None:
-            settings.refuse_changed(("cutoff", "ewald_tolerance"), "a system without a box")
-        else:
-            check_cutoff(cutoff, plain(box, unit.nanometer))
-    if box is not None and inpcrd.boxVectors is None:
-        notes.append(
-            "The coordinates have no box, so the topology's is used; it is stale if they are from a run."
-        )
-    with reading(topology, "an AMBER topology"):
-        system = prmtop.createSystem(
-            app.NoCutoff if box is None else app.PME,
-            cutoff,
-            CONSTRAINTS[settings.constraints],
-            rigidWater=settings.rigid_water,
-            ewaldErrorTolerance=settings.ewald_tolerance,
-        )
-    with located(coordinates):
-        return Model(prmtop.topology, system, inpcrd.positions, velocities=inpcrd.velocities, notes=notes)
+
+def _check(sections: Sections) -> None:
+    """Refuse what OpenMM's reader would pass over."""
+    if int(sections.get("IPOL", ["0"])[0]) or "AMOEBA_FORCEFIELD" in sections:
+        raise InputError("it is polarisable; only force fields with fixed charges are supported")
+    for flag in ("LES_NTYP", "LENNARD_JONES_DCOEF"):
+        if flag in sections:
+            raise InputError(f"its section {flag} is not supported; prepare the system without it")
+    if any(float(x) for x in sections["HBOND_ACOEF"] + sections["HBOND_BCOEF"]):
+        raise InputError("its 10-12 hydrogen bonds are not supported; use a newer force field")
+    for cmap in ("CMAP", "CHARMM_CMAP"):
+        if 6 * int(sections.get(f"{cmap}_COUNT", ["0"])[0]) != len(sections.get(f"{cmap}_INDEX", [])):
+            raise InputError("it lacks some of its CMAP terms; is it cut short?")
+
+
+def _box(sections: Sections) -> Array | None:
+    """The file has one angle, which defines only a rectangular box or a truncated octahedron."""
+    if not int(sections["POINTERS"][27]) or "BOX_DIMENSIONS" not in sections:
+        return None
+    angle, *edges = map(float, sections["BOX_DIMENSIONS"])
+    if angle != 90 and (abs(angle - 109.47) > 0.01 or int(sections["POINTERS"][27]) != 2):
+        return None
+    return box_vectors([edge / 10 for edge in edges], [math.radians(angle)] * 3)

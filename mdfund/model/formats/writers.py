@@ -1,0 +1,87 @@
+"""Writes a model as AMBER or GROMACS files, through ParmEd."""
+
+import io
+from collections.abc import Iterator
+from math import cos, pi
+from pathlib import Path
+
+import numpy as np
+import parmed
+from parmed.constants import AMBER_ELECTROSTATIC, CHARMM_ELECTROSTATIC
+
+from mdfund.errors import InputError
+from mdfund.model.formats.atoms import waters
+from mdfund.model.formats.structure import KCAL, to_structure
+from mdfund.model.formats.terms import Row, Terms
+from mdfund.model.model import Model
+
+# The usual three would move the energy by many kT. Of the longer forms, OpenMM reads this one.
+GRO_DECIMALS = 11
+
+
+def write_amber(model: Model, topology: Path, coordinates: Path, notes: list[str]) -> None:
+    terms = Terms(model.system)
+    terms.torsions, terms.rb_torsions = list(_cosine_series(terms)), []
+    structure = to_structure(model, terms, "WAT")
+    # A plain prmtop can scale the ε of a 1-4 pair but not change its σ. A chamber file has a second table.
+    chamber = bool(structure.urey_bradleys or structure.impropers) or any(
+        epsilon and abs(sigma - terms.sigma[terms.types[i], terms.types[j]]) > 1e-7
+        for (i, j), (_, sigma, epsilon) in terms.pairs.items()
+    )
+    if chamber:
+        for atom in structure.atoms:  # ParmEd multiplies by CHARMM's constant, but readers divide by AMBER's
+            atom.charge *= AMBER_ELECTROSTATIC / CHARMM_ELECTROSTATIC
+    for atom in structure.atoms:
+        atom.children = []  # or else ParmEd's copy has each extra point twice
+    parm = (parmed.amber.ChamberParm if chamber else parmed.amber.AmberParm).from_structure(structure)
+
+    # ParmEd puts some NBFIX terms in the wrong place, so fill in the table here.
+    data, rows = parm.parm_data, {atom.nb_idx - 1: terms.types[atom.idx] for atom in parm.atoms}
+    for a, i in rows.items():
+        for b, j in rows.items():
+            place = data["NONBONDED_PARM_INDEX"][a * len(rows) + b] - 1
+            for table, power in (("LENNARD_JONES_ACOEF", 12), ("LENNARD_JONES_BCOEF", 6)):
+                data[table][place] = 4 * terms.epsilon[i, j] / KCAL * (10 * terms.sigma[i, j]) ** power
+    parm.write_parm(str(topology))
+
+    restart = parmed.amber.Rst7(natom=len(structure.atoms), title="Written by mdfund")
+    restart.coordinates, restart.vels, restart.box = (
+        structure.coordinates,
+        structure.velocities,
+        structure.box,
+    )
+    restart.write(str(coordinates))
+
+
+def _cosine_series(terms: Terms) -> Iterator[Row]:
+    """The torsions as terms k (1 + cos(nφ - phase)) with n > 0, the only kind that AMBER has."""
+    constants = []
+    for *atoms, n, phase, k in terms.torsions:
+        if n:
+            yield (*atoms, n, phase, k)
+        else:
+            constants.append((atoms, k * (1 + cos(phase))))
+    for row in terms.rb_torsions:  # a polynomial in cos(φ - 180°)
+        constant, *amplitudes = np.polynomial.chebyshev.poly2cheb(np.multiply(row[4:], [1, -1] * 3))
+        yield from ((*row[:4], n, 0, k) for n, k in enumerate(amplitudes, 1) if k)
+        constants.append((list(row[:4]), constant - sum(amplitudes)))
+    for atoms, constant in constants:  # two opposite cosines add up to a constant
+        yield from ((*atoms, 1, phase, constant / 2) for phase in (0, pi) if abs(constant) > 1e-10)
+
+
+def write_gromacs(model: Model, topology: Path, coordinates: Path, notes: list[str]) -> None:
+    terms, water = Terms(model.system), waters(model.topology)
+    if any(len(oxygen.residue) > 4 for oxygen, *_ in water):
+        raise InputError("ParmEd cannot write five-site water for GROMACS; choose AMBER")
+    structure = to_structure(model, terms, "SOL")
+    parmed.gromacs.GromacsTopologyFile.from_structure(structure).write(text := io.StringIO())
+    header = "".join(f"; {note}\n" for note in ["Written by mdfund, through ParmEd.", *notes])
+    if water and not terms.constraints:
+        header += "\n#define FLEXIBLE\n"
+    # ParmEd's own header names the user, the machine and the command.
+    topology.write_text(f"{header}\n{text.getvalue()[text.getvalue().index('[ defaults ]') :]}", "utf-8")
+
+    with coordinates.open("w", encoding="utf-8") as file:
+        parmed.gromacs.GromacsGroFile.write(structure, file, GRO_DECIMALS, nobox=True, combine="all")
+        if model.box is None:
+            file.write(f"{0:10.5f}" * 3 + "\n")
