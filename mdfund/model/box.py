@@ -10,6 +10,9 @@ from mdfund.units import Array
 # A box that we choose is this much wider than the cutoff needs, so that a barostat can shrink it.
 ROOM = 1.1
 
+MOST_ATOMS = 5_000_000  # after solvation
+_ATOMS_PER_NM3 = 100  # in water, and much the same in proteins
+
 # Each has its nearest periodic image at distance 1.
 SHAPES = {
     "cube": np.eye(3),
@@ -29,6 +32,16 @@ def check_cutoff(cutoff: float, box: Array) -> None:
         raise InputError(
             f"the cutoff of {cutoff:g} nm is too long for this box; the longest that fits is "
             f"{floor(longest * 1000) / 1000:g} nm, and a barostat needs some room below that"
+        )
+
+
+def check_size(width: float, shape: str) -> None:
+    """Refuse a box that is too large to fill, before any memory goes into it."""
+    atoms = _ATOMS_PER_NM3 * float(SHAPES[shape].diagonal().prod()) * width * width * width
+    if atoms > MOST_ATOMS:
+        raise InputError(
+            f"a box {width:.4g} nm wide would hold about {atoms:.2g} atoms, and the limit is {MOST_ATOMS:,}; "
+            "use less padding, a shorter cutoff or fewer chains, and check the units"
         )
 
 

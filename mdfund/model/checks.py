@@ -1,39 +1,30 @@
 """What a structure is refused for. Each check lists all its findings at once."""
 
-from collections import defaultdict
-from itertools import pairwise
+from collections import Counter, defaultdict
 
 import numpy as np
 from openmm import app, unit
 
 from mdfund.errors import InputError
 from mdfund.model.forcefields import unmatched
-from mdfund.model.residues import is_polymer, is_water, label, listing
+from mdfund.model.names import atom_aliases
+from mdfund.model.residues import VARIANTS, is_polymer, is_water, label, listing
+from mdfund.model.structure import BACKBONE, Residue, atoms_of, close_pairs, to_modeller
 from mdfund.units import plain
 
-# Atoms of successive residues, and the distance in nm beyond which the two cannot be joined.
-_LINKS = (("C", "N", 0.2), ("CA", "CA", 0.45), ("O3'", "P", 0.25), ("C4'", "C4'", 0.8))
 _LONGEST_BOND = 0.3  # nm; a disulfide has 0.2
+_ON_TOP = 0.08  # nm; no minimiser parts heavy atoms this close without harm
 
 
-def check_connected(structure: app.Modeller) -> None:
-    """Refuse gaps in a chain, which OpenMM would bridge with a bond, and any other impossible bond."""
+def is_ligand(residue: Residue) -> bool:
+    """Anything but water that can be removed without cutting a backbone."""
+    return not (residue.in_chain or is_water(residue))
+
+
+def check_bonds(residues: list[Residue]) -> None:
+    """Refuse bonds that cannot be."""
+    structure = to_modeller(residues)
     xyz = plain(structure.positions, unit.nanometer)
-    gaps = []
-    for chain in structure.topology.chains():
-        for before, after in pairwise(filter(is_polymer, chain.residues())):
-            one, other = ({atom.name: xyz[atom.index] for atom in r.atoms()} for r in (before, after))
-            if after.index == before.index + 1 and any(
-                a in one and b in other and np.linalg.norm(one[a] - other[b]) > limit
-                for a, b, limit in _LINKS
-            ):
-                gaps.append(f"between {label(before)} and {label(after)}")
-    if gaps:
-        raise InputError(
-            f"the chain has a gap {', '.join(gaps)}; model the missing residues, or end the chain there "
-            "with a TER record (or a new chain id) to accept charged termini. "
-            "A molecule that is split across a periodic box must be made whole"
-        )
     stretched = [
         f"{a.name} of {label(a.residue)} to {b.name} of {label(b.residue)}"
         for a, b in structure.topology.bonds()
@@ -46,37 +37,67 @@ def check_connected(structure: app.Modeller) -> None:
         )
 
 
-def check_parameters(structure: app.Modeller, forcefield: app.ForceField) -> None:
-    """Refuse the residues that the force field does not know."""
-    residues = unmatched(forcefield, structure.topology)
-    free = set(ligands(structure.topology))
+def check_overlaps(residues: list[Residue]) -> None:
+    """Refuse atoms that lie on top of each other."""
+    atoms = [atom for atom in atoms_of(residues) if atom.is_heavy and not is_water(atom.residue)]
+    if pairs := close_pairs(atoms, _ON_TOP):
+        raise InputError(
+            f"atoms lie on top of each other: {listing(f'{a} and {b}' for a, b in pairs)}; remove one "
+            "of each pair, or choose chains if these are alternatives; coordinates must be in Å"
+        )
+
+
+def check_parameters(residues: list[Residue], topology: app.Topology, forcefield: app.ForceField) -> None:
+    """Refuse the residues that the force field does not know. `topology` has them with their hydrogens."""
     by_remedy = defaultdict(list)
-    for residue in residues:
-        if residue in free:
-            remedy = (
-                "list an XML file with its parameters in forcefield, or set drop_ligands (--drop-ligands)"
-            )
-        elif is_water(residue):
-            remedy = "choose a force field with a water model that has these atoms"
-        elif is_polymer(residue):
-            remedy = "it has extra or missing atoms or bonds, or the force field lacks this form of it"
-        else:
-            remedy = (
-                "it is part of a chain: list an XML file with its parameters in forcefield, or replace it"
-            )
-        by_remedy[remedy].append(label(residue))
-    if residues:
-        lines = (f"\n  {listing(names, 100)}: {remedy}" for remedy, names in by_remedy.items())
+    for twin in unmatched(forcefield, topology):
+        residue = residues[twin.index]
+        by_remedy[_remedy(residue)].append(f"{residue} ({_fault(residue, twin, forcefield)})")
+    if by_remedy:
+        lines = (f"\n  {listing(names, 200)}: {remedy}" for remedy, names in by_remedy.items())
         raise InputError("the force field has no parameters for" + "".join(lines))
 
 
-def ligands(topology: app.Topology) -> list[app.Residue]:
-    """Return the residues, water aside, that can be removed without cutting a bond of a polymer."""
-    neighbours = defaultdict(set)
-    for a, b in topology.bonds():
-        neighbours[a.residue].add(b.residue)
-        neighbours[b.residue].add(a.residue)
-    attached = front = set(filter(is_polymer, topology.residues()))
-    while front := {other for residue in front for other in neighbours[residue]} - attached:
-        attached = attached | front
-    return [residue for residue in topology.residues() if residue not in attached and not is_water(residue)]
+def _remedy(residue: Residue) -> str:
+    if is_ligand(residue):
+        return "list its force-field XML or AMBER topology in ligands, or set drop_ligands (--drop-ligands)"
+    if is_water(residue):
+        return "choose a force field with a water model that has these atoms"
+    if is_polymer(residue):
+        return "correct its atoms or bonds, or choose a force field that has this form of it"
+    return (
+        "it is part of a chain, and was not replaced by a standard residue; "
+        "list its force-field XML in ligands, or replace it in the file"
+    )
+
+
+def _fault(residue: Residue, twin: app.Residue, forcefield: app.ForceField) -> str:
+    """Compare the atoms with those of the most similar template of that name."""
+    aliases, names = atom_aliases(residue.name), Counter(atom.name for atom in twin.atoms())
+    states = (residue.name, *VARIANTS.get(residue.name, ()), *(["CYX"] if residue.name == "CYS" else []))
+    start, end = residue.in_chain and not residue.previous, residue.in_chain and not residue.next
+    forms = ["N{}", "{}5"] if start else ["C{}", "{}3"] if end else []
+    templates = [
+        Counter(aliases.get(atom.name, atom.name) for atom in template.atoms if atom.element)
+        for state in states
+        for form in [*(forms if is_polymer(residue) else []), "{}"]
+        if (template := forcefield._templates.get(form.format(state)))
+    ]
+    faults = []
+    if templates and (residue.in_chain or not is_polymer(residue)):
+        wanted = min(templates, key=lambda each: (each - names).total() + (names - each).total())
+        differences = {"lacks": wanted - names, "has extra": names - wanted}
+        faults = [f"{words} {' '.join(atoms)}" for words, atoms in differences.items() if atoms]
+    backbone = {*BACKBONE.items(), *((b, a) for a, b in BACKBONE.items()), ("SG", "SG")}
+    links = ((atom, other) for atom in residue.atoms.values() for other in atom.links)
+    faults += [f"{a.name} is bonded to {b}" for a, b in links if (a.name, b.name) not in backbone]
+    if is_polymer(residue) and not residue.in_chain:
+        faults.append("not part of a chain")
+    elif not is_polymer(residue) and not templates:
+        faults.insert(0, _formula(twin))
+    return "; ".join(faults) or "its bonds or its charge fit no template"
+
+
+def _formula(residue: app.Residue) -> str:
+    counts = Counter(atom.element.symbol if atom.element else "?" for atom in residue.atoms())
+    return " ".join(f"{symbol}{count if count > 1 else ''}" for symbol, count in sorted(counts.items()))

@@ -1,16 +1,30 @@
 """Force fields by short name. Each was fitted with a water model and a treatment of the cutoff."""
 
-from collections.abc import Mapping
+import io
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
 
+import numpy as np
 import openmm
 from openmm import app, unit
 
 from mdfund.errors import InputError, unknown
+from mdfund.text import read_text
+from mdfund.units import Array
 
 OPENMM_DATA = Path(app.__file__).parent / "data"
 CONSTRAINTS = {"none": None, "h-bonds": app.HBonds, "all-bonds": app.AllBonds}
+# The PDB tells the oxidation states of a metal apart by the name of the residue.
+_ION_CHARGES = {
+    name: charge
+    for charge, names in enumerate(
+        ("AG CU1 TL", "CO CU EU FE2 MN NI PT YB2", "3CO 3NI CE CR EU3 FE MN3 SM TL3 V YB", "PT4"), 1
+    )
+    for name in names.split()
+}
 
 
 @dataclass(frozen=True)
@@ -51,38 +65,83 @@ def family(forcefield: str | tuple[str, ...]) -> Family:
     return next((known for known in FAMILIES.values() if known.file in names), Family("", {}, 1.0))
 
 
-def xml_files(forcefield: str | tuple[str, ...], water: str | None) -> tuple[str, ...]:
-    """Return the files that make up a force field with its water model."""
-    if not isinstance(forcefield, str):
-        return forcefield
-    known = family(forcefield)
-    return known.file, known.waters[water or next(iter(known.waters))]
+def is_xml(path: str | Path) -> bool:
+    return str(path).lower().removesuffix(".gz").endswith("xml")
 
 
-def load(files: tuple[str, ...]) -> app.ForceField:
-    """Read force-field files: absolute paths, or names of OpenMM's own."""
+def xml_files(
+    forcefield: str | tuple[str, ...], water: str | None, implicit: bool = False
+) -> tuple[str, ...]:
+    """Return the files that make up a force field with its water model; that of implicit solvent is last."""
+    if isinstance(forcefield, str):
+        known = family(forcefield)
+        forcefield = known.file, known.waters[water or next(iter(known.waters))]
+    listed = tuple(file for file in forcefield if file.startswith("implicit/"))
+    others = tuple(file for file in forcefield if file not in listed)
+    return others + (listed or (("implicit/gbn2.xml",) if implicit else ()))
+
+
+def load(files: tuple[str, ...], texts: Iterable[str] = ()) -> app.ForceField:
+    """Read force-field files, by absolute path or by OpenMM's name for its own, and the texts of more."""
     try:
-        return app.ForceField(*(str(OPENMM_DATA / file) for file in files))
+        seen: set[Path] = set()
+        sources = [source for file in files for source in _sources(OPENMM_DATA / file, seen)]
+        forcefield = app.ForceField(*sources, *map(io.StringIO, texts))
     except Exception as error:  # OpenMM's readers raise anything, bare Exception included
-        raise InputError(f"cannot read the force field {', '.join(files)}: {error!r}") from error
+        cause = str(error) if isinstance(error, InputError) else repr(error)
+        raise InputError(f"cannot read the force field {', '.join(files)}: {cause}") from error
+    forcefield.registerTemplateMatcher(_ion_template)
+    return forcefield
+
+
+def _sources(path: Path, seen: set[Path]) -> Iterator[str | io.StringIO]:
+    """Yield a file and those it includes. OpenMM runs the scripts in them, so a user's may have none."""
+    if (path := path.resolve()) in seen:
+        return
+    seen.add(path)
+    if path.is_relative_to(OPENMM_DATA.resolve()):
+        yield str(path)
+        return
+    root = ElementTree.fromstring(read_text(path))
+    if any(element.tag.endswith("Script") for element in root):
+        raise InputError(f"{path.name} holds a script, which could run any code; build this model in Python")
+    for include in root.findall("Include"):
+        root.remove(include)
+        beside = path.parent / include.attrib["file"]
+        yield from _sources(beside if beside.is_file() else OPENMM_DATA / include.attrib["file"], seen)
+    yield io.StringIO(ElementTree.tostring(root, "unicode"))
+
+
+def _ion_template(forcefield: app.ForceField, residue: app.Residue, *_: object) -> Any:
+    """Choose between ions such as Fe²⁺ and Fe³⁺, which OpenMM cannot tell apart."""
+    if len(residue) != 1 or residue.name not in _ION_CHARGES:
+        return None
+    element, wanted = next(residue.atoms()).element, _ION_CHARGES[residue.name]
+    ions = (each for each in forcefield._templates.values() if len(each.atoms) == 1)
+    alike = [ion for ion in ions if ion.atoms[0].element is element and not ion.externalBonds]
+    return next((ion for ion in alike if ion.atoms[0].parameters.get("charge", wanted) == wanted), None)
 
 
 def unmatched(forcefield: app.ForceField, topology: app.Topology) -> list[app.Residue]:
     """Return the residues that have no parameters. Virtual sites may still be absent."""
     # The public getUnmatchedResidues skips the patches from which CHARMM builds termini and disulfides.
     data = app.ForceField._SystemData(topology)
+    ions = (residue for residue in topology.residues() if len(residue) == 1 and residue.name in _ION_CHARGES)
+    wrong_charge = {ion for ion in ions if not _ion_template(forcefield, ion)}
     try:
         residues = [
             residue
             for residue in topology.residues()
-            if not forcefield._getResidueTemplateMatches(
+            if residue not in wrong_charge
+            and not forcefield._getResidueTemplateMatches(
                 residue, data.bondedToAtom, ignoreExtraParticles=True
             )[1]
         ]
         patch = app.forcefield._applyPatchesToMatchResidues
-        return list(patch(forcefield, data, residues, {}, data.bondedToAtom, False, True)) if residues else []
-    except Exception as error:  # two templates fit, as for Fe²⁺ and Fe³⁺
+        left = patch(forcefield, data, residues, {}, data.bondedToAtom, False, True) if residues else []
+    except Exception as error:  # two templates fit
         raise InputError(f"the force field is ambiguous: {error}") from error
+    return sorted([*left, *wrong_charge], key=lambda residue: residue.index)
 
 
 def add_virtual_sites(forcefield: app.ForceField, structure: app.Modeller) -> None:
@@ -108,8 +167,13 @@ def nonbonded(system: openmm.System) -> openmm.NonbondedForce:
     return next(force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
 
 
+def charges(system: openmm.System) -> Array:
+    """Return the charge of each particle, in units of e."""
+    force = nonbonded(system)
+    each = (force.getParticleParameters(i)[0] for i in range(force.getNumParticles()))
+    return np.array([charge.value_in_unit(unit.elementary_charge) for charge in each])
+
+
 def net_charge(system: openmm.System) -> float:
     """Return the sum of the charges, in units of e."""
-    force = nonbonded(system)
-    charges = (force.getParticleParameters(i)[0] for i in range(force.getNumParticles()))
-    return float(sum(charge.value_in_unit(unit.elementary_charge) for charge in charges))
+    return float(charges(system).sum())

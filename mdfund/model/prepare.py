@@ -1,29 +1,42 @@
 """From files to a Model. The same settings always give the same atoms, positions and System."""
 
+from math import sqrt
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import openmm
 from openmm import app, unit
 
 from mdfund.errors import InputError, located
 from mdfund.model import forcefields
+from mdfund.model.bonds import join_backbone, join_cysteines, join_ligands
 from mdfund.model.box import check_cutoff
-from mdfund.model.checks import check_connected, check_parameters
+from mdfund.model.checks import check_bonds, check_parameters
+from mdfund.model.download import fetch
 from mdfund.model.formats.read import read_prepared
+from mdfund.model.gaps import describe, find_gaps
+from mdfund.model.ligands import forcefield_xml
 from mdfund.model.model import Model
-from mdfund.model.reading import read_structure
-from mdfund.model.repair import drop_ligands, relax_hydrogens, repair
-from mdfund.model.residues import label
+from mdfund.model.protonation import choose_states, relax, with_hydrogens
+from mdfund.model.reading import cell_vectors, choose, read_entry
+from mdfund.model.repair import repair, settle_ligands
+from mdfund.model.residues import is_polymer, is_water, label, listing
+from mdfund.model.sequence import build_peptide
 from mdfund.model.settings import ModelSettings
-from mdfund.model.solvation import is_solvated, solvate
+from mdfund.model.solvation import is_solvated, solvate, strip_solvent
+from mdfund.model.structure import Residue, from_modeller, to_modeller
 from mdfund.store.model_files import read_model
 from mdfund.store.run import Run
 from mdfund.units import plain
 
+# The inverse Debye length of 1 M salt in water at 300 K, in 1/nm. Generalised Born models take 0.73 of it,
+# to make up for letting ions come arbitrarily close.
+_SCREENING = 0.73 * 3.28
+
 
 def prepare(structure: str | Path | None = None, **settings: Any) -> Model:
-    """Repair and solvate a PDB or mmCIF file, or read an AMBER `topology` and its `coordinates`.
+    """Repair and solvate a PDB or mmCIF file, a PDB id or a `sequence`, or read a prepared `topology`.
 
     The keywords are those of `ModelSettings`. The model's `notes` say what was done.
     """
@@ -42,70 +55,146 @@ def build(settings: ModelSettings) -> Model:
             if (folder / "model").exists()
             else Run(folder.parent).model(folder.name)
         )
-    model = _from_structure(settings.structure, settings) if settings.structure else read_prepared(settings)
-    return model.replace(notes=[*model.notes, *_summary(model, settings)])
-
-
-def _from_structure(path: Path, settings: ModelSettings) -> Model:
-    assert settings.cutoff, "the settings are resolved"
+    if settings.topology:
+        return read_prepared(settings)
     notes: list[str] = []
-    structure = read_structure(path, notes)
-    forcefield = forcefields.load(forcefields.xml_files(settings.forcefield, settings.water))
-    with located(path):
-        solvated = is_solvated(structure.topology)
-        if settings.drop_ligands:
-            drop_ligands(structure, forcefield, notes)
-            if not structure.topology.getNumAtoms():
-                raise InputError("nothing is left without the ligands")
-        check_connected(structure)
-        if solvated:
-            settings.refuse_changed(
-                ("ph", "salt", "padding", "box_shape"), "a structure that is already solvated"
-            )
-            check_parameters(structure, forcefield)
-            notes.append(
-                "Already solvated: kept the box, hydrogens and ions; pH, salt and padding are not used."
-            )
-        else:
-            structure.topology.setPeriodicBoxVectors(None)
-            repair(structure, settings.ph, notes)
-            check_parameters(structure, forcefield)
-            forcefields.add_virtual_sites(forcefield, structure)
-            dry = forcefields.create_system(
-                forcefield, structure.topology, nonbondedMethod=app.CutoffNonPeriodic, rigidWater=False
-            )
-            relax_hydrogens(structure, dry)
-            solvate(structure, round(forcefields.net_charge(dry)), settings, notes)
+    forcefield = _forcefield(settings)
+    structure = (_from_sequence if settings.sequence else _from_file)(forcefield, settings, notes)
+    with located(settings.structure or "sequence"):
         forcefields.add_virtual_sites(forcefield, structure)
-        check_cutoff(settings.cutoff, plain(structure.topology.getPeriodicBoxVectors(), unit.nanometer))
-        switch_width = forcefields.family(settings.forcefield).switch_width
-        system = forcefields.create_system(
-            forcefield,
-            structure.topology,
-            nonbondedMethod=app.PME,
-            nonbondedCutoff=settings.cutoff,
-            switchDistance=settings.cutoff - switch_width if switch_width else None,
-            ewaldErrorTolerance=settings.ewald_tolerance,
-            constraints=forcefields.CONSTRAINTS[settings.constraints],
-            rigidWater=settings.rigid_water,
+        model = Model(
+            structure.topology, _system(structure.topology, forcefield, settings), structure.positions
         )
-    bridges = [(a.residue, b.residue) for a, b in structure.topology.bonds() if a.name == b.name == "SG"]
-    if bridges:
-        notes.append(f"Disulfides: {', '.join(f'{label(a)} to {label(b)}' for a, b in bridges)}.")
-    return Model(structure.topology, system, structure.positions, notes=notes)
+    return model.replace(notes=[*notes, *_summary(model, settings)])
+
+
+def _forcefield(settings: ModelSettings) -> app.ForceField:
+    files = forcefields.xml_files(settings.forcefield, settings.water, settings.solvent == "implicit")
+    files += tuple(str(path) for path in settings.ligands or () if forcefields.is_xml(path))
+    return forcefields.load(files, [forcefield_xml(prmtop) for prmtop, _ in settings.ligand_topologies()])
+
+
+def _from_sequence(forcefield: app.ForceField, settings: ModelSettings, notes: list[str]) -> app.Modeller:
+    assert settings.sequence
+    given = {"phi": settings.phi, "psi": settings.psi}
+    angles: dict[str, Any] = {key: each[0] if len(each) == 1 else each for key, each in given.items() if each}
+    with located("sequence"):
+        residues = from_modeller(build_peptide(settings.sequence, caps=settings.caps, **angles))
+        notes.append(
+            f"Built {settings.sequence}, {'with the given angles' if angles else 'extended'}, "
+            f"with {'ACE and NME caps' if settings.caps else 'charged ends'}."
+        )
+        if len(residues) == 1:
+            raise InputError("the force fields have no free amino acid; set caps = true")
+        join_cysteines(residues, settings.disulfides, notes)
+        return _finish(residues, forcefield, settings, notes)
+
+
+def _from_file(forcefield: app.ForceField, settings: ModelSettings, notes: list[str]) -> app.Modeller:
+    assert settings.structure
+    path = fetch(settings.structure) if isinstance(settings.structure, str) else settings.structure
+    entry = read_entry(path)
+    with located(path):
+        residues = choose(entry, settings.model, settings.chains, settings.altloc, notes)
+        join_backbone(residues)
+        join_ligands(residues)
+        box = cell_vectors(entry)
+        solvated = is_solvated(residues, box)
+        strip_solvent(residues, bool(settings.keep_water), solvated, notes)
+        if solvated and settings.keep_water and settings.solvent == "explicit":
+            return _as_it_is(residues, box, forcefield, settings, notes)
+        repair(residues, entry.parents, forcefield, settings, notes)
+        return _finish(residues, forcefield, settings, notes)
+
+
+def _finish(
+    residues: list[Residue], forcefield: app.ForceField, settings: ModelSettings, notes: list[str]
+) -> app.Modeller:
+    """Add the hydrogens and the solvent to molecules that have all their heavy atoms."""
+    choose_states(residues, settings.ph, settings.protonation or {}, notes)
+    structure = with_hydrogens(residues, settings.ph, notes)
+    check_parameters(residues, structure.topology, forcefield)
+    forcefields.add_virtual_sites(forcefield, structure)
+    dry = forcefields.create_system(
+        forcefield, structure.topology, nonbondedMethod=app.CutoffNonPeriodic, rigidWater=False
+    )
+    relax(structure, residues, dry)
+    charges = forcefields.charges(dry)
+    ions = (next(r.atoms()) for r in structure.topology.residues() if len(r) == 1 and not is_polymer(r))
+    if named := [f"{label(ion.residue)} ({charges[ion.index]:+g})" for ion in ions]:
+        notes.append(f"Kept the file's ions: {listing(named, 50)}.")
+    if settings.solvent == "explicit":
+        solvate(structure, round(charges.sum()), settings, notes)
+    return structure
+
+
+def _as_it_is(
+    residues: list[Residue], box: Any, forcefield: app.ForceField, settings: ModelSettings, notes: list[str]
+) -> app.Modeller:
+    settings.refuse_changed(
+        ("ph", "protonation", "salt", "padding", "box_shape", "gaps", "chains"),
+        "a structure that is already solvated; set keep_water = false to solvate it anew",
+    )
+    notes.append("Already solvated: kept the box, hydrogens and ions; pH, salt and padding are not used.")
+    settle_ligands(residues, forcefield, settings, notes)
+    if gaps := find_gaps(residues):
+        raise InputError(
+            f"the chain has a gap {describe(gaps)}; make molecules whole if they are split across the "
+            "periodic box, or set keep_water = false to repair the structure and solvate it anew"
+        )
+    check_bonds(residues)
+    join_cysteines(residues, settings.disulfides, notes)
+    sulfurs = (r.atoms["SG"] for r in residues if r.name == "CYS" and "SG" in r.atoms and "HG" not in r.atoms)
+    if bare := [sulfur.residue for sulfur in sulfurs if not sulfur.links]:
+        notes.append(f"Cysteines with neither a proton nor a partner are thiolates: {listing(bare, None)}.")
+    structure = to_modeller(residues)
+    structure.topology.setPeriodicBoxVectors(box)
+    check_parameters(residues, structure.topology, forcefield)
+    return structure
+
+
+def _system(topology: app.Topology, forcefield: app.ForceField, settings: ModelSettings) -> openmm.System:
+    options: dict[str, Any] = {"nonbondedMethod": app.NoCutoff}
+    if settings.solvent == "implicit":
+        options["implicitSolventKappa"] = _SCREENING * sqrt(settings.salt)
+    elif settings.solvent == "explicit":
+        assert settings.cutoff, "the settings are resolved"
+        check_cutoff(settings.cutoff, plain(topology.getPeriodicBoxVectors(), unit.nanometer))
+        switch_width = forcefields.family(settings.forcefield).switch_width
+        options = {
+            "nonbondedMethod": app.PME,
+            "nonbondedCutoff": settings.cutoff,
+            "switchDistance": settings.cutoff - switch_width if switch_width else None,
+            "ewaldErrorTolerance": settings.ewald_tolerance,
+        }
+    constraints = forcefields.CONSTRAINTS[settings.constraints]
+    system = forcefields.create_system(
+        forcefield, topology, constraints=constraints, rigidWater=settings.rigid_water, **options
+    )
+    born = sum(isinstance(force, openmm.CustomGBForce | openmm.GBSAOBCForce) for force in system.getForces())
+    if born != (settings.solvent == "implicit"):
+        raise InputError(
+            "forcefield: list one file of implicit solvent at most, and set solvent = 'implicit'"
+        )
+    return system
 
 
 def _summary(model: Model, settings: ModelSettings) -> list[str]:
     """Describe the System as it is, not as it was asked for."""
-    if settings.topology:
-        parameters = settings.topology.name
-    elif isinstance(settings.forcefield, str):
+    if not isinstance(settings.forcefield, str):
+        parameters = ", ".join(Path(file).name for file in settings.forcefield)
+    elif any(map(is_water, model.topology.residues())):
         parameters = f"{settings.forcefield} with {settings.water} water"
     else:
-        parameters = ", ".join(Path(file).name for file in settings.forcefield)
-    atoms = model.topology.getNumAtoms()
-    if model.box is None:
-        return [f"{atoms} atoms in vacuum; {parameters}; no cutoff."]
+        parameters = settings.forcefield
+    parameters += "".join(f", {path.name}" for path in settings.ligands or ())
+    atoms, charge = model.topology.getNumAtoms(), round(forcefields.net_charge(model.system), 2) + 0
+    if settings.solvent == "vacuum":
+        return [f"{atoms} atoms of charge {charge:+g} in vacuum; {parameters}; no cutoff."]
+    if settings.solvent == "implicit":
+        born = Path(forcefields.xml_files(settings.forcefield, settings.water, implicit=True)[-1]).stem
+        solvent = f"implicit solvent ({born}, {settings.salt:g} M salt)"
+        return [f"{atoms} atoms of charge {charge:+g} in {solvent}; {parameters}; no cutoff."]
 
     force = forcefields.nonbonded(model.system)
     edges = " x ".join(f"{edge:.2f}" for edge in np.linalg.norm(plain(model.box, unit.nanometer), axis=1))
@@ -115,6 +204,6 @@ def _summary(model: Model, settings: ModelSettings) -> list[str]:
         method += f", switched from {force.getSwitchingDistance() / unit.nanometer:g} nm"
     method += ", tail correction" if force.getUseDispersionCorrection() else ", no tail correction"
     notes = [f"{atoms} atoms in a box of {edges} nm ({volume:.0f} nm³); {parameters}; {method}."]
-    if abs(charge := forcefields.net_charge(model.system)) > 0.01:
+    if abs(charge) > 0.01:
         notes.insert(0, f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background.")
     return notes

@@ -1,21 +1,27 @@
-"""Read the first model of a PDB or mmCIF file. The same entry gives the same atoms and bonds in either."""
+"""Read one conformation from a PDB or mmCIF file. The same entry gives the same structure in either."""
 
-import io
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from math import radians
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from openmm import app, unit
-from openmm.app.internal.pdbstructure import PdbStructure
-from openmm.app.internal.pdbx.reader.PdbxReader import PdbxReader
+from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
-from mdfund.errors import InputError
-from mdfund.model.residues import is_polymer
-from mdfund.units import Array, plain
+from mdfund.errors import InputError, unknown
+from mdfund.model.entry import Entry, Record
+from mdfund.model.mmcif import parse_mmcif
+from mdfund.model.names import recognise_dna, standardise
+from mdfund.model.pdb import parse_pdb
+from mdfund.model.residues import POLYMER, is_polymer, is_water, listing
+from mdfund.model.selection import WATER_NAMES
+from mdfund.model.structure import Atom, Residue
+from mdfund.text import read_text
+
+_LONGEST_LINK = 0.3  # nm
 
 
 @contextmanager
@@ -28,73 +34,142 @@ def reading(path: Path, kind: str) -> Iterator[None]:
         raise InputError(f"cannot read {path} as {kind}: {cause}") from error
 
 
-def read_structure(path: Path, notes: list[str]) -> app.Modeller:
-    """Return the atoms of a structure file, each at the first of its alternate locations."""
+def read_entry(path: Path) -> Entry:
+    """Read a file by what it holds, whatever its suffix."""
     with reading(path, "a PDB or mmCIF file"):
-        text = path.read_text(encoding="utf-8-sig", errors="replace")
-        is_cif = re.search(r"^\s*_atom_site\.", text, re.MULTILINE)
-        if not is_cif and not re.search(r"^(ATOM  |HETATM)", text, re.MULTILINE):
+        text = read_text(path)
+        entry = parse_mmcif(text) if re.search(r"(?m)^[ \t]*_atom_site\.", text) else parse_pdb(text)
+        if not entry.models:
             raise InputError("it has no atom records")
-        file, models, alternates = _read_cif(text) if is_cif else _read_pdb(text)
-        # Rounding hides that the two readers convert from Å differently.
-        xyz = plain(file.positions, unit.nanometer).round(8)
-        if not np.isfinite(xyz).all():
-            raise InputError("some coordinates are not finite")
-    if models > 1:
-        notes.append(f"Used the first of {models} models.")
-    if alternates:
-        notes.append(f"Used the first alternate location of {alternates} atoms.")
-    file.topology.createDisulfideBonds(file.positions)
-    _join_backbone(file.topology, xyz)
-    return app.Modeller(tidy(file.topology), xyz * unit.nanometer)
+        if not all((np.abs([record.xyz for record in model]) < 1e6).all() for model in entry.models):
+            raise InputError("some coordinates are not finite, or absurdly large")
+    return entry
 
 
-def _read_pdb(text: str) -> tuple[app.PDBFile, int, int]:
-    structure = PdbStructure(io.StringIO(text), load_all_models=True)
-    alternates = sum(len(atom.locations) > 1 for atom in structure.iter_atoms())
-    return app.PDBFile(structure), len(structure.models), alternates
+def cell_vectors(entry: Entry) -> Any:
+    """Return the file's cell if it could be a simulation box, or else None."""
+    if entry.is_experimental or not entry.cell or not all(value > 0 for value in entry.cell):
+        return None
+    try:
+        return computePeriodicBoxVectors(*(x / 10 for x in entry.cell[:3]), *map(radians, entry.cell[3:]))
+    except (ValueError, ArithmeticError):
+        return None
 
 
-def _read_cif(text: str) -> tuple[app.PDBxFile, int, int]:
-    file = app.PDBxFile(io.StringIO(text))
-    blocks: list[Any] = []
-    PdbxReader(io.StringIO(text)).read(blocks)
-    table = blocks[0].getObj("atom_site")
-    rows = (dict(zip(table.getAttributeList(), row, strict=True)) for row in table.getRowList())
-    by_id = {row["id"]: row for row in rows}
-    # OpenMM may name chains by the archive's labels; people know them by the authors', as in the PDB file.
-    for chain in file.topology.chains():
-        chain.id = by_id[next(chain.atoms()).id].get("auth_asym_id", chain.id)
-    alternates = sum(by_id[atom.id].get("label_alt_id", ".") not in ".?" for atom in file.topology.atoms())
-    return file, file.getNumFrames(), alternates
+def choose(
+    entry: Entry, model: int, chains: tuple[str, ...] | None, altloc: str | None, notes: list[str]
+) -> list[Residue]:
+    """Return the residues of one model, each at one alternate location, with the bonds that are listed."""
+    if model > len(entry.models):
+        raise InputError(f"model: there is no model {model}; the file has {len(entry.models)}")
+    if len(entry.models) > 1:
+        notes.append(f"Used model {model} of {len(entry.models)}.")
+    records = _of_chains(entry.models[model - 1], chains, notes)
+    groups = _at_location(_by_residue(records), altloc, notes)
+    if entry.needs_symmetry:
+        notes.append("The entry's biological assembly has symmetry copies, which are not built.")
+    if any(record.element == "D" for record in records):
+        notes.append("Took deuterium for hydrogen.")
+
+    residues, keyed = [], list[tuple[str, Atom]]()
+    for group in groups:
+        residues.append(residue := _residue(group))
+        keyed += zip((record.key for record in group), residue.atoms.values(), strict=True)
+    recognise_dna(residues, notes)
+    # Serial numbers start again in a large file, and then say nothing.
+    uses = Counter(key for key, _ in keyed)
+    atoms = {key: atom for key, atom in keyed if uses[key] == 1}
+    _add_bonds([(atoms[a], atoms[b]) for a, b in entry.bonds if a in atoms and b in atoms], notes)
+    return residues
 
 
-def _join_backbone(topology: app.Topology, xyz: Array) -> None:
-    """Bond modified residues into their chain, which OpenMM does only if the file lists those bonds."""
-    for chain in topology.chains():
-        for pair in pairwise(chain.residues()):
-            one, other = ({atom.name: atom for atom in residue.atoms()} for residue in pair)
-            for a, b in (("C", "N"), ("O3'", "P")):
-                if a in one and b in other and np.linalg.norm(xyz[one[a].index] - xyz[other[b].index]) < 0.2:
-                    topology.addBond(one[a], other[b])
+def _of_chains(records: list[Record], chains: tuple[str, ...] | None, notes: list[str]) -> list[Record]:
+    if chains is None:
+        return records
+    present = {record.chain for record in records}
+    if absent := [chain for chain in chains if chain not in present]:
+        raise InputError(f"chains: {unknown('chain', absent[0], present - {''})}")
+    if others := sorted(present.difference(chains)):
+        notes.append(f"Dropped chains {listing((chain or repr('') for chain in others), None)}.")
+    return [record for record in records if record.chain in chains]
 
 
-def tidy(old: app.Topology) -> app.Topology:
-    """Return a copy with sorted, unique bonds, whose chains end with their polymer even without a TER."""
-    bonds = sorted({(min(a.index, b.index), max(a.index, b.index)) for a, b in old.bonds()})
-    linked = {frozenset((a.residue, b.residue)) for a, b in old.bonds()}
-    new, atoms, last = app.Topology(), [], None
-    new.setPeriodicBoxVectors(old.getPeriodicBoxVectors())
-    for residue in old.residues():
-        if (
-            last is None
-            or last.chain is not residue.chain
-            or (is_polymer(last) != is_polymer(residue) and frozenset((last, residue)) not in linked)
-        ):
-            chain = new.addChain(residue.chain.id)
-        copy = new.addResidue(residue.name, chain, residue.id, residue.insertionCode.strip())
-        atoms += [new.addAtom(atom.name, atom.element, copy) for atom in residue.atoms()]
-        last = residue
-    for first, second in bonds:
-        new.addBond(atoms[first], atoms[second])
-    return new
+def _by_residue(records: list[Record]) -> list[list[Record]]:
+    """Group the records. Alternate locations may come later, and under another residue name."""
+    groups: list[list[Record]] = []
+    latest: dict[object, list[Record]] = {}
+    for record in records:
+        place = record.chain, record.number, record.insertion
+        group = latest.get(place)
+        if group is None or not _belongs(record, group, is_open=group is groups[-1]):
+            groups.append(group := [])
+            latest[place] = group
+        group.append(record)
+    return groups
+
+
+def _belongs(record: Record, group: list[Record], is_open: bool) -> bool:
+    if record.altloc and any(other.altloc for other in group):
+        return True
+    first = group[0]
+    is_alike = record.residue == first.residue or bool(record.altloc or group[-1].altloc)
+    # Waters and ions may all have the same number, once their count has outgrown its columns.
+    repeats = record.name == first.name and (record.residue in WATER_NAMES or record.residue == record.name)
+    return is_open and is_alike and not repeats and record.segment == first.segment
+
+
+def _at_location(groups: list[list[Record]], altloc: str | None, notes: list[str]) -> list[list[Record]]:
+    """Keep one label throughout, since atoms with the same label were modelled together."""
+    present = {record.altloc for group in groups for record in group} - {""}
+    if altloc and altloc not in present:
+        raise InputError(f"altloc: {unknown('alternate location', altloc, present)}")
+    if not present:
+        return groups
+    wanted = altloc or min(present)
+    kept, used, dropped = [], Counter[str](), []
+    for group in groups:
+        labels = {record.altloc for record in group}
+        if labels == {""}:
+            kept.append(group)
+        elif wanted not in labels and len(labels) == 1 and not _is_monomer(group):
+            dropped.append(_residue(group))  # it is only there when its neighbours are elsewhere
+        else:
+            chosen = wanted if wanted in labels else min(labels - {""})
+            used[chosen] += 1
+            own = {record.name for record in group if record.altloc == chosen}
+            kept.append([r for r in group if r.altloc == chosen or not (r.altloc or r.name in own)])
+    counts = (f"{label} in {count} residues" for label, count in sorted(used.items()))
+    notes.append(f"Used alternate location {' and '.join(counts)}.")
+    if dropped:
+        notes.append(f"Dropped, since only another location has them: {listing(dropped, None)}.")
+    return kept
+
+
+def _is_monomer(group: list[Record]) -> bool:
+    return group[0].residue in POLYMER or {"N", "CA", "C"} <= {record.name for record in group}
+
+
+def _residue(group: list[Record]) -> Residue:
+    first = next((record for record in group if record.altloc), group[0])
+    residue = Residue(first.residue, first.chain, first.number, first.insertion, first.segment)
+    for record in group:
+        residue.add(record.name, record.element, np.array(record.xyz) / 10)
+    standardise(residue)
+    return residue
+
+
+def _add_bonds(listed: list[tuple[Atom, Atom]], notes: list[str]) -> None:
+    """Files also list contacts with metals, which are no bonds to a force field, and disulfides."""
+    far = set()
+    for a, b in listed:
+        if is_water(a.residue) or is_water(b.residue):
+            continue
+        if a.residue is b.residue:
+            if not is_polymer(a.residue):
+                a.bond(b)
+        elif a.distance(b) > _LONGEST_LINK and not (a.is_metal or b.is_metal):
+            far.add(" to ".join(sorted((str(a), str(b)))))
+        elif not (a.is_metal or b.is_metal or a.name == b.name == "SG"):
+            a.bond(b)
+    if far:
+        notes.append(f"Ignored bonds of the file that are over {_LONGEST_LINK} nm: {listing(sorted(far))}.")

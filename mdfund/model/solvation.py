@@ -1,7 +1,9 @@
 """Put a solute into a box of water and NaCl."""
 
+from collections import Counter
 from itertools import product
 from string import ascii_letters, digits
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,26 +11,47 @@ from openmm import app, unit
 from scipy.spatial import KDTree
 
 from mdfund.errors import InputError
-from mdfund.model.box import ROOM, SHAPES, longest_cutoff, wrap
-from mdfund.model.residues import is_water
+from mdfund.model.box import ROOM, SHAPES, check_size, longest_cutoff, wrap
+from mdfund.model.residues import is_water, listing
 from mdfund.model.settings import ModelSettings
+from mdfund.model.structure import Residue, atoms_of, drop
 from mdfund.model.water import append_water, cut_water
 from mdfund.units import G_PER_ML, Array, plain
 
 _WATER_MOLARITY = 55.4
+_SALT = ("Na", "K", "Cl")
 # The least distances in nm from an added water's oxygen to a heavy atom of the structure and to another
 # water across a face of the box, and from an added ion to the structure and to other ions.
 _SOLUTE_GAP, _SEAM_GAP, _ION_GAP = 0.3, 0.22, 0.5
 
 
-def is_solvated(topology: app.Topology) -> bool:
+def is_solvated(residues: list[Residue], box: Any) -> bool:
     """Tell a box of liquid from a crystal cell or a placeholder: it is full, largely of complete waters."""
-    if (vectors := topology.getPeriodicBoxVectors()) is None:
+    if box is None:
         return False
-    volume = plain(vectors, unit.nanometer).diagonal().prod()
-    mass = sum(atom.element.mass.value_in_unit(unit.dalton) for atom in topology.atoms() if atom.element)
-    water = 18 * sum(is_water(residue) and len(residue) >= 3 for residue in topology.residues())
+    volume = plain(box, unit.nanometer).diagonal().prod()
+    counts = Counter(atom.element for atom in atoms_of(residues) if atom.element)
+    mass = sum(n * app.Element.getBySymbol(symbol).mass / unit.dalton for symbol, n in counts.items())
+    water = 18 * sum(is_water(residue) and len(residue.atoms) >= 3 for residue in residues)
     return bool(water > 0.2 * mass and 0.6 * volume < mass / G_PER_ML < 2 * volume)
+
+
+def strip_solvent(residues: list[Residue], keep_water: bool, solvated: bool, notes: list[str]) -> None:
+    """Drop the file's waters, or only their virtual sites, which are the water model's business."""
+    waters = list(filter(is_water, residues))
+    if keep_water:
+        if sites := [atom for atom in atoms_of(waters) if not atom.element]:
+            notes.append(f"Dropped {len(sites)} virtual sites of waters; the water model brings its own.")
+        for site in sites:
+            site.residue.remove([site])
+        drop(residues, ())
+    elif waters:
+        salt = [
+            r for r in residues if solvated and len(r.atoms) == 1 and r.heavy and r.heavy[0].element in _SALT
+        ]
+        ions = f" and its salt ({listing(salt)})" if salt else ""
+        notes.append(f"Dropped the file's {len(waters)} waters{ions}.")
+        drop(residues, waters + salt)
 
 
 def solvate(structure: app.Modeller, charge: int, settings: ModelSettings, notes: list[str]) -> None:
@@ -78,6 +101,7 @@ def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[
     if (needed := ROOM * settings.cutoff / longest_cutoff(shape)) > width:
         notes.append(f"Enlarged the box from {width:.2f} to {needed:.2f} nm to fit the cutoff.")
         width = needed
+    check_size(width, settings.box_shape)
     box = width * shape
     structure.positions = (xyz - centre + box.diagonal() / 2) * unit.nanometer
 

@@ -21,7 +21,15 @@ def folder(tmp_path):
 
 @pytest.mark.parametrize(
     "given",
-    [{"structure": "a.pdb"}, {"structure": "a.pdb", "forcefield": ["amber14-all.xml", "ligand.xml"]}, AMBER],
+    [
+        {"structure": "a.pdb"},
+        {"structure": "a.pdb", "forcefield": ["amber14-all.xml", "ligand.xml"]},
+        {"structure": "1ubq", "solvent": "vacuum", "chains": "A, B", "altloc": 1, "ligands": "a.prmtop"},
+        {"structure": "a.pdb", "disulfides": [["A:3", 40]], "protonation": {"A:57": "hip"}},
+        {"structure": "a.pdb", "disulfides": "none", "solvent": "implicit"},
+        {"sequence": "YGGFM", "phi": "-57 deg", "psi": ["-47 deg"] * 5, "caps": True},
+        AMBER,
+    ],
 )
 def test_round_trip(given):
     settings = ModelSettings(**given)
@@ -52,6 +60,24 @@ def test_files_are_the_users_own(folder):
     assert settings.files() == [folder / "a.pdb", folder / "ligand.xml"]
 
 
+def test_a_ligands_coordinates_are_among_the_files(folder):
+    files = ModelSettings(structure="a.pdb", ligands=["a.prmtop"]).files()
+    assert files == [folder / "a.pdb", folder / "a.prmtop", folder / "a.inpcrd"]
+
+
+def test_an_id_stays_an_id_unless_it_names_a_file(folder):
+    settings = ModelSettings(structure="1ubq")
+    assert settings.dump()["structure"] == "1UBQ" and settings.files() == []
+    (folder / "1ubq").touch()
+    assert ModelSettings(structure="1ubq").files() == [folder / "1ubq"]
+
+
+def test_usual_spellings():
+    usual = {"forcefield": "AMBER99SB-ILDN", "water": "SPC/E", "constraints": "HBonds", "box_shape": "Cube"}
+    settings = ModelSettings(structure="a.pdb", **usual)
+    assert [getattr(settings, key) for key in usual] == ["amber99sbildn", "spce", "h-bonds", "cube"]
+
+
 @pytest.mark.parametrize(
     ("given", "message"),
     [
@@ -62,9 +88,20 @@ def test_files_are_the_users_own(folder):
         ({"structure": "a.pdb", "forcefield": "charm36"}, "did you mean 'charmm36'"),
         ({"structure": "a.pdb", "forcefield": ["amber14all.xml"]}, "did you mean 'amber14-all.xml'"),
         ({"structure": "a.pdb", "forcefield": ["ligand.xml"], "water": "opc"}, "in the list"),
-        ({"structure": "a.pdb", "water": "spc/e"}, "did you mean 'spce'"),
+        ({"structure": "a.pdb", "water": "spcee"}, "did you mean 'spce'"),
         ({"structure": "a.pdb", "box_shape": "cubic"}, "did you mean 'cube'"),
         ({"structure": "a.pdb", "padding": "-1 nm"}, "padding"),
+        ({"structure": "a.pdb", "padding": "1000 nm"}, "padding: .* the limit is 5,000,000"),
+        ({"structure": "a.pdb", "padding": "1e200 nm"}, "the limit is"),
+        ({"structure": "a.pdb", "solvent": "vacuum", "padding": "1 nm"}, "padding cannot apply .* no box"),
+        ({"structure": "a.pdb", "solvent": "implicit", "forcefield": "charmm36"}, "fitted to AMBER"),
+        ({"structure": "a.pdb", "caps": True}, "caps cannot apply to a structure"),
+        ({"structure": "a.pdb", "disulfides": ["A:3", "A:40"]}, "give pairs"),
+        ({"structure": "a.pdb", "protonation": {"A:3": "HIS"}}, "unknown state 'HIS'"),
+        ({"structure": "a.pdb", "ligands": ["b.xml"]}, "no file .*b.xml"),
+        ({"sequence": "YGXFM"}, "'X' at position 3"),
+        ({"sequence": "YGGFM", "chains": "A"}, "chains cannot apply to a sequence"),
+        ({"sequence": "YGGFM", "phi": -57}, "has no unit"),
         ({"salt": "0.15 M", **AMBER}, "salt cannot apply"),
     ],
 )

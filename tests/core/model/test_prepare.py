@@ -7,6 +7,7 @@ from collections import Counter, defaultdict
 from itertools import combinations, product
 from pathlib import Path
 
+import mdtraj
 import numpy as np
 import openmm
 import pytest
@@ -40,6 +41,12 @@ def nonbonded(model):
 def charge(model):
     force = nonbonded(model)
     return sum(force.getParticleParameters(i)[0] / unit.elementary_charge for i in range(len(model.xyz)))
+
+
+def energy(system, model):
+    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+    context.setPositions(model.positions)
+    return context.getState(energy=True).getPotentialEnergy() / unit.kilojoule_per_mole
 
 
 def count(model):
@@ -129,34 +136,45 @@ def test_a_solvated_structure_is_taken_as_it_is():
         prepare(VILLIN, salt="1 M")
 
 
-def test_ligands_are_refused_together_or_dropped(tmp_path):
-    path = peptide(tmp_path, extra=[hetero(900, "C1", "LIG", 50, 5), hetero(901, "S1", "XYZ", 51, 0)])
-    with pytest.raises(InputError, match=r"LIG P 50, XYZ P 51: .*drop_ligands"):
-        prepare(path)
-    model = prepare(path, drop_ligands=True, padding=0.5)
-    assert "LIG" not in count(model) and "LIG P 50, XYZ P 51" in model.notes[0]
-
-
 def test_overlapping_waters_are_dropped(tmp_path):
     waters = [hetero(900, "O", "HOH", 50, 18), hetero(901, "O", "HOH", 51, 16.5)]
     model = prepare(peptide(tmp_path, extra=waters))
     assert "Dropped waters that overlap other atoms: HOH P 51." in model.notes
 
 
-def test_a_modified_residue_is_not_dropped_as_a_ligand(tmp_path):
-    path = peptide(tmp_path)
-    path.write_text(path.read_text().replace("SER P   2", "SEP P   2"))
-    with pytest.raises(InputError, match="SEP P 2: it is part of a chain"):
-        prepare(path, drop_ligands=True)
+def test_waters_of_the_file_can_be_left_out(tmp_path):
+    model = prepare(peptide(tmp_path, extra=[hetero(900, "O", "HOH", 50, 18)]), solvent="implicit")
+    assert "Dropped the file's 1 waters." in model.notes and model.box is None
 
 
-@pytest.mark.parametrize("absent", ["", " C  "])
-def test_a_gap_is_refused(tmp_path, absent):
-    path = peptide(
-        tmp_path, lambda line: int(line[22:26]) != 5 and (line[22:26], line[12:16]) != ("   4", absent)
+def test_implicit_solvent_is_gbn2_with_salt():
+    """OpenMM's AMBER reader takes the salt as a concentration, and is the reference for the screening."""
+    model = prepare(sequence="KE", solvent="implicit", salt="0.2 M", constraints="none")
+    kappa = 7.3 * 50.33355 * np.sqrt(0.2 / 78.5 / 300)
+    forcefield = app.ForceField("amber14-all.xml", "implicit/gbn2.xml")
+    reference = forcefield.createSystem(model.topology, implicitSolventKappa=kappa)
+    assert energy(model.system, model) == pytest.approx(energy(reference, model), abs=0.01)
+    assert energy(model.system, model) < energy(prepare(sequence="KE", solvent="vacuum").system, model) - 100
+
+
+def test_a_list_of_files_brings_no_second_solvent():
+    with pytest.raises(InputError, match="set solvent = 'implicit'"):
+        prepare(sequence="GG", forcefield=["amber14-all.xml", "implicit/obc2.xml"], solvent="vacuum")
+
+
+def test_a_sequence_keeps_its_angles():
+    model = prepare(
+        sequence="AAA", phi="-57 deg", psi=["-47 deg", "-40 deg", "0 deg"], caps=True, solvent="vacuum"
     )
-    with pytest.raises(InputError, match="gap between GLU P 4 and PHE P 6"):
-        prepare(path)
+    frame = mdtraj.Trajectory(model.xyz, mdtraj.Topology.from_openmm(model.topology))
+    assert np.degrees(mdtraj.compute_phi(frame)[1][0]) == pytest.approx([-57] * 3, abs=0.01)
+    assert np.degrees(mdtraj.compute_psi(frame)[1][0]) == pytest.approx([-47, -40, 0], abs=0.01)
+    assert len(prepare(sequence="YGGFM", solvent="vacuum").xyz) == 75
+
+
+def test_a_box_that_grows_too_large_is_refused():
+    with pytest.raises(InputError, match="the limit is 5,000,000"):
+        prepare(sequence="GG", cutoff="100 nm")
 
 
 @pytest.mark.parametrize("content", [b"", b"\x1f\x8b\x08\xff", b"ATOM      1  N   MET A   1      one two\n"])
@@ -177,11 +195,6 @@ def test_pdb_and_mmcif_agree_and_keep_the_crystal(data):
     assert names[0] == names[1] == names[2]
     moved = pdb.xyz[pdb.masses > 2][:646] - file.getPositions(asNumpy=True)[:646] / unit.nanometer
     assert np.ptp(moved, axis=0).max() < 1e-6
-
-
-def test_disulfides(data):
-    model = prepare(data / "structures/1CRN.pdb", padding=0.3)
-    assert "Disulfides: CYS A 3 to CYS A 40, CYS A 4 to CYS A 32, CYS A 16 to CYS A 26." in model.notes
 
 
 def test_dna_is_neutralised_and_its_hydrogens_are_well_placed(data):
