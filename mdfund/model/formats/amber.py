@@ -4,6 +4,7 @@ import math
 import warnings
 from pathlib import Path
 
+import openmm
 from openmm import app
 
 from mdfund.errors import InputError
@@ -42,6 +43,7 @@ def read_amber(path: Path, settings: ModelSettings) -> Prepared:
                 rigidWater=settings.rigid_water,
                 implicitSolvent=app.GBn2 if implicit and fitting else None,
             )
+        _turn_lone_pairs(system)
         if implicit and not fitting:
             add_implicit_solvent(prmtop.topology, system)
             notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
@@ -62,6 +64,14 @@ def _check(sections: Sections) -> None:
     for cmap in ("CMAP", "CHARMM_CMAP"):
         if 6 * int(sections.get(f"{cmap}_COUNT", ["0"])[0]) != len(sections.get(f"{cmap}_INDEX", [])):
             raise InputError("it lacks some of its CMAP terms; is it cut short?")
+
+
+def _turn_lone_pairs(system: openmm.System) -> None:
+    """OpenMM's reader puts the lone pairs of five-site water on the side of the hydrogens."""
+    for index in filter(system.isVirtualSite, range(system.getNumParticles())):
+        if isinstance(site := system.getVirtualSite(index), openmm.OutOfPlaneSite):
+            atoms, away = map(site.getParticle, range(3)), -abs(site.getWeight12())
+            system.setVirtualSite(index, openmm.OutOfPlaneSite(*atoms, away, away, site.getWeightCross()))
 
 
 def _box(sections: Sections) -> Array | None:

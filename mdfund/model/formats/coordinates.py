@@ -52,6 +52,8 @@ def box_vectors(edges: Sequence[float] | Array, angles: Sequence[float] | Array)
     """Return the box of three edges in nm and three angles in radians, unless it is a placeholder."""
     if max(edges) <= 0.1:
         return None
+    if not 2 * max(angles) < sum(angles) < 2 * np.pi:
+        raise InputError(f"no box has the angles {np.degrees(angles).round(2).tolist()}; correct them")
     return plain(computePeriodicBoxVectors(*map(float, edges), *map(float, angles)), unit.nanometer)
 
 

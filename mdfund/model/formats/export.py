@@ -58,7 +58,7 @@ def export(model: Model, folder: str | Path, format: str) -> Exported:
         drafts = [Path(scratch, name) for name in names]
         try:
             with warnings.catch_warnings(action="ignore"):  # the comparison below is the judge
-                write(model, drafts[0], drafts[1], notes)
+                write(model, drafts[0], drafts[1])
         except InputError:
             raise
         except Exception as error:
@@ -121,8 +121,8 @@ def _compare_atoms(model: Model, copy: Model) -> None:
 def _compare_energies(model: Model, copy: Model) -> float:
     """Return the difference in energy. Forces are compared too, since errors in energy can cancel."""
     (energy, force), (new_energy, new_force) = (_single_point(one, model) for one in (model, copy))
-    # Rounding errors have random signs, so their sum grows as the root of their number.
-    allowed = 1e-3 * len(force) ** 0.5 + 1e-6 * abs(energy)
+    # Most rounding errors have random signs and grow as √N. That of a solvent is the same in every molecule.
+    allowed = 1e-3 * len(force) ** 0.5 + 1e-5 * abs(energy)
     # A stiff bond of 5e5 kJ/mol/nm² turns the rounding of its length into a force of a few kJ/mol/nm.
     excess = (
         np.linalg.norm(new_force - force, axis=1) - 1e-4 * np.linalg.norm(force, axis=1) - 1e6 * _ROUNDING
@@ -150,6 +150,7 @@ def _single_point(parameters: Model, state: Model) -> tuple[float, Array]:
             force.setPMEParameters(0, 0, 0, 0)
     result = _context(system, state.xyz, constrain=False).getState(energy=True, forces=True)
     force = plain(result.getForces(asNumpy=True), unit.kilojoule_per_mole / unit.nanometer)
+    force[state.masses == 0] = 0  # already passed on to atoms; a water's two lone pairs may change places
     return result.getPotentialEnergy() / unit.kilojoule_per_mole, force
 
 

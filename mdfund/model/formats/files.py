@@ -26,5 +26,5 @@ def plain_file(text: str) -> Iterator[str]:
     """Give the path of a temporary file that holds `text`."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "plain")
-        path.write_text(text.strip() + "\n", "ascii", errors="replace")
+        path.write_text(text.strip().replace("\N{NO-BREAK SPACE}", " ") + "\n", "ascii", errors="replace")
         yield str(path)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sized
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -44,7 +44,9 @@ class TopologyKeys(Settings):
     @field_validator("box", "box_angles", mode="before")
     @classmethod
     def _three(cls, value: Any) -> Any:
-        if value is not None and (isinstance(value, str) or not isinstance(value, Sized) or len(value) != 3):
+        if value is not None and (
+            isinstance(value, str) or not isinstance(value, Collection) or len(value) != 3
+        ):
             raise InputError("takes a list of three values")
         return None if value is None else tuple(value)
 

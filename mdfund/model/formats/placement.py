@@ -33,6 +33,8 @@ def made_whole(topology: app.Topology, xyz: Array, box: Array) -> Array:
         half = box.diagonal() / 2
         return wrap(apart + half, box) - half - apart
 
+    if box.diagonal().min() < 2 * LONGEST_BOND:  # a mere frame around a molecule in vacuum
+        return xyz
     first, second = bonds(topology).T
     cut = np.abs(jumps(xyz[second] - xyz[first])).max(axis=1) > 1e-6
     graph, xyz = _graph(topology), xyz.copy()

@@ -33,7 +33,7 @@ def read_prepared(settings: ModelSettings) -> Model:
     if not (kind := topology_kind(path)):
         raise InputError(
             f"{path} is no AMBER prmtop, GROMACS top, CHARMM PSF or OpenMM System XML file; "
-            "give one of these as `topology`"
+            "give one of these as `topology` (ParmEd converts a prmtop so old that it has no %FLAG lines)"
         )
     state = read_coordinates(source)
     prepared = _read_topology(kind, path, settings, len(state.xyz))
@@ -83,6 +83,8 @@ def _as_it_is(prepared: Prepared, state: Coordinates, settings: ModelSettings) -
         return None
     if settings.box or state.box is None or not placement.same_lattice(state.box, prepared.box, 1e-3):
         box = _box(prepared, state, settings)
+        if state.box is not None and not settings.box:
+            prepared.notes.append("Used the box of the coordinates, which differs from the System's.")
     else:
         box = prepared.box  # a PDB file has fewer digits
     assert box is not None

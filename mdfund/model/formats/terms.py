@@ -43,7 +43,7 @@ class Terms:
         self.pairs = {_pair(i, j): rest for i, j, *rest in _rows(found[0], "Exception") if rest[0] or rest[2]}
         # Each atom has a Lennard-Jones type, and each two types a σ and an ε.
         kinds, self.types = np.unique(np.transpose(lennard_jones), axis=0, return_inverse=True)
-        self.sigma, self.epsilon = combine(*kinds.T, geometric=False)
+        self.sigma, self.epsilon = combine(kinds[:, 0], kinds[:, 1], geometric=False)
         for force in system.getForces():
             self._add(force)
 

@@ -17,9 +17,10 @@ from mdfund.model.model import Model
 
 # The usual three would move the energy by many kT. Of the longer forms, OpenMM reads this one.
 GRO_DECIMALS = 11
+_TITLE = "From mdfund. Keep its constraints: their force constants may be stand-ins."
 
 
-def write_amber(model: Model, topology: Path, coordinates: Path, notes: list[str]) -> None:
+def write_amber(model: Model, topology: Path, coordinates: Path) -> None:
     terms = Terms(model.system)
     terms.torsions, terms.rb_torsions = list(_cosine_series(terms)), []
     structure = to_structure(model, terms, "WAT")
@@ -34,6 +35,9 @@ def write_amber(model: Model, topology: Path, coordinates: Path, notes: list[str
     for atom in structure.atoms:
         atom.children = []  # or else ParmEd's copy has each extra point twice
     parm = (parmed.amber.ChamberParm if chamber else parmed.amber.AmberParm).from_structure(structure)
+    for kind in parm.dihedral_types:
+        if chamber and kind.scnb < 1e10:  # that value excludes a pair; any other would scale the table twice
+            kind.scnb = 1.0
 
     # ParmEd puts some NBFIX terms in the wrong place, so fill in the table here.
     data, rows = parm.parm_data, {atom.nb_idx - 1: terms.types[atom.idx] for atom in parm.atoms}
@@ -42,9 +46,10 @@ def write_amber(model: Model, topology: Path, coordinates: Path, notes: list[str
             place = data["NONBONDED_PARM_INDEX"][a * len(rows) + b] - 1
             for table, power in (("LENNARD_JONES_ACOEF", 12), ("LENNARD_JONES_BCOEF", 6)):
                 data[table][place] = 4 * terms.epsilon[i, j] / KCAL * (10 * terms.sigma[i, j]) ** power
+    parm._set_ifbox()  # ParmEd calls any oblique chamber box an octahedron, and sander then refuses it
     parm.write_parm(str(topology))
 
-    restart = parmed.amber.Rst7(natom=len(structure.atoms), title="Written by mdfund")
+    restart = parmed.amber.Rst7(natom=len(structure.atoms), title=_TITLE)
     restart.coordinates, restart.vels, restart.box = (
         structure.coordinates,
         structure.velocities,
@@ -69,13 +74,13 @@ def _cosine_series(terms: Terms) -> Iterator[Row]:
         yield from ((*atoms, 1, phase, constant / 2) for phase in (0, pi) if abs(constant) > 1e-10)
 
 
-def write_gromacs(model: Model, topology: Path, coordinates: Path, notes: list[str]) -> None:
+def write_gromacs(model: Model, topology: Path, coordinates: Path) -> None:
     terms, water = Terms(model.system), waters(model.topology)
     if any(len(oxygen.residue) > 4 for oxygen, *_ in water):
         raise InputError("ParmEd cannot write five-site water for GROMACS; choose AMBER")
     structure = to_structure(model, terms, "SOL")
     parmed.gromacs.GromacsTopologyFile.from_structure(structure).write(text := io.StringIO())
-    header = "".join(f"; {note}\n" for note in ["Written by mdfund, through ParmEd.", *notes])
+    header = f"; {_TITLE}\n"
     if water and not terms.constraints:
         header += "\n#define FLEXIBLE\n"
     # ParmEd's own header names the user, the machine and the command.

@@ -71,6 +71,17 @@ def test_extra_points(energy, tmp_path):
         prepare(**renamed, cutoff=0.5)
 
 
+def test_lone_pairs_point_away_from_the_hydrogens(energy, tmp_path):
+    water = mdfund.systems.water_box(40, cutoff=0.5)
+    modeller, forcefield = app.Modeller(water.topology, water.positions), app.ForceField("tip5p.xml")
+    modeller.addExtraParticles(forcefield)
+    system = forcefield.createSystem(modeller.topology, app.PME, 0.5)
+    original = mdfund.Model(modeller.topology, system, modeller.positions)
+    topology, coordinates = export(original, tmp_path, "amber").paths
+    model = prepare(topology=topology, coordinates=coordinates, cutoff=0.5)
+    assert energy(model) == pytest.approx(energy(model, system), abs=0.01)
+
+
 def test_water_of_any_name_is_rigid(tmp_path):
     topology, coordinates = export(mdfund.systems.water_box(40), tmp_path, "amber").paths
     topology.write_text(topology.read_text().replace("WAT", "XYZ"))
@@ -79,11 +90,14 @@ def test_water_of_any_name_is_rigid(tmp_path):
 
 
 def test_chamber_files_are_switched(trialanine, energy, tmp_path):
-    paths = export(prepare(**trialanine, box=[3, 3, 3]), tmp_path, "amber").paths
+    paths = export(
+        prepare(**trialanine, box=[4, 4, 4], box_angles=["60°", "60°", "90°"]), tmp_path, "amber"
+    ).paths
     model = prepare(**(files := dict(zip(("topology", "coordinates"), paths, strict=True))))
     theirs = openmm_system(files, nonbondedCutoff=1.2, switchDistance=1.0)
     [force] = [force for force in theirs.getForces() if force.getName() == "NonbondedForce"]
     force.setUseDispersionCorrection(False)
+    assert parmed.amber.AmberFormat(str(paths[0])).parm_data["POINTERS"][27] == 3  # not an octahedron
     assert "CTITLE" in paths[0].read_text() and energy(model) == pytest.approx(energy(model, theirs))
 
 

@@ -139,6 +139,12 @@ def test_a_list_of_files_whose_nbfix_precedes_its_types(brine, energy, tmp_path,
     ]
 
 
+def test_lone_pair(brine):
+    site = "\n  1  4 !NUMLP NUMLPH\n  3  1 F -0.15 0.0 0.0\n  4  1  2  3\n"
+    model = prepare(**brine(psf=PSF.replace("22.9898", " 0.0000") + site), **BOX)
+    assert model.system.isVirtualSite(3) and list(model.topology.atoms())[3].element is None
+
+
 def test_box_of_a_pdb_file(trialanine, tmp_path):
     def box(cell):
         (path := tmp_path / "a.pdb").write_text(f"CRYST1{cell}\n{trialanine['coordinates'].read_text()}")

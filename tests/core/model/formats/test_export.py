@@ -40,6 +40,7 @@ def settled(model):
         [],
         [("1 2 yes", "1 3 yes"), ("1 2 3 4 9", "1 2 3 4 3 1 -2 3 0.5 0.2 0.1")],
         [("[ bondtypes ]", "[ pairtypes ]\nCB HX 1 0.29 0.11\n[ bondtypes ]")],
+        [("[ bondtypes ]", "[ pairtypes ]\nCB HX 1 0.29 0.11\n[ bondtypes ]"), ("1 2 3 4 9\n", "")],
         [("2 5 1\n", ""), ("2.6 2.7 2.8", "3 3 2.12132 0 0 0 0 1.5 1.5")],
     ],
 )

@@ -15,7 +15,7 @@ RULE_1 = [
 ]
 RULE_3 = [("1 2 yes", "1 3 yes")]
 PAIR_TYPES = [("[ bondtypes ]", "[ pairtypes ]\nCB HX 1 0.29 0.11\n[ bondtypes ]")]
-NBFIX = [("[ bondtypes ]", "[ nonbond_params ]\nOW CA 1 0.36 0.9\nCA CA 1 0.3 0.2\n[ bondtypes ]")]
+NBFIX = [("[ bondtypes ]", "[ nonbond_params ]\nOW CA 1 0.36 0.9\n[ bondtypes ]")]
 GROMOS = [("3 4 1 SINGLE", "3 4 2 0.153 7e6"), ("1 2 3 1 109.5 300", "1 2 3 2 109.5 450")]
 TORSIONS = [
     ("1 2 3 4 9", "1 2 3 4 3 1 -2 3 0.5 0.2 0.1\n1 2 3 4 5 1 2 3 4\n1 3 2 4 2 200 40\n1 3 2 4 4 180 4 2")
@@ -71,10 +71,12 @@ def test_urey_bradley_terms_mean_charmms_switch(gromacs, energy):
     assert "switched from 1 nm, no tail correction" in model.notes[-1]
 
 
-def test_a_pair_that_is_not_listed_does_not_interact(gromacs, energy):
-    whole, fewer = (prepare(**gromacs(*change), solvent="vacuum") for change in ([], [("2 5 1\n", "")]))
+@pytest.mark.parametrize("rule", [[], RULE_3])
+def test_only_listed_pairs_interact_and_they_follow_nonbond_params(gromacs, energy, rule):
+    changes = [*rule, ("[ bondtypes ]", "[ nonbond_params ]\nCA CA 1 0.3 0.2\n[ bondtypes ]")]
+    whole, fewer = (prepare(**gromacs(*changes, *more), solvent="vacuum") for more in ([], [("2 5 1\n", "")]))
     r = np.linalg.norm(whole.xyz[1] - whole.xyz[4])
-    pair = 0.8333 * 138.935458 * -0.3 * 0.2 / r + 0.5 * 4 * 0.45 * ((0.34 / r) ** 12 - (0.34 / r) ** 6)
+    pair = 0.8333 * 138.935458 * -0.3 * 0.2 / r + 0.5 * 4 * 0.2 * ((0.3 / r) ** 12 - (0.3 / r) ** 6)
     assert energy(whole) - energy(fewer) == pytest.approx(2 * pair)
 
 
