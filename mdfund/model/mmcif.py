@@ -26,9 +26,12 @@ def parse_mmcif(text: str) -> Entry:
     models = defaultdict(list)
     for row in _rows(block, "atom_site"):
         try:
-            models[row.get("pdbx_pdb_model_num")].append(_atom(row))
+            models[int(row.get("pdbx_pdb_model_num", 1))].append(_atom(row))
         except (KeyError, ValueError):
-            raise InputError(f"atom {row.get('id', '')} has no valid number or coordinates") from None
+            values = repr(" ".join(row.values())[:100])
+            raise InputError(
+                f"an atom has an invalid number, or its row a value too many or few: {values}"
+            ) from None
     entry = Entry(list(models.values()), is_experimental=block.getObj("exptl") is not None)
     for row in _rows(block, "struct_conn"):
         if row.get("conn_type_id", "").lower().startswith(("covale", "modres")):

@@ -109,13 +109,15 @@ def _by_residue(records: list[Record]) -> list[list[Record]]:
 
 
 def _belongs(record: Record, group: list[Record], is_open: bool) -> bool:
-    if record.altloc and any(other.altloc for other in group):
-        return True
     first = group[0]
+    if record.segment != first.segment or (record.residue in WATER_NAMES) != (first.residue in WATER_NAMES):
+        return False
+    if record.altloc and any(other.altloc for other in group):
+        return not any((other.name, other.altloc) == (record.name, record.altloc) for other in group)
     is_alike = record.residue == first.residue or bool(record.altloc or group[-1].altloc)
     # Waters and ions may all have the same number, once their count has outgrown its columns.
     repeats = record.name == first.name and (record.residue in WATER_NAMES or record.residue == record.name)
-    return is_open and is_alike and not repeats and record.segment == first.segment
+    return is_open and is_alike and not repeats
 
 
 def _at_location(groups: list[list[Record]], altloc: str | None, notes: list[str]) -> list[list[Record]]:

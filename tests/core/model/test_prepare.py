@@ -185,7 +185,8 @@ def test_unreadable_files(tmp_path, content):
 
 
 def test_pdb_and_mmcif_agree_and_keep_the_crystal(data):
-    pdb, cif = (prepare(data / "structures" / name, padding=0.4) for name in ("1UBQ.pdb", "1UBQ.cif"))
+    paths = (data / "structures" / name for name in ("1UBQ.pdb", "1UBQ.cif"))
+    pdb, cif = (prepare(path, solvent="vacuum", keep_water=True) for path in paths)
     assert fingerprint(pdb) == fingerprint(cif) and pdb.notes == cif.notes
     assert len(solute(pdb)) == 1231  # C378 H629 N105 O118 S
     file = app.PDBFile(str(data / "structures/1UBQ.pdb"))
@@ -193,6 +194,7 @@ def test_pdb_and_mmcif_agree_and_keep_the_crystal(data):
         [(r.chain.id, r.id, r.name) for r in each.topology.residues()][:120] for each in (file, pdb, cif)
     ]
     assert names[0] == names[1] == names[2]
+    # Further on, two waters that overlap others are dropped.
     moved = pdb.xyz[pdb.masses > 2][:646] - file.getPositions(asNumpy=True)[:646] / unit.nanometer
     assert np.ptp(moved, axis=0).max() < 1e-6
 

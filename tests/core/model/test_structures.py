@@ -1,6 +1,7 @@
 """What real entries contain, made by editing the reference structures. Vacuum keeps these tests short."""
 
 import gzip
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from openmm import app, unit
 
 from mdfund import InputError, prepare
-from mdfund.model.forcefields import net_charge
+from mdfund.model import forcefields
 from mdfund_protocols import Heat, Minimize, Protocol, Quench
 
 
@@ -82,8 +83,14 @@ def as_mmcif(*models, more=""):
     return [f"data_test\n{more}\nloop_", *(f"_atom_site.{key}" for key in keys.split()), *rows]
 
 
+# Reading the force field would take most of the time of these tests.
+load_once = cache(forcefields.load)
+
+
 @pytest.fixture
-def make(tmp_path):
+def make(tmp_path, monkeypatch):
+    monkeypatch.setattr(forcefields, "load", lambda files, texts: load_once(files, tuple(texts)))
+
     def make(lines, **settings):
         (tmp_path / "entry").write_text("\n".join(map(str, lines)) + "\n")
         return prepare(tmp_path / "entry", **{"solvent": "vacuum"} | settings)
@@ -130,7 +137,7 @@ def atoms(model, number):
 
 
 def charge(model):
-    return round(net_charge(model.system), 3)
+    return round(forcefields.net_charge(model.system), 3)
 
 
 def same(one, other):
@@ -178,6 +185,12 @@ def test_a_residue_never_mixes_its_locations(make, ubq):
     assert "HOH90" in residues(b)
     with pytest.raises(InputError, match="unknown alternate location 'C'"):
         make(lines, altloc="C")
+
+
+def test_a_water_with_a_residues_number_is_no_location_of_it(make, ubq):
+    lines = [a.but(altloc="A") if a.name == "NZ" else a for a in ubq]
+    model = make([*lines, hetero("HOH", 6, "O", "O", [0, 0, 0], altloc="A")], keep_water=True)
+    assert residues(model)[-2:] == ["LYS6", "HOH6"]
 
 
 @pytest.mark.parametrize(("altloc", "name"), [(None, "VAL5"), ("B", "ALA5")])
