@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mdfund.dynamics.minimize import minimize
     from mdfund.dynamics.pressure import Manometer, pressure
     from mdfund.model import systems
+    from mdfund.model.formats.export import export
     from mdfund.model.model import Model
     from mdfund.model.prepare import prepare
     from mdfund.registry import plugin
@@ -25,6 +26,7 @@ __all__ = [
     "Run",
     "RunError",
     "degrees_of_freedom",
+    "export",
     "integrator",
     "minimize",
     "plugin",
@@ -39,6 +41,7 @@ _HOMES = {
     "Model": "model.model",
     "Run": "store.run",
     "degrees_of_freedom": "dynamics.freedom",
+    "export": "model.formats.export",
     "integrator": "dynamics.compose",
     "minimize": "dynamics.minimize",
     "plugin": "registry",

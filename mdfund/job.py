@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from mdfund.model.settings import ModelSettings
     from mdfund.store.run import Run
 
-STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has about twice that
+STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has a little more
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The step loop that every dynamic stage shares."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -11,7 +10,7 @@ from mdfund.dynamics.compose import Method
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
 from mdfund.dynamics.methods import STAGE_FRACTION
 from mdfund.dynamics.recovery import relax
-from mdfund.dynamics.trouble import BlowUp, doubts, explain
+from mdfund.dynamics.trouble import BlowUp, check_row, doubts, explain
 from mdfund.errors import Interrupted
 from mdfund.job import Job
 from mdfund.progress import Meter
@@ -20,7 +19,6 @@ from mdfund.store.checkpoint import Checkpoint
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
 _BLOCK = 50
 _RAMP_TREADS = 200
-_RUNAWAY_TEMPERATURE = 1e6  # K
 
 
 @dataclass(frozen=True)
@@ -105,7 +103,7 @@ class Loop:
             dynamics.step(stop - step)
             step = stop
             if step % plan.log == 0:
-                job.folder.log(row := self._observe())
+                job.folder.log(row := self._observe(row))
                 self._last_good = dynamics.state()
             if step % plan.save == 0:
                 self._check_finite()
@@ -118,12 +116,8 @@ class Loop:
             if reason and not over:
                 raise Interrupted(f"{reason} at step {step} of {plan.steps}")
 
-    def _observe(self) -> dict[str, float]:
-        row = self.dynamics.observe()
-        if not all(map(math.isfinite, row.values())):
-            raise FloatingPointError("the energy is not finite")
-        if row["temperature_K"] > max(_RUNAWAY_TEMPERATURE, 100 * (self.dynamics.method.temperature or 0)):
-            raise FloatingPointError(f"the temperature reached {row['temperature_K']:.3g} K")
+    def _observe(self, last: dict[str, float]) -> dict[str, float]:
+        check_row(self.dynamics, row := self.dynamics.observe(), last)
         if self.plan.pressure != "none" and self.dynamics.has_pressure:
             row["pressure_bar"] = self.dynamics.pressure(molecular=self.plan.pressure == "molecular")
         return row

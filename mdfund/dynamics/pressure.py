@@ -17,7 +17,8 @@ from mdfund.errors import InputError
 from mdfund.model.model import SPEED, constraints, fixed_atoms, masses
 from mdfund.units import BAR, Array, plain
 
-_PROBE = 1e-6  # the strain of the finite difference, which is taken in double precision
+# Where to take the finite difference, and with what strain. Reference misses pairs in a triclinic box.
+_RECTANGULAR, _TRICLINIC = (Platform("Reference"), 1e-6), (Platform("CPU"), 5e-4)
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,8 @@ def pressure(context: openmm.Context, molecular: bool = True) -> PressureReading
 
     The virial is Σ r·f over the pairs inside the cutoff, plus the analytic tail term if the force has a
     tail correction. This is NIST's convention: it leaves out the impulse where a plain cutoff makes the
-    potential jump. It is computed on the Reference platform, at the cost of a few seconds for a protein
-    in water; keep a `Manometer` to read one system many times.
+    potential jump. It is good to six digits in a rectangular box and to a few bar in a triclinic one. A
+    protein in water takes a few seconds; keep a `Manometer` to read one system many times.
     """
     return Manometer(context).read(molecular)
 
@@ -63,7 +64,9 @@ class Manometer:
         self._masses = masses(system)
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)
-        self._probes = {strain: _probe(split, strain) for strain in (_PROBE, -_PROBE)}
+        box = plain(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        platform, size = _TRICLINIC if np.tril(box, -1).any() else _RECTANGULAR
+        self._probes = {strain: _probe(split, strain, platform) for strain in (size, -size)}
 
     def read(self, molecular: bool = True) -> PressureReading:
         state = self._context.getState(positions=True, velocities=True, forces=not molecular, parameters=True)
@@ -135,10 +138,10 @@ def _constraint_virial(system: openmm.System, masses: Array, x: Array, v: Array,
     return float(np.atleast_1d(spsolve(coupling.tocsc(), -free.sum(axis=1))) @ np.square(bonds).sum(axis=1))
 
 
-def _probe(system: openmm.System, strain: float) -> openmm.Context:
+def _probe(system: openmm.System, strain: float, platform: Platform) -> openmm.Context:
     """Return a Context on the system with its plain cutoffs strained, and its Ewald sums as they were."""
-    reference, strained = Platform("Reference"), openmm.XmlSerializer.clone(system)
-    original = reference.context(system, openmm.VerletIntegrator(0.001))
+    strained = openmm.XmlSerializer.clone(system)
+    original = platform.context(system, openmm.VerletIntegrator(0.001))
     for force, unstrained in zip(strained.getForces(), system.getForces(), strict=True):
         if not isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
             continue
@@ -153,4 +156,4 @@ def _probe(system: openmm.System, strain: float) -> openmm.Context:
                 continue  # a reaction field goes to zero at the cutoff, and is defined by it
         if not force.getUseSwitchingFunction():
             force.setCutoffDistance(force.getCutoffDistance() * math.exp(strain))
-    return reference.context(strained, openmm.VerletIntegrator(0.001))
+    return platform.context(strained, openmm.VerletIntegrator(0.001))

@@ -13,6 +13,8 @@ from mdfund.model.selection import describe
 from mdfund.units import Array, plain
 
 _RUNAWAY = 100.0  # nm/ps: sixty times the thermal speed of a hydrogen atom
+_RUNAWAY_TEMPERATURE = 1e6  # K
+_RUNAWAY_JUMP = 100  # times the kinetic energy plus 1 kJ/mol for each degree of freedom
 _LONGEST_REPLAY = 2000  # steps
 _STEPS_PER_PERIOD = 5
 
@@ -62,6 +64,19 @@ def _bond_periods(dynamics: Dynamics) -> Iterator[tuple[float, int]]:
             i, j, _, k = force.getBondParameters(index)
             if k._value > 0 and masses[i] and masses[j] and frozenset((i, j)) not in rigid:
                 yield 2 * np.pi / np.sqrt(k._value * (1 / masses[i] + 1 / masses[j])), i
+
+
+def check_row(dynamics: Dynamics, row: dict[str, float], last: dict[str, float]) -> None:
+    """Raise a FloatingPointError if a row of the log shows a blow-up."""
+    if not np.isfinite(list(row.values())).all():
+        raise FloatingPointError("the energy is not finite")
+    if row["temperature_K"] > max(_RUNAWAY_TEMPERATURE, 100 * (dynamics.method.temperature or 0)):
+        raise FloatingPointError(f"the temperature reached {row['temperature_K']:.0f} K")
+    # A thermostat can swallow an explosion between two rows, and leave the atoms frozen but finite.
+    if dynamics.method.thermostat.holds_temperature and "conserved_kJ_mol" in last:
+        jump = row["conserved_kJ_mol"] - last["conserved_kJ_mol"]
+        if abs(jump) > _RUNAWAY_JUMP * (dynamics.integrator.degrees_of_freedom + last["kinetic_kJ_mol"]):
+            raise FloatingPointError(f"the conserved energy jumped by {jump:.0f} kJ/mol")
 
 
 def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:

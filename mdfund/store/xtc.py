@@ -54,6 +54,10 @@ def read(path: Path) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
     """Return the positions and boxes of all whole frames; there must be at least one."""
     from mdtraj.formats import XTCTrajectoryFile
 
-    with XTCTrajectoryFile(str(path)) as file:
-        xyz, _, _, boxes = file.read(n_frames=count_frames(path))
+    with tempfile.TemporaryDirectory() as scratch:
+        if not str(path).isascii():  # which mdtraj cannot open
+            (link := Path(scratch, "link.xtc")).symlink_to(path.resolve())
+            path = link
+        with XTCTrajectoryFile(str(path)) as file:
+            xyz, _, _, boxes = file.read(n_frames=count_frames(path))
     return xyz, boxes if boxes is not None and boxes.any() else None

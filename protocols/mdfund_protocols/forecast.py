@@ -13,7 +13,7 @@ from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
 from mdfund.store.manifest import StageRecord
 
-_MODEL_BYTES = 600  # for each atom, in model/
+_MODEL_BYTES = 400  # for each atom, in model/
 
 
 def _remaining(stage: Stage, record: StageRecord, model: Model) -> tuple[int, float]:

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
+
 import mdfund
 from mdfund import protocol_file
 from mdfund.contracts import BaseProtocol, Job, Model, Stage
@@ -184,6 +186,14 @@ class Runner:
     def _introduce(self) -> None:
         for note in () if self.recorded else self.model.notes:
             self.progress.say(f"  {note}")
+        if (
+            self.platform.name == "Reference"
+            and (box := self.model.box) is not None
+            and np.tril(box._value, -1).any()
+        ):
+            self.progress.warn(
+                "OpenMM's Reference platform can miss pairs in a small triclinic box; prefer CPU"
+            )
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
         chosen = (

@@ -96,7 +96,7 @@ class DynamicStage(Stage, Method):
     def size(self, atoms: int) -> tuple[int, int]:
         steps = self.steps_in(self.duration)
         rows, frames = steps // self.steps_in(self.log_every), steps // self.steps_in(self.save_every)
-        return steps, 5 * super().size(atoms)[1] + _ROW_BYTES * rows + (100 + _FRAME_BYTES * atoms) * frames
+        return steps, 4 * super().size(atoms)[1] + _ROW_BYTES * rows + (100 + _FRAME_BYTES * atoms) * frames
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
         # Nothing has been minimised yet, so the steps are made too short to go anywhere.

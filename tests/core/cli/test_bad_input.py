@@ -13,7 +13,7 @@ from mdfund.store.model_files import write_model
 
 HEAD = '[model]\nprepared = "argon"\n'
 STAGE = HEAD + '[[stage]]\ntype = "produce"\nduration = "1 ps"\n'
-ATOM = "ATOM      1  CA  GLY A   1       0.000   0.000   0.000  1.00  0.00           C\n"
+ATOM = "HETATM    1 NA    NA A   1       0.000   0.000   0.000  1.00  0.00          NA\n"
 
 PROTOCOLS = {
     "empty": ("", "needs a [model] table"),
@@ -65,7 +65,7 @@ COMMANDS = {
     "empty structure": ("run empty.pdb -o run", "no atom records"),
     "cut gzip": ("run cut.pdb.gz -o run", "damaged gzip"),
     "huge padding": ("run atom.pdb -o run --set padding=1000nm", "atoms"),
-    "unknown force field": ("run atom.pdb -o run --forcefield amber41", "did you mean 'amber14'"),
+    "unknown force field": ("run atom.pdb -o run --forcefield ambr14", "did you mean 'amber14'"),
     "unknown setting": ("run atom.pdb -o run --set slat=1M", "did you mean 'salt'"),
     "setting without a value": ("run atom.pdb -o run --set salt", "has no value"),
     "flag without a unit": ("run argon -o run --temperature 300", "'300 K'"),

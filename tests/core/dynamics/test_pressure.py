@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,25 @@ def test_without_a_jump_at_the_cutoff_barostats_feel_the_same_pressure(platform)
 def test_no_box_no_pressure():
     with pytest.raises(mdfund.InputError, match="periodic box"):
         mdfund.pressure(context(mdfund.systems.oscillator()))
+
+
+def test_a_small_dodecahedron_against_a_direct_sum():
+    """In this box OpenMM's Reference platform misses a hundredth of the energy."""
+    box = 2.9 * np.array([[1, 0, 0], [0, 1, 0], [0.5, 0.5, 0.5**0.5]])
+    grid = np.array(list(itertools.product(range(7), repeat=3))) / 7
+    xyz = (grid + np.random.default_rng(0).uniform(0, 0.03, grid.shape)) @ box
+    model = mdfund.systems.lj_liquid(343, 0.3, cutoff=0.9).replace(positions=xyz, box=box)
+    model.system.getForce(0).setUseDispersionCorrection(False)
+    direct = 0.0
+    for shift in np.array(list(itertools.product(range(-2, 3), repeat=3))) @ box:
+        r = np.linalg.norm(xyz[:, None] - xyz + shift, axis=2)
+        sixth = (SIGMA / r[(r > 0) & (r < 0.9)]) ** 6
+        direct += 12 * EPSILON * (2 * sixth**2 - sixth).sum()
+    reading = mdfund.pressure(context(model, platform="CPU"))
+    assert reading.bar == pytest.approx(direct / 3 / reading.volume * 16.6053907, abs=1)
+
+
+def test_a_skewed_box_of_water_gives_the_barostat_s_pressure():
+    model = water(cutoff=0.48, switch=0.38, ewald_tolerance=1e-5)
+    dynamics = start(model.replace(box=model.box._value + np.tri(3, k=-1) * 0.01), "CPU")
+    assert mdfund.pressure(dynamics.context).bar == pytest.approx(dynamics.pressure(), abs=20)
