@@ -141,7 +141,7 @@ def _constraint_virial(system: openmm.System, masses: Array, x: Array, v: Array,
 def _probe(system: openmm.System, strain: float, platform: Platform) -> openmm.Context:
     """Return a Context on the system with its plain cutoffs strained, and its Ewald sums as they were."""
     strained = openmm.XmlSerializer.clone(system)
-    original = platform.context(system, openmm.VerletIntegrator(0.001))
+    original = Platform("Reference").context(system, openmm.VerletIntegrator(0.001))
     for force, unstrained in zip(strained.getForces(), system.getForces(), strict=True):
         if not isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
             continue
