@@ -1,7 +1,8 @@
 """What a run shows while it works: a bar on a terminal, and plain lines in a log file."""
 
+import textwrap
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -9,6 +10,7 @@ from rich import progress as bars
 from rich.console import Console
 
 _LINE_EVERY = 30.0  # seconds between plain lines
+_LONGEST_NOTE = 330
 _READINGS = {"temperature_K": "{:.1f} K", "density_g_ml": "{:.4f} g/ml"}
 
 
@@ -21,6 +23,13 @@ class Progress:
 
     def say(self, text: str) -> None:
         self._console.print(text)
+
+    def notes(self, notes: Iterable[str]) -> None:
+        """Show what preparation did, briefly; the model's folder has all of it."""
+        for note in notes:
+            self.say(
+                "  " + textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (in full in model/notes.txt)")
+            )
 
     def warn(self, text: str) -> None:
         """Show a warning, even in a quiet run."""

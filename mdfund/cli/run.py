@@ -97,6 +97,7 @@ def prepare(
     """
     from mdfund import protocol_file
     from mdfund.model.prepare import build
+    from mdfund.progress import Progress
     from mdfund.store.lock import locked
     from mdfund.store.model_files import write_model
 
@@ -110,7 +111,8 @@ def prepare(
     model = build(settings)
     with locked(output):
         write_model(model, output / "model")
-    print(*(f"  {note}" for note in model.notes), f"The model is in {output / 'model'}.", sep="\n")
+    Progress().notes(model.notes)
+    print(f"The model is in {output / 'model'}.")
 
 
 def _given(**flags: Any) -> dict[str, Any]:

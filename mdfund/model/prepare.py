@@ -10,22 +10,22 @@ from openmm import app, unit
 
 from mdfund.errors import InputError, located
 from mdfund.model import forcefields
-from mdfund.model.bonds import join_backbone, join_cysteines, join_ligands
 from mdfund.model.box import check_cutoff
-from mdfund.model.checks import check_bonds, check_parameters
-from mdfund.model.download import fetch
 from mdfund.model.formats.read import read_prepared
-from mdfund.model.gaps import describe, find_gaps
-from mdfund.model.ligands import forcefield_xml
 from mdfund.model.model import Model
-from mdfund.model.protonation import choose_states, relax, with_hydrogens
-from mdfund.model.reading import cell_vectors, choose, read_entry
-from mdfund.model.repair import repair, settle_ligands
-from mdfund.model.residues import is_polymer, is_water, label, listing
-from mdfund.model.sequence import build_peptide
 from mdfund.model.settings import ModelSettings
-from mdfund.model.solvation import is_solvated, solvate, strip_solvent
-from mdfund.model.structure import Residue, from_modeller, to_modeller
+from mdfund.model.structures.bonds import join_backbone, join_cysteines, join_ligands
+from mdfund.model.structures.checks import check_bonds, check_parameters
+from mdfund.model.structures.download import fetch
+from mdfund.model.structures.gaps import describe, find_gaps
+from mdfund.model.structures.ligands import forcefield_xml
+from mdfund.model.structures.protonation import choose_states, relax, with_hydrogens
+from mdfund.model.structures.reading import cell_vectors, choose, read_entry
+from mdfund.model.structures.repair import repair, settle_ligands
+from mdfund.model.structures.residues import is_polymer, is_water, label, listing
+from mdfund.model.structures.sequence import build_peptide
+from mdfund.model.structures.solvation import is_solvated, solvate, strip_solvent
+from mdfund.model.structures.structure import Residue, from_modeller, to_modeller
 from mdfund.store.model_files import read_model
 from mdfund.store.run import Run
 from mdfund.units import plain

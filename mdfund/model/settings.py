@@ -17,10 +17,10 @@ from pydantic import (
 
 from mdfund.errors import InputError, located, unknown
 from mdfund.model.box import check_size
-from mdfund.model.download import is_pdb_id
 from mdfund.model.forcefields import FAMILIES, OPENMM_DATA, family, is_xml
 from mdfund.model.formats.keys import TopologyKeys
-from mdfund.model.residues import VARIANTS
+from mdfund.model.structures.download import is_pdb_id
+from mdfund.model.structures.residues import VARIANTS
 from mdfund.registry import canonical
 from mdfund.settings import FilePath, absolute
 from mdfund.units import Angle, Concentration, Length
@@ -108,7 +108,7 @@ class ModelSettings(TopologyKeys):
     @classmethod
     def _is_peptide(cls, sequence: str | None) -> str | None:
         if sequence is not None:
-            from mdfund.model.sequence import check_sequence  # which is slow to import
+            from mdfund.model.structures.sequence import check_sequence  # which is slow to import
 
             check_sequence(sequence := "".join(sequence.split()))
         return sequence

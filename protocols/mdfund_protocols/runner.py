@@ -184,8 +184,7 @@ class Runner:
             atomic.write(path, text)
 
     def _introduce(self) -> None:
-        for note in () if self.recorded else self.model.notes:
-            self.progress.say(f"  {note}")
+        self.progress.notes(() if self.recorded else self.model.notes)
         if (
             self.platform.name == "Reference"
             and (box := self.model.box) is not None

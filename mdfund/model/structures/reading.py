@@ -12,13 +12,13 @@ import numpy as np
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from mdfund.errors import InputError, unknown
-from mdfund.model.entry import Entry, Record
-from mdfund.model.mmcif import parse_mmcif
-from mdfund.model.names import recognise_dna, standardise
-from mdfund.model.pdb import parse_pdb
-from mdfund.model.residues import POLYMER, is_polymer, is_water, listing
 from mdfund.model.selection import WATER_NAMES
-from mdfund.model.structure import Atom, Residue
+from mdfund.model.structures.entry import Entry, Record
+from mdfund.model.structures.mmcif import parse_mmcif
+from mdfund.model.structures.names import recognise_dna, standardise
+from mdfund.model.structures.pdb import parse_pdb
+from mdfund.model.structures.residues import POLYMER, is_polymer, is_water, listing
+from mdfund.model.structures.structure import Atom, Residue
 from mdfund.text import read_text
 
 _LONGEST_LINK = 0.3  # nm

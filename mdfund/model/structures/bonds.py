@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from mdfund.errors import InputError, located
-from mdfund.model.residues import is_polymer, is_water, listing
-from mdfund.model.structure import BACKBONE, Atom, Residue, atoms_of, close_pairs, find
+from mdfund.model.structures.residues import is_polymer, is_water, listing
+from mdfund.model.structures.structure import BACKBONE, Atom, Residue, atoms_of, close_pairs, find
 
 # Distances in nm. Backbone bonds have 0.13 to 0.16, and a disulfide 0.2.
 _BONDED, _STRETCHED = 0.18, 0.25

@@ -8,8 +8,8 @@ import openmm
 from openmm import app
 
 from mdfund.errors import InputError, located
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, VARIANTS, is_polymer, listing
-from mdfund.model.structure import Residue, atoms_of, close_pairs, find, to_modeller
+from mdfund.model.structures.residues import AMINO_ACIDS, NUCLEOTIDES, VARIANTS, is_polymer, listing
+from mdfund.model.structures.structure import Residue, atoms_of, close_pairs, find, to_modeller
 
 _COORDINATED = 0.28  # nm from a metal; zinc holds sulfur at 0.23, and nitrogen at 0.21
 _COUNTER_IONS = ("Li", "Na", "K", "Rb", "Cs")

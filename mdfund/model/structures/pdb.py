@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 from mdfund.errors import InputError
-from mdfund.model.entry import Entry, Record
+from mdfund.model.structures.entry import Entry, Record
 
 
 def parse_pdb(text: str) -> Entry:

@@ -11,7 +11,7 @@ from openmm import app, unit
 from scipy.spatial import KDTree
 
 from mdfund.errors import InputError
-from mdfund.model.residues import is_polymer, is_water
+from mdfund.model.structures.residues import is_polymer, is_water
 from mdfund.units import Array, plain
 
 # The atom of a residue that continues the chain, and the atom of the next residue that it is bonded to.

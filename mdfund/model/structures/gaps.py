@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 from mdfund.errors import InputError
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, is_polymer, listing, shape
-from mdfund.model.structure import Residue, drop
+from mdfund.model.structures.residues import AMINO_ACIDS, NUCLEOTIDES, is_polymer, listing, shape
+from mdfund.model.structures.structure import Residue, drop
 
 Gap = tuple[Residue, Residue]
 

@@ -10,8 +10,8 @@ from openmm import app, unit
 from scipy.spatial.transform import Rotation
 
 from mdfund.errors import InputError
-from mdfund.model.ligands import complete, forcefield_xml
-from mdfund.model.sequence import build_peptide
+from mdfund.model.structures.ligands import complete, forcefield_xml
+from mdfund.model.structures.sequence import build_peptide
 from mdfund.units import plain
 
 ACETAMIDE, CRESOL, ETHANOL, IMIDAZOLE, TOLUENE = 8048190, 2925352, 2310185, 5732611, 1873346

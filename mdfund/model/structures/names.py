@@ -6,8 +6,16 @@ from string import digits
 
 from openmm import app
 
-from mdfund.model.residues import NUCLEOTIDES, POLYMER, VARIANTS, is_polymer, is_water, listing, shape
-from mdfund.model.structure import Residue
+from mdfund.model.structures.residues import (
+    NUCLEOTIDES,
+    POLYMER,
+    VARIANTS,
+    is_polymer,
+    is_water,
+    listing,
+    shape,
+)
+from mdfund.model.structures.structure import Residue
 
 _STATES = {state: state for name, states in VARIANTS.items() for state in states if state != name}
 _STATES |= {"HSD": "HID", "HSE": "HIE", "HSP": "HIP", "HISD": "HID", "HISE": "HIE", "HISH": "HIP"}

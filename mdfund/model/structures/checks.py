@@ -7,9 +7,9 @@ from openmm import app, unit
 
 from mdfund.errors import InputError
 from mdfund.model.forcefields import unmatched
-from mdfund.model.names import atom_aliases
-from mdfund.model.residues import VARIANTS, is_polymer, is_water, label, listing
-from mdfund.model.structure import BACKBONE, Residue, atoms_of, close_pairs, to_modeller
+from mdfund.model.structures.names import atom_aliases
+from mdfund.model.structures.residues import VARIANTS, is_polymer, is_water, label, listing
+from mdfund.model.structures.structure import BACKBONE, Residue, atoms_of, close_pairs, to_modeller
 from mdfund.units import plain
 
 _LONGEST_BOND = 0.3  # nm; a disulfide has 0.2

@@ -9,7 +9,7 @@ from typing import Any
 from openmm.app.internal.pdbx.reader.PdbxReader import PdbxReader
 
 from mdfund.errors import InputError
-from mdfund.model.entry import Entry, Record
+from mdfund.model.structures.entry import Entry, Record
 
 _Row = dict[str, str]
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")

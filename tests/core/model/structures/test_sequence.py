@@ -12,7 +12,7 @@ from openmm import app, unit
 from scipy.spatial.distance import pdist, squareform
 
 from mdfund.errors import InputError
-from mdfund.model.sequence import PROLINE_PHI, build_peptide, check_sequence
+from mdfund.model.structures.sequence import PROLINE_PHI, build_peptide, check_sequence
 from mdfund.units import plain
 
 ALL = "APCDEFGHIKLMNQRSTVWY"

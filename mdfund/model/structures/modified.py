@@ -6,9 +6,9 @@ import numpy as np
 from openmm import app
 from pdbfixer.pdbfixer import substitutions
 
-from mdfund.model.names import atom_aliases
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, is_polymer, is_water, listing, shape
-from mdfund.model.structure import Atom, Residue
+from mdfund.model.structures.names import atom_aliases
+from mdfund.model.structures.residues import AMINO_ACIDS, NUCLEOTIDES, is_polymer, is_water, listing, shape
+from mdfund.model.structures.structure import Atom, Residue
 
 # For files that do not name the parent themselves.
 _PARENTS = substitutions | {

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from mdfund.errors import InputError
-from mdfund.model.residues import label
+from mdfund.model.structures.residues import label
 from mdfund.units import Array
 
 LONGEST_SEQUENCE = 1000

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mdfund.model.gaps import Gap
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, Shape, is_polymer, is_water, shape
-from mdfund.model.structure import Atom, Residue, atoms_of, positions
+from mdfund.model.structures.gaps import Gap
+from mdfund.model.structures.residues import AMINO_ACIDS, NUCLEOTIDES, Shape, is_polymer, is_water, shape
+from mdfund.model.structures.structure import Atom, Residue, atoms_of, positions
 from mdfund.units import Array
 
 _CONTACT = 0.34  # nm; heavy atoms that are closer begin to repel each other

@@ -18,8 +18,8 @@ from scipy.linalg import orthogonal_procrustes
 
 from mdfund.errors import InputError, located
 from mdfund.model.forcefields import net_charge
-from mdfund.model.reading import reading
-from mdfund.model.residues import is_polymer, is_water, label, listing
+from mdfund.model.structures.reading import reading
+from mdfund.model.structures.residues import is_polymer, is_water, label, listing
 from mdfund.text import read_bytes, read_text
 from mdfund.units import Array, plain
 

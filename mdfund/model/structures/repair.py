@@ -5,16 +5,16 @@ from collections.abc import Mapping
 from openmm import app
 
 from mdfund.errors import InputError
-from mdfund.model import ligands
-from mdfund.model.bonds import join_cysteines
-from mdfund.model.building import Builder
-from mdfund.model.checks import check_bonds, check_overlaps, is_ligand
 from mdfund.model.forcefields import unmatched
-from mdfund.model.gaps import describe, drop_fragments, find_gaps, trim_ends
-from mdfund.model.modified import replace_modified, use_templates
-from mdfund.model.residues import is_water, listing
 from mdfund.model.settings import ModelSettings
-from mdfund.model.structure import Residue, atoms_of, close_pairs, drop, from_modeller, to_modeller
+from mdfund.model.structures import ligands
+from mdfund.model.structures.bonds import join_cysteines
+from mdfund.model.structures.building import Builder
+from mdfund.model.structures.checks import check_bonds, check_overlaps, is_ligand
+from mdfund.model.structures.gaps import describe, drop_fragments, find_gaps, trim_ends
+from mdfund.model.structures.modified import replace_modified, use_templates
+from mdfund.model.structures.residues import is_water, listing
+from mdfund.model.structures.structure import Residue, atoms_of, close_pairs, drop, from_modeller, to_modeller
 
 _OVERLAP = 0.22  # nm; the shortest hydrogen bonds have 0.24
 _ENDS = {"split": "with charged termini (or hydroxyl ends)", "cap": "with caps (or hydroxyl ends)"}

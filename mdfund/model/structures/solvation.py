@@ -12,9 +12,9 @@ from scipy.spatial import KDTree
 
 from mdfund.errors import InputError
 from mdfund.model.box import ROOM, SHAPES, check_size, longest_cutoff, wrap
-from mdfund.model.residues import is_water, listing
 from mdfund.model.settings import ModelSettings
-from mdfund.model.structure import Residue, atoms_of, drop
+from mdfund.model.structures.residues import is_water, listing
+from mdfund.model.structures.structure import Residue, atoms_of, drop
 from mdfund.model.water import append_water, cut_water
 from mdfund.units import G_PER_ML, Array, plain
 
