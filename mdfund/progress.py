@@ -27,9 +27,7 @@ class Progress:
     def notes(self, notes: Iterable[str]) -> None:
         """Show what preparation did, briefly; the model's folder has all of it."""
         for note in notes:
-            self.say(
-                "  " + textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (in full in model/notes.txt)")
-            )
+            self.say("  " + textwrap.shorten(note, _LONGEST_NOTE, placeholder=" ... (see model/notes.txt)"))
 
     def warn(self, text: str) -> None:
         """Show a warning, even in a quiet run."""
