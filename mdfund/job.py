@@ -31,6 +31,8 @@ class Job:
 
     model: Model
     """As the previous stage left it, with this stage's forces."""
+    base: Model
+    """As it was prepared, which is what final states refer to."""
     folder: StageFolder
     record: StageRecord
     platform: Platform

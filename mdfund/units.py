@@ -134,6 +134,8 @@ class Dimension:
         number, name = float(parts[1]), parts[2]
         if not name:
             raise InputError(f"{value!r} has no unit; write it like '{text} {self.unit}'")
+        if re.match(r"[:\d]", name):
+            raise InputError(f"{value!r} is not one number and a unit; write it like '90 {self.unit}'")
         if name.replace(" ", "") in ("°C", "degC"):
             number, name = number + 273.15, "K"
         return number * self._convert(unit.Quantity(1.0, _parse_unit(name)), value)

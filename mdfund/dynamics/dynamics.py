@@ -147,9 +147,22 @@ class Dynamics:
         )
         self._shift_velocities(-self.integrator.velocity_lag)
 
-    def synchronize(self) -> None:
-        """Put the velocities on the step, as the next stage expects them. No step may follow."""
+    def synchronize(self, masses: Array | None = None) -> None:
+        """Put the velocities on the step, as the next stage expects them. No step may follow.
+
+        If that stage starts from other `masses`, each atom keeps its kinetic energy.
+        """
         self._shift_velocities(self.integrator.velocity_lag)
+        if masses is not None:
+            ratio = np.divide(self.masses, masses, out=np.ones_like(masses), where=masses > 0)
+            self.context.setVelocities(self.velocities() * np.sqrt(ratio)[:, None])
+
+    def glance(self) -> dict[str, float]:
+        """Like `observe`, but with no trace: on the CPU, summing the kinetic energy uses random numbers."""
+        saved = self.context.createCheckpoint()
+        row = self.observe()
+        self.context.loadCheckpoint(saved)
+        return row
 
     def _cell(self) -> Cell:
         assert self._molecules

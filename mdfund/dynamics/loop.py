@@ -69,7 +69,7 @@ class Loop:
                 if job.record.recoveries >= job.recover:
                     raise
                 self._recover(error)
-        self.dynamics.synchronize()
+        self.dynamics.synchronize(job.base.masses)
         job.folder.save_final(self.dynamics.context, job.model)
         return speed
 
@@ -92,7 +92,7 @@ class Loop:
 
     def _advance(self, meter: Meter) -> None:
         job, plan, dynamics = self.job, self.plan, self.dynamics
-        step, row = dynamics.steps, dict[str, float]()
+        step, row = dynamics.steps, dynamics.glance()
         over = step >= plan.steps or plan.settled(step)
         while not over:
             stop = plan.next_stop(step, bool(plan.ramp) or dynamics.has_ramped_forces)
@@ -104,6 +104,7 @@ class Loop:
             step = stop
             if step % plan.log == 0:
                 job.folder.log(row := self._observe(row))
+                self._check_finite()
                 self._last_good = dynamics.state()
             if step % plan.save == 0:
                 self._check_finite()
@@ -124,7 +125,7 @@ class Loop:
 
     def _check_finite(self) -> None:
         values = self.dynamics.positions(), self.dynamics.velocities()
-        if not np.abs(values).max() < 1e6:  # nm and nm/ps; the first is also all that XTC can hold
+        if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
             raise FloatingPointError("positions or velocities are out of range")
 
     def _checkpoint(self) -> None:

@@ -73,10 +73,11 @@ def check_row(dynamics: Dynamics, row: dict[str, float], last: dict[str, float])
     if row["temperature_K"] > max(_RUNAWAY_TEMPERATURE, 100 * (dynamics.method.temperature or 0)):
         raise FloatingPointError(f"the temperature reached {row['temperature_K']:.0f} K")
     # A thermostat can swallow an explosion between two rows, and leave the atoms frozen but finite.
-    if dynamics.method.thermostat.holds_temperature and "conserved_kJ_mol" in last:
-        jump = row["conserved_kJ_mol"] - last["conserved_kJ_mol"]
-        if abs(jump) > _RUNAWAY_JUMP * (dynamics.integrator.degrees_of_freedom + last["kinetic_kJ_mol"]):
-            raise FloatingPointError(f"the conserved energy jumped by {jump:.0f} kJ/mol")
+    if dynamics.method.thermostat.holds_temperature:
+        limit = _RUNAWAY_JUMP * (dynamics.integrator.degrees_of_freedom + last["kinetic_kJ_mol"])
+        for energy in ("potential", "conserved"):
+            if (jump := row.get(f"{energy}_kJ_mol", 0) - last.get(f"{energy}_kJ_mol", 0)) > limit:
+                raise FloatingPointError(f"the {energy} energy jumped by {jump:.0f} kJ/mol")
 
 
 def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
@@ -93,7 +94,8 @@ def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> Ru
         error = BlowUp(
             f"the simulation blew up by step {step} ({str(cause).partition('.')[0]}). Suspect atoms, "
             f"{evidence}: {names}. Use a shorter time step, minimise and quench first, or check the "
-            "parameters of those atoms; for a rare accident, `--recover 3` retries"
+            "parameters of those atoms; a new run can start from the last finished "
+            "stage's folder. After a rare accident, `--recover 3` retries in this one"
         )
     dynamics.restore(last_good)
     return error

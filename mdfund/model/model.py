@@ -1,6 +1,7 @@
 """The Model: what is simulated, and where its atoms are."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,7 +15,6 @@ from mdfund.model.selection import Selection, select
 from mdfund.units import Array, plain
 
 SPEED = unit.nanometer / unit.picosecond
-_VERSION = openmm.Platform.getOpenMMVersion()
 
 
 class Model:
@@ -98,13 +98,17 @@ class Model:
         return [list(molecule) for molecule in context.getMolecules()]
 
     def _digest(self) -> str:
-        """Identify the System and the coordinates, whichever version of OpenMM writes them down."""
-        system = openmm.XmlSerializer.serialize(self.system).replace(f'openmmVersion="{_VERSION}"', "")
-        velocities = b"" if self.velocities is None else plain(self.velocities, SPEED).tobytes()
-        return hashlib.sha256(system.encode() + self.xyz.tobytes() + velocities).hexdigest()
+        return digest(openmm.XmlSerializer.serialize(self.system), self)
 
     def __repr__(self) -> str:
         return f"<Model of {self.topology.getNumAtoms()} atoms in {self.topology.getNumResidues()} residues>"
+
+
+def digest(system_xml: str, model: Model) -> str:
+    """Identify a serialised System together with a model's coordinates."""
+    system = re.sub(r'openmmVersion="[^"]*"', "", system_xml, count=1)
+    velocities = b"" if model.velocities is None else plain(model.velocities, SPEED).tobytes()
+    return hashlib.sha256(system.encode() + model.xyz.tobytes() + velocities).hexdigest()
 
 
 def masses(system: openmm.System) -> Array:

@@ -14,7 +14,7 @@ import openmm
 from openmm import app, unit
 
 from mdfund.errors import InputError, located
-from mdfund.model.model import SPEED, Model
+from mdfund.model.model import SPEED, Model, digest
 from mdfund.store import atomic
 from mdfund.text import read_text
 from mdfund.units import plain
@@ -55,6 +55,12 @@ def read_model(folder: Path) -> Model:
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
         raise _damaged(folder, error) from error
     return Model(topology, read_xml(folder / "system.xml", "System"), positions, None, velocities, notes)
+
+
+def stored_digest(folder: Path) -> str:
+    """Return the digest that the model had when it was written, if the files are as they were."""
+    model = read_model(folder)
+    return digest(read_text(folder / "system.xml"), model)
 
 
 def read_xml(path: Path, root: str) -> Any:

@@ -45,7 +45,9 @@ def changes(recorded: ModelRecord, settings: ModelSettings) -> list[str]:
 
     then = {key: follow(value) for key, value in recorded.settings.items()}
     found = [f"model.{key}: was {old}, is now {new}" for key, old, new in settings.differences(then)]
-    edited = (path for path in now if path in recorded.files and now[path] != recorded.files[path])
+    # A run that began at the end of another's stage goes on from its own copy when that stage is extended.
+    watched = (path for path in now if not (settings.prepared and Path(path).name == "final.xml"))
+    edited = (path for path in watched if recorded.files.get(path, now[path]) != now[path])
     return found + [f"model: the content of {Path(path).name} has changed" for path in edited]
 
 

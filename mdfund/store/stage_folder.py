@@ -80,8 +80,7 @@ class StageFolder:
         if checkpoint.owner != self._owner:
             return "belongs to another run or stage"
         for name in (ENERGIES, TRAJECTORY):
-            path = self.path / name
-            if (path.stat().st_size if path.exists() else 0) < checkpoint.sizes.get(name, 0):
+            if self._size(name) < checkpoint.sizes.get(name, 0):
                 return f"needs more of {name} than is left"
         return ""
 
@@ -130,13 +129,13 @@ class StageFolder:
         return pdb
 
     def missing(self) -> list[str]:
-        """Return the files that this stage had when it finished, and has no longer."""
+        """Return the files that have gone, or grown shorter, since this stage finished."""
         saved = Checkpoint.unpack(self._checkpoints[0]) if self._checkpoints[0].exists() else None
-        return [
-            name
-            for name in (FINAL, ENERGIES, *(saved.sizes if saved else ()))
-            if not (self.path / name).exists()
-        ]
+        sizes = {FINAL: 1, ENERGIES: 1} | (saved.sizes if saved else {})
+        return [name for name, size in sizes.items() if self._size(name) < size]
+
+    def _size(self, name: str) -> int:
+        return (self.path / name).stat().st_size if (self.path / name).exists() else 0
 
     def final(self, model: Model) -> Model:
         """Return `model` with the positions, velocities and box at the end of the stage."""

@@ -66,7 +66,7 @@ class Experiment:
         return self.sample(2)
 
     def sample(self, stream: int, **changes: Any) -> dict[str, Array]:
-        """Return series of the two energies and the volume. A method that forgets slowly runs longer."""
+        """Return series of two energies, the volume and the pressure. A slow method runs longer."""
         dynamics, rows = self.start(self.equilibrated, stream, **changes), []
         dynamics.step(self.steps // 5)
         for _ in range(_MOST_ROUNDS):
@@ -74,11 +74,18 @@ class Experiment:
                 dynamics.step(_SAMPLE_EVERY)
                 row = _observe(dynamics)
                 kinetic = dynamics.masses @ np.square(dynamics.velocities()).sum(axis=1) / 2
-                rows.append((kinetic, row["potential_kJ_mol"], row.get("volume_nm3", 0.0)))
+                rows.append(
+                    (
+                        kinetic,
+                        row["potential_kJ_mol"],
+                        row.get("volume_nm3", 0.0),
+                        dynamics.pressure() if self.method.barostat.holds_pressure else 0.0,
+                    )
+                )
             columns = np.array(rows).T
             if min(len(independent(column)) for column in columns) >= self.wanted:
                 break
-        return dict(zip(("kinetic_energy", "potential_energy", "volume"), columns, strict=True))
+        return dict(zip(("kinetic_energy", "potential_energy", "volume", "pressure"), columns, strict=True))
 
     def energy_error(self, divisor: int) -> float | None:
         """Return the rms change of the conserved energy between fixed times, with the step divided."""

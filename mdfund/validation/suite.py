@@ -1,4 +1,4 @@
-"""The five tests, and the verdicts that they give."""
+"""The tests, and the verdicts that they give."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -52,6 +52,18 @@ def _temperature(experiment: Experiment) -> Finding:
     error = statistics.standard_error(series)
     near = abs(series.mean() - TEMPERATURE) <= _STANDARD_ERRORS * error + 1e-9 * TEMPERATURE
     return bool(near), f"{series.mean():.2f} ± {error:.2f} K for a set point of {TEMPERATURE:g} K"
+
+
+def _pressure(experiment: Experiment) -> Finding:
+    """The two-state test sees only differences of pressure, so it cannot stand in for this one."""
+    if (wanted := experiment.method.pressure) is None:
+        return None, "there is no barostat"
+    series = experiment.samples["pressure"]
+    error = statistics.standard_error(series)
+    # Monte Carlo counts the frozen centre of mass as a molecule, which shifts the pressure by kT/V.
+    slack = KB * TEMPERATURE / experiment.samples["volume"].mean() / BAR
+    near = abs(series.mean() - wanted) <= _STANDARD_ERRORS * error + slack
+    return bool(near), f"{series.mean():.0f} ± {error:.0f} bar for a set point of {wanted:g} bar"
 
 
 def _kinetic_energy(experiment: Experiment) -> Finding:
@@ -120,12 +132,13 @@ def _too_few(samples: int) -> Finding:
 
 TESTS: dict[str, Callable[[Experiment], Finding]] = {
     "temperature": _temperature,
+    "pressure": _pressure,
     "kinetic-energy": _kinetic_energy,
     "ensemble": _ensemble,
     "order": _order,
     "reversal": _reversal,
 }
-_SAMPLING = ("temperature", "kinetic-energy", "ensemble")
+_SAMPLING = ("temperature", "pressure", "kinetic-energy", "ensemble")
 
 
 def validate(

@@ -1,5 +1,6 @@
 """Decides whether a protocol may go into a folder: as a new run, or as more of the one that is there."""
 
+import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,10 +15,13 @@ _OURS = re.compile(r"model|protocol\.toml|\d\d+-[a-z-]+")
 
 def check_vacant(folder: Path, model: Model) -> None:
     """Refuse a folder that has no run.json, but has files with the names that a run would write."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir():
+        raise InputError(f"cannot write to {folder}: {nearest} is a file; name a folder for the run")
+    if not os.access(nearest, os.W_OK):
+        raise InputError(f"cannot write to {nearest}; choose another folder")
     if not folder.exists():
         return
-    if not folder.is_dir():
-        raise InputError(f"{folder} is a file; name a folder for the run")
     taken = sorted(path.name for path in folder.iterdir() if _OURS.fullmatch(path.name))
     if (
         "model" in taken

@@ -22,7 +22,7 @@ from mdfund.progress import Progress
 from mdfund.store import atomic, manifest, provenance
 from mdfund.store.lock import locked
 from mdfund.store.manifest import Manifest, StageRecord
-from mdfund.store.model_files import read_model, write_model
+from mdfund.store.model_files import read_model, stored_digest, write_model
 from mdfund.store.stage_folder import FINAL, TRAJECTORY, StageFolder
 from mdfund_protocols import continuation, forecast
 from mdfund_protocols.stopping import watching
@@ -75,6 +75,7 @@ class Runner:
                         start = stage.apply_forces(model)
                         job = Job(
                             start,
+                            self.model,
                             folder,
                             record,
                             self.platform,
@@ -108,6 +109,10 @@ class Runner:
     def _find_model(self, source: Model | ModelSettings) -> Model:
         """A continued run uses its stored model, since another machine might prepare it differently."""
         recorded, stored = self.recorded and self.recorded.model, self.folder / "model"
+        if recorded and stored.exists() and stored_digest(stored) != recorded.digest:
+            raise InputError(
+                f"{stored} has been changed since the run began; restore it, or run into a new folder"
+            )
         if recorded and self.model_settings and recorded.settings:
             continuation.refuse_changes(self.folder, provenance.changes(recorded, self.model_settings))
             if stored.exists():
@@ -162,7 +167,7 @@ class Runner:
                 raise InputError(f"{folder.path / FINAL} is missing; restore it, or run into a new folder")
             elif missing:
                 self.progress.warn(
-                    f"{record.folder} is finished, but has lost {', '.join(sorted(set(missing)))}"
+                    f"{record.folder} is finished, but has lost all or part of {', '.join(missing)}"
                 )
 
     def _save(self) -> None:
@@ -192,6 +197,10 @@ class Runner:
         ):
             self.progress.warn(
                 "OpenMM's Reference platform can miss pairs in a small triclinic box; prefer CPU"
+            )
+        if self.model.velocities is not None and getattr(self.stages[0], "velocities", "") == "keep":
+            self.progress.say(
+                'The model\'s velocities are kept; an independent replica needs velocities = "maxwell".'
             )
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")

@@ -2,6 +2,7 @@
 
 import errno
 import json
+import os
 import pickle
 import shutil
 import signal
@@ -250,3 +251,31 @@ def test_a_moved_folder_with_any_name_opens(half, tmp_path, whole):
     moved = shutil.move(half, tmp_path / "計算 結果")
     assert len(produce(0.8).run(ARGON, moved, quiet=True).trajectory("produce")) == 20
     assert outputs(moved) == whole
+
+
+def test_an_edited_model_is_not_continued(half):
+    path = half / "model/system.xml"
+    path.write_text(path.read_text().replace('eps=".99', 'eps="2.99'))
+    with pytest.raises(mdfund.InputError, match="has been changed since the run began"):
+        produce(0.8).run(ARGON, half)
+
+
+def test_a_finished_stage_that_was_cut_short_is_pointed_out(half, capsys):
+    os.truncate(half / "01-produce/trajectory.xtc", 100)
+    produce().run(ARGON, half, quiet=True)
+    assert "lost all or part of trajectory.xtc" in capsys.readouterr().err
+
+
+def test_a_run_outlives_an_extension_of_the_stage_that_it_began_from(half, tmp_path):
+    produce().run(mdfund.prepare(prepared=half / "01-produce"), tmp_path / "child", quiet=True)
+    produce(0.8).run(ARGON, half, quiet=True)
+    assert produce(0.8).run(mdfund.prepare(prepared=half / "01-produce"), tmp_path / "child").finished
+
+
+@pytest.mark.parametrize("thermostat", ["nose-hoover-chain", "berendsen", "none"])
+def test_a_blow_up_before_the_first_row(tmp_path, thermostat):
+    peptide = mdfund.prepare(sequence="YGGFM", solvent="vacuum")
+    stages = [Minimize(steps=50), Produce(duration=2, timestep="20 fs", log_every=0.1, thermostat=thermostat)]
+    with pytest.raises(mdfund.RunError, match=r"blew up.*Suspect atoms.*last good state"):
+        Protocol(stages, seed=1, platform="Reference").run(peptide, tmp_path, quiet=True)
+    assert (mdfund.Run(tmp_path).energies("produce").potential_kJ_mol < 1e5).all()

@@ -124,7 +124,7 @@ class DynamicStage(Stage, Method):
             result[column] = mean
             words.append(f"{mean:.1f} K" if column == "temperature_K" else f"{mean:.4f} g/ml")
         rows = job.folder.energies().dropna(subset="conserved_kJ_mol")
-        if len(rows) > 2:
+        if len(rows) > 2 and not job.record.recoveries:
             result["conserved_drift_kJ_mol_ns"] = drift = float(
                 1000 * np.polyfit(rows.time_ps, rows.conserved_kJ_mol, 1)[0]
             )

@@ -4,7 +4,7 @@ import pytest
 
 from mdfund import InputError
 from mdfund.validation import validate
-from mdfund_plugins import MTK, BerendsenBarostat, CRescale, NoseHooverChain
+from mdfund_plugins import MTK, BerendsenBarostat, CRescale, MonteCarlo, NoseHooverChain
 from support import cli
 
 
@@ -51,6 +51,14 @@ def test_rejects_berendsen_s_barostat():
     assert failed(
         validate("barostat", BerendsenBarostat(tau=0.3, interval=10), tests=["ensemble"], length=0.4)
     ) == {"ensemble"}
+
+
+def test_rejects_a_barostat_at_the_wrong_pressure():
+    class Offset(MonteCarlo):
+        def install(self, system, method, seed):
+            super().install(system, method.replace(pressure=method.pressure + 200), seed)
+
+    assert failed(validate("barostat", Offset(interval=5), tests=["pressure"], length=0.4)) == {"pressure"}
 
 
 def test_one_oscillator_needs_a_chain():

@@ -100,3 +100,16 @@ def test_hydrogen_masses_equal_openmm_s(data):
     heavier = HydrogenMass().apply(model)
     np.testing.assert_allclose(heavier.masses, model.replace(system=theirs).masses)
     np.testing.assert_array_equal(HydrogenMass().apply(heavier).masses, heavier.masses)
+
+
+def test_heavy_hydrogens_keep_their_velocities_from_stage_to_stage(tmp_path):
+    peptide = mdfund.prepare(sequence="GA", solvent="vacuum")
+
+    def last_kinetic(folder, *durations):
+        stages = [Produce(duration=time, thermostat="none", forces=[HydrogenMass()]) for time in durations]
+        run = Protocol([Minimize(), *stages], seed=1, platform="Reference").run(
+            peptide, tmp_path / folder, quiet=True
+        )
+        return run.energies(run.stages[-1]).kinetic_kJ_mol.iloc[-1]
+
+    assert last_kinetic("two", 0.02, 0.02) == pytest.approx(last_kinetic("one", 0.04), rel=1e-4)
