@@ -112,7 +112,7 @@ def _order(experiment: Experiment) -> Finding:
         min(experiment.method.integrator.order, experiment.method.barostat.order),
     )
     return bool(
-        order > expected - 0.4
+        expected - 0.4 < order < expected + 3
     ), f"the conserved energy's error falls as h^{order:.2f}; h^{expected} is claimed"
 
 

@@ -22,7 +22,8 @@ def warmed(model, steps, **method):
 
 def test_lennard_jones_liquid_has_nist_s_energy_and_pressure():
     """NIST's Monte Carlo values at T* = 0.85 and ρ* = 0.776: 500 atoms, cutoff 3 σ, tail corrections."""
-    state = {"temperature": 0.85 * EPSILON / KB, "timestep": "10 fs"}
+    # NIST's ideal-gas term counts all N atoms, so the centre of mass is left free.
+    state = {"temperature": 0.85 * EPSILON / KB, "timestep": "10 fs", "remove_motion": "none"}
     dynamics = start(warmed(mdfund.systems.lj_liquid(500, 0.776), 5000, **state), "CPU", **state)
     manometer, rows = mdfund.Manometer(dynamics.context), []
     for _ in range(2400):

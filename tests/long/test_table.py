@@ -33,12 +33,18 @@ def test_berendsen_barostat():
         *CANONICAL,
         "none",
         {"type": "nose-hoover-chain", "interval": 4},
-        {"type": "nose-hoover-chain", "groups": ["index < 10"], "yoshida": 3},
     ],
     ids=str,
 )
 def test_right_thermostats(name):
     assert not failures("thermostat", name, length=4)
+
+
+def test_separate_baths():
+    """Unequal scaling makes a little total momentum, and removing that cannot be undone."""
+    chains = {"type": "nose-hoover-chain", "groups": ["index < 10"], "yoshida": 3}
+    assert failures("thermostat", chains, length=4) == {"reversal"}
+    assert not failures("thermostat", chains, system="free-centre", tests=["order", "reversal"])
 
 
 @pytest.mark.parametrize("name", ["berendsen", "rescale"])
