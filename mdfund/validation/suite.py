@@ -111,9 +111,8 @@ def _order(experiment: Experiment) -> Finding:
         np.log(coarse / fine) / np.log(4),
         min(experiment.method.integrator.order, experiment.method.barostat.order),
     )
-    return bool(
-        expected - 0.4 < order < expected + 3
-    ), f"the conserved energy's error falls as h^{order:.2f}; h^{expected} is claimed"
+    fits = expected - 0.4 < order < expected + 3  # far too steep a fall means an unstable step
+    return bool(fits), f"the conserved energy's error falls as h^{order:.2f}; h^{expected} is claimed"
 
 
 def _reversal(experiment: Experiment) -> Finding:

@@ -22,13 +22,13 @@ def warmed(model, steps, **method):
 
 def test_lennard_jones_liquid_has_nist_s_energy_and_pressure():
     """NIST's Monte Carlo values at T* = 0.85 and ρ* = 0.776: 500 atoms, cutoff 3 σ, tail corrections."""
-    # NIST's ideal-gas term counts all N atoms, so the centre of mass is left free.
-    state = {"temperature": 0.85 * EPSILON / KB, "timestep": "10 fs", "remove_motion": "none"}
+    state = {"temperature": 0.85 * EPSILON / KB, "timestep": "10 fs"}
     dynamics = start(warmed(mdfund.systems.lj_liquid(500, 0.776), 5000, **state), "CPU", **state)
     manometer, rows = mdfund.Manometer(dynamics.context), []
     for _ in range(2400):
         dynamics.step(60)
         pressure = manometer.read().bar * 0.0602214076 * SIGMA**3 / EPSILON
+        pressure += 0.85 * 0.776 / 500  # NIST's ideal-gas term counts the frozen centre of mass too
         rows.append((dynamics.observe()["potential_kJ_mol"] / 500 / EPSILON, pressure))
     for name, series, (value, error) in zip(
         "UP", np.array(rows).T, [(-5.5121, 0.0005), (0.0068, 0.0018)], strict=True
