@@ -134,7 +134,7 @@ class Dimension:
         number, name = float(parts[1]), parts[2]
         if not name:
             raise InputError(f"{value!r} has no unit; write it like '{text} {self.unit}'")
-        if re.match(r"[:\d]", name):
+        if re.match(r":|\d(?!\s*/)", name):
             raise InputError(f"{value!r} is not one number and a unit; write it like '90 {self.unit}'")
         if name.replace(" ", "") in ("°C", "degC"):
             number, name = number + 273.15, "K"

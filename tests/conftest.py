@@ -6,10 +6,19 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("POCL_MAX_PTHREAD_COUNT", "1")
 
+import locale
 from pathlib import Path
 
 import openmm
 import pytest
+
+_CHARACTERS = locale.setlocale(locale.LC_CTYPE)
+
+
+@pytest.fixture(autouse=True)
+def _keep_the_locale():
+    """An OpenCL Context resets it to ASCII, which would fail whichever test came next."""
+    locale.setlocale(locale.LC_CTYPE, _CHARACTERS)
 
 
 def _missing(reason):

@@ -2,6 +2,7 @@
 
 import ctypes
 import ctypes.util
+import locale
 import os
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
@@ -32,12 +33,15 @@ class Platform:
     properties: dict[str, str] = field(default_factory=dict)
 
     def context(self, system: openmm.System, integrator: openmm.Integrator) -> openmm.Context:
+        characters = locale.setlocale(locale.LC_CTYPE)
         try:
             return openmm.Context(system, integrator, openmm.Platform.getPlatform(self.name), self.properties)
         except openmm.OpenMMException as error:
             raise InputError(
                 f"OpenMM cannot set up this system on the {self.name} platform: {error}"
             ) from error
+        finally:
+            locale.setlocale(locale.LC_CTYPE, characters)  # OpenCL resets it to ASCII
 
     def __str__(self) -> str:
         wording = {"DeviceName": "{}", "Precision": "{} precision", "Threads": "threads: {}"}
