@@ -17,7 +17,7 @@ _CHARACTERS = locale.setlocale(locale.LC_CTYPE)
 
 @pytest.fixture(autouse=True)
 def _keep_the_locale():
-    """An OpenCL Context resets it to ASCII, which would fail whichever test came next."""
+    """PME on OpenCL resets it to ASCII, which would fail whichever test came next."""
     locale.setlocale(locale.LC_CTYPE, _CHARACTERS)
 
 

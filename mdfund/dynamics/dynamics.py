@@ -13,7 +13,7 @@ from mdfund.dynamics.compose import Method
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.methods import STAGE_FRACTION, Piston
 from mdfund.dynamics.molecules import Molecules
-from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.platform import Platform, keeping_locale
 from mdfund.dynamics.pressure import atomic_excess
 from mdfund.dynamics.surface import FORCE
 from mdfund.model.model import SPEED, Model, fixed_atoms
@@ -132,7 +132,8 @@ class Dynamics:
 
     def restore(self, saved: bytes | openmm.State) -> None:
         """Go back to a binary checkpoint, or to a `state`."""
-        self.context.reinitialize()
+        with keeping_locale():
+            self.context.reinitialize()
         load = self.context.loadCheckpoint if isinstance(saved, bytes) else self.context.setState
         load(saved)
         # OpenMM's barostats count the steps to their next move outside the checkpoint. Wind them forward.

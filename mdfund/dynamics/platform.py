@@ -4,6 +4,8 @@ import ctypes
 import ctypes.util
 import locale
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
@@ -25,6 +27,16 @@ PlatformName = Annotated[
 ]
 
 
+@contextmanager
+def keeping_locale() -> Iterator[None]:
+    """Setting up PME on OpenCL resets the process to ASCII, for every file that is opened later."""
+    characters = locale.setlocale(locale.LC_CTYPE)
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_CTYPE, characters)
+
+
 @dataclass(frozen=True)
 class Platform:
     """An OpenMM platform with its properties."""
@@ -32,16 +44,14 @@ class Platform:
     name: str
     properties: dict[str, str] = field(default_factory=dict)
 
+    @keeping_locale()
     def context(self, system: openmm.System, integrator: openmm.Integrator) -> openmm.Context:
-        characters = locale.setlocale(locale.LC_CTYPE)
         try:
             return openmm.Context(system, integrator, openmm.Platform.getPlatform(self.name), self.properties)
         except openmm.OpenMMException as error:
             raise InputError(
                 f"OpenMM cannot set up this system on the {self.name} platform: {error}"
             ) from error
-        finally:
-            locale.setlocale(locale.LC_CTYPE, characters)  # OpenCL resets it to ASCII
 
     def __str__(self) -> str:
         wording = {"DeviceName": "{}", "Precision": "{} precision", "Threads": "threads: {}"}
