@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mdfund.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
+    from mdfund import analysis, report
     from mdfund.dynamics.compose import integrator
     from mdfund.dynamics.freedom import degrees_of_freedom
     from mdfund.dynamics.minimize import minimize
@@ -25,6 +26,7 @@ __all__ = [
     "Model",
     "Run",
     "RunError",
+    "analysis",
     "degrees_of_freedom",
     "export",
     "integrator",
@@ -32,6 +34,7 @@ __all__ = [
     "plugin",
     "prepare",
     "pressure",
+    "report",
     "systems",
 ]
 
@@ -51,6 +54,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("analysis", "report"):
+        return import_module(f"mdfund.{name}")
     if name == "systems":
         return import_module("mdfund.model.systems")
     if name in _HOMES:

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from mdfund import __version__
-from mdfund.cli import export, plugins, run, status, validate
+from mdfund.cli import analyze, export, plugins, run, status, validate
 from mdfund.errors import InputError, Interrupted, RunError
 
 app = typer.Typer(
@@ -14,6 +14,7 @@ app = typer.Typer(
 app.command()(run.run)
 app.command()(run.prepare)
 app.command()(status.status)
+app.command()(analyze.analyze)
 app.command()(export.export)
 app.command()(plugins.plugins)
 app.command()(validate.validate)

@@ -7,6 +7,7 @@ from mdfund.dynamics.compose import Method, compose
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.integrators import COUPLINGS, Integrator
 from mdfund.dynamics.motion import count_rotations
+from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
 from mdfund.model import box
 from mdfund.model.model import Model, fixed_atoms, remove_forces
@@ -22,22 +23,35 @@ def bare_system(model: Model) -> openmm.System:
     return system
 
 
-def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, Integrator]:
-    """Return the System and the integrator for a method, or refuse a pairing that cannot work."""
+def bare_context(model: Model, platform: Platform) -> openmm.Context:
+    """Return a Context at the model's positions, for energies and forces but not for steps."""
+    context = platform.context(bare_system(model), openmm.VerletIntegrator(0.001))
+    context.setPositions(model.positions)
+    return context
+
+
+def moving_system(model: Model, remove_motion: str) -> tuple[openmm.System, int]:
+    """Return the bare System with the overall motion removed, and the number of frozen rotations."""
     system = bare_system(model)
-    if method.remove_motion != "auto":
+    if remove_motion != "auto":
         remove_forces(system, openmm.CMMotionRemover)
-        if method.remove_motion != "none":
+        if remove_motion != "none":
             system.addForce(openmm.CMMotionRemover())
     if fixed_atoms(system) and holds_momentum(system):
         raise InputError("momentum is not conserved next to fixed atoms; set remove_motion to 'none'")
     rotations = 0
-    if method.remove_motion == "rotation":
+    if remove_motion == "rotation":
         if model.box is not None:
             raise InputError(
                 "angular momentum is not conserved in a periodic box; remove only the translation"
             )
         rotations = count_rotations(model.masses, model.xyz)
+    return system, rotations
+
+
+def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, Integrator]:
+    """Return the System and the integrator for a method, or refuse a pairing that cannot work."""
+    system, rotations = moving_system(model, method.remove_motion)
     if method.barostat.holds_pressure:
         if model.box is None:
             raise InputError("a barostat needs a periodic box; remove the pressure and the barostat")

@@ -35,6 +35,10 @@ class Plan:
     """The set point in K, against the fraction of the steps done."""
     settled: Callable[[int], bool] = lambda step: False
     """Whether the stage may end at this step, before its last."""
+    atoms: list[int] | None = None
+    """The atoms in a frame, if not all."""
+    velocities: bool = False
+    """Whether frames have velocities."""
 
     def next_stop(self, step: int, ramped: bool) -> int:
         tread = max(1, self.steps // _RAMP_TREADS) if ramped else _BLOCK
@@ -56,6 +60,8 @@ class Loop:
         else:
             for doubt in doubts(self.dynamics):
                 job.warn(doubt)
+            if plan.atoms:
+                job.folder.save_topology(job.model, plan.atoms)
             self._checkpoint()
 
     def run(self) -> float:
@@ -102,16 +108,19 @@ class Loop:
                 dynamics.context.setParameter(STAGE_FRACTION, stop / plan.steps)
             dynamics.step(stop - step)
             step = stop
-            if step % plan.log == 0:
+            if logs := step % plan.log == 0:
                 job.folder.log(row := self._observe(row))
-                self._check_finite()
-                self._last_good = dynamics.state()
-            if step % plan.save == 0:
-                self._check_finite()
-                job.folder.save_frame(dynamics.context, step * dynamics.method.timestep)
             over, reason = step == plan.steps or plan.settled(step), job.stop_reason()
-            if step % plan.checkpoint == 0 or over or reason:
-                self._check_finite()
+            saves, checkpoints = step % plan.save == 0, step % plan.checkpoint == 0 or over or reason
+            if logs or saves or checkpoints:
+                state = _finite(dynamics.state())
+            if logs:
+                self._last_good = state
+            if saves:
+                job.folder.save_frame(
+                    dynamics.context, step * dynamics.method.timestep, plan.atoms, plan.velocities
+                )
+            if checkpoints:
                 self._checkpoint()
             meter.update(step, row)
             if reason and not over:
@@ -122,11 +131,6 @@ class Loop:
         if self.plan.pressure != "none" and self.dynamics.has_pressure:
             row["pressure_bar"] = self.dynamics.pressure(molecular=self.plan.pressure == "molecular")
         return row
-
-    def _check_finite(self) -> None:
-        values = self.dynamics.positions(), self.dynamics.velocities()
-        if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
-            raise FloatingPointError("positions or velocities are out of range")
 
     def _checkpoint(self) -> None:
         binary = self.dynamics.context.createCheckpoint()
@@ -180,3 +184,10 @@ class Loop:
 
     def _open(self) -> Checkpoint | None:
         return self.job.folder.open(self.job.warn, list(self.dynamics.integrator.readings()))
+
+
+def _finite(state: openmm.State) -> openmm.State:
+    values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
+    if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
+        raise FloatingPointError("positions or velocities are out of range")
+    return state

@@ -14,6 +14,7 @@ from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import split_terms
 from mdfund.errors import InputError
+from mdfund.model.box import is_triclinic
 from mdfund.model.model import SPEED, constraints, fixed_atoms, masses
 from mdfund.units import BAR, Array, plain
 
@@ -65,7 +66,7 @@ class Manometer:
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)
         box = plain(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
-        platform, size = _TRICLINIC if np.tril(box, -1).any() else _RECTANGULAR
+        platform, size = _TRICLINIC if is_triclinic(box) else _RECTANGULAR
         self._probes = {strain: _probe(split, strain, platform) for strain in (size, -size)}
 
     def read(self, molecular: bool = True) -> PressureReading:

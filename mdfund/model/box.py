@@ -21,6 +21,10 @@ SHAPES = {
 }
 
 
+def is_triclinic(box: Array) -> bool:
+    return bool(np.tril(box, -1).any())
+
+
 def longest_cutoff(box: Array) -> float:
     """Return the longest cutoff at which no atom can see two images of another."""
     return float(box.diagonal().min()) / 2

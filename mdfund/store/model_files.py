@@ -7,6 +7,7 @@ import shutil
 import zipfile
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 from xml.parsers import expat
 
 import numpy as np
@@ -17,7 +18,7 @@ from mdfund.errors import InputError, located
 from mdfund.model.model import SPEED, Model, digest
 from mdfund.store import atomic
 from mdfund.text import read_text
-from mdfund.units import plain
+from mdfund.units import Array, plain
 
 
 def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
@@ -61,6 +62,21 @@ def stored_digest(folder: Path) -> str:
     """Return the digest that the model had when it was written, if the files are as they were."""
     model = read_model(folder)
     return digest(read_text(folder / "system.xml"), model)
+
+
+def read_weights(folder: Path) -> Array:
+    """Return `Model.weights` without loading the forces, which is slow, and refused for a PythonForce."""
+    try:
+        with (folder / "system.xml").open("rb") as file:
+            particles = next(node for _, node in ElementTree.iterparse(file) if node.tag == "Particles")
+        weights = np.array([float(particle.attrib["mass"]) for particle in particles])
+    except (OSError, ValueError, KeyError, StopIteration, ElementTree.ParseError) as error:
+        raise _damaged(folder / "system.xml", error) from error
+    if fixed := {i for i, particle in enumerate(particles) if not weights[i] and not len(particle)}:
+        for atom in read_topology(folder).atoms():
+            if atom.index in fixed and atom.element:
+                weights[atom.index] = atom.element.mass.value_in_unit(unit.dalton)
+    return weights
 
 
 def read_xml(path: Path, root: str) -> Any:

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mdfund.errors import InputError, unknown
+from mdfund.errors import InputError, located, unknown
 from mdfund.model.model import Model
+from mdfund.model.selection import select
+from mdfund.registry import build
 from mdfund.store import xtc
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, read_topology
@@ -52,7 +54,8 @@ class Run:
         # The file has times too, but in single precision.
         times = TIME.read(self._record(stage).settings["save_every"]) * np.arange(1, len(xyz) + 1)
         topology = mdtraj.Topology.from_openmm(read_topology(self.folder / "model"))
-        trajectory = mdtraj.Trajectory(xyz, topology, time=times)
+        atoms = self._saved_atoms(stage)
+        trajectory = mdtraj.Trajectory(xyz, topology.subset(atoms) if atoms else topology, time=times)
         trajectory.unitcell_vectors = boxes
         return trajectory
 
@@ -68,6 +71,20 @@ class Run:
         if self._record(stage).state != "done":
             raise InputError(f"the stage {stage!r} is not finished; continue the run first")
         return self._folder(stage).final(model)
+
+    def _saved_atoms(self, stage: str) -> list[int] | None:
+        atoms = self._record(stage).settings.get("save_atoms")
+        return None if atoms is None else select(read_topology(self.folder / "model"), atoms)
+
+    def _stage_model(self, stage: str) -> Model:
+        """Return the model as the stage began, with the stage's forces rebuilt from their settings."""
+        record = self._record(stage)
+        index = self.stages.index(record.folder)
+        model = self.model(self.stages[index - 1] if index else None)
+        with located(f"cannot rebuild the forces of {record.folder}"):
+            for force in record.settings.get("forces", ()):
+                model = build("force", force).apply(model)
+        return model
 
     def _record(self, stage: str) -> StageRecord:
         found = [record for record in self._manifest.stages if stage in (record.folder, record.name)]

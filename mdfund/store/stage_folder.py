@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import openmm
-from openmm import unit
+from openmm import app, unit
 
 from mdfund.errors import InputError
-from mdfund.model.model import Model
-from mdfund.store import atomic, xtc
+from mdfund.model.model import SPEED, Model
+from mdfund.store import atomic, trr, xtc
 from mdfund.store.checkpoint import Checkpoint
 from mdfund.store.model_files import pdb_text, read_xml
 from mdfund.units import plain
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     import pandas
 
 ENERGIES, TRAJECTORY, FINAL = "energies.csv", "trajectory.xtc", "final.xml"
+VELOCITIES, SAVED_ATOMS = "trajectory.trr", "trajectory.pdb"
+_APPENDED = (ENERGIES, TRAJECTORY, VELOCITIES)
 COLUMNS = (
     "step",
     "time_ps",
@@ -56,7 +58,7 @@ class StageFolder:
             unsound.unlink()  # or it would become the previous one
         for name in (FINAL, "final.pdb"):
             (self.path / name).unlink(missing_ok=True)
-        for name in (ENERGIES, TRAJECTORY):
+        for name in _APPENDED:
             self._cut(name, checkpoint.sizes.get(name, 0))
         return checkpoint
 
@@ -79,7 +81,7 @@ class StageFolder:
             return "is damaged"
         if checkpoint.owner != self._owner:
             return "belongs to another run or stage"
-        for name in (ENERGIES, TRAJECTORY):
+        for name in _APPENDED:
             if self._size(name) < checkpoint.sizes.get(name, 0):
                 return f"needs more of {name} than is left"
         return ""
@@ -99,15 +101,29 @@ class StageFolder:
         cells = (f"{row[column]:.14g}" if column in row else "" for column in self._columns)
         self._append(ENERGIES, (",".join(cells) + "\n").encode())
 
-    def save_frame(self, context: openmm.Context, time: float) -> None:
+    def save_frame(
+        self, context: openmm.Context, time: float, atoms: list[int] | None = None, velocities: bool = False
+    ) -> None:
         """Add a frame to the trajectory, with whole molecules wrapped into the box."""
-        state, box = _wrapped(context)
-        xyz = plain(state.getPositions(asNumpy=True), unit.nanometer)
+        state, box = _wrapped(context, velocities)
+        step, chosen = state.getStepCount(), atoms or slice(None)
+        xyz = plain(state.getPositions(asNumpy=True), unit.nanometer)[chosen]
         rows = None if box is None else plain(box, unit.nanometer)
-        self._append(TRAJECTORY, xtc.encode(state.getStepCount(), time, xyz, rows))
+        self._append(TRAJECTORY, xtc.encode(step, time, xyz, rows))
+        if velocities:
+            speeds = plain(state.getVelocities(asNumpy=True), SPEED)[chosen]
+            self._append(VELOCITIES, trr.encode(step, time, xyz, rows, speeds))
+
+    def save_topology(self, model: Model, atoms: list[int]) -> None:
+        """Write the PDB file with which other programs open a trajectory of only these atoms."""
+        part, kept = app.Modeller(model.topology, model.positions), set(atoms)
+        part.delete([atom for atom in model.topology.atoms() if atom.index not in kept])
+        atomic.write(
+            self.path / SAVED_ATOMS, pdb_text(part.topology, model.xyz[atoms] * unit.nanometer, model.box)
+        )
 
     def save_checkpoint(self, step: int, engine: str, binary: bytes, portable: str) -> None:
-        outputs = (name for name in (ENERGIES, TRAJECTORY) if (self.path / name).exists())
+        outputs = (name for name in _APPENDED if (self.path / name).exists())
         sizes = {name: atomic.sync(self.path / name) for name in outputs}
         saved = Checkpoint(
             owner=self._owner, step=step, sizes=sizes, engine=engine, binary=binary, portable=portable
@@ -156,7 +172,7 @@ class StageFolder:
         return pandas.read_csv(io.BytesIO(text[: text.rfind(b"\n") + 1]), dtype=types)
 
 
-def _wrapped(context: openmm.Context) -> tuple[openmm.State, unit.Quantity | None]:
+def _wrapped(context: openmm.Context, velocities: bool = False) -> tuple[openmm.State, unit.Quantity | None]:
     periodic = context.getSystem().usesPeriodicBoundaryConditions()
-    state = context.getState(positions=True, enforcePeriodicBox=periodic)
+    state = context.getState(positions=True, velocities=velocities, enforcePeriodicBox=periodic)
     return state, state.getPeriodicBoxVectors(asNumpy=True) if periodic else None

@@ -8,7 +8,7 @@ import openmm
 from openmm import unit
 
 from mdfund.errors import InputError, located
-from mdfund.model.box import check_cutoff
+from mdfund.model.box import check_cutoff, is_triclinic
 from mdfund.model.forcefields import FAMILIES, net_charge
 from mdfund.model.formats import placement
 from mdfund.model.formats.amber import read_amber
@@ -138,7 +138,7 @@ def _box(prepared: Prepared, state: Coordinates, settings: ModelSettings) -> Arr
     """The user's box comes first, then that of the coordinates, then that of the topology."""
     if settings.box:
         if state.box is not None:
-            if not settings.box_angles and np.tril(state.box, -1).any():
+            if not settings.box_angles and is_triclinic(state.box):
                 raise InputError("the box of its coordinates is not rectangular; give `box_angles` too")
             prepared.notes.append("Used the given box instead of that of the coordinates.")
         if (box := box_vectors(settings.box, settings.box_angles or [math.pi / 2] * 3)) is None:

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-import openmm
 from pydantic import Field, model_validator
 
 from mdfund.contracts import Job, Method, Model, Stage, Surface
-from mdfund.dynamics.assembly import assemble, bare_system, check_cutoff
+from mdfund.dynamics.assembly import assemble, bare_context, check_cutoff
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.loop import Loop, Plan
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.trouble import refuse_clashes
-from mdfund.errors import InputError
+from mdfund.errors import InputError, located
+from mdfund.model.selection import Selection
 from mdfund.units import TIME, Time
 from mdfund_protocols.stages.timing import seconds_per_call
 
@@ -31,6 +31,8 @@ class DynamicStage(Stage, Method):
     passes_temperature_on: ClassVar[bool] = True
     # A force in kJ/mol/nm that shows a severe clash. Motion at room temperature reaches a tenth of it.
     severe_force: ClassVar[float] = 1e5
+    # The last part of the stage, whose mean temperature and density sum it up.
+    closing_share: ClassVar[float] = 0.5
 
     duration: Time = Field(gt=0)
     """Simulated time, such as "10 ns"."""
@@ -38,6 +40,10 @@ class DynamicStage(Stage, Method):
     """Time between rows of energies.csv: 1 ps, or less in a short stage."""
     save_every: Interval | None = None
     """Time between frames of the trajectory: 10 ps, or less in a short stage."""
+    save_atoms: Selection | None = None
+    """The atoms in the trajectory, such as "solute"; all unless given. trajectory.pdb is their topology."""
+    save_velocities: bool = False
+    """Whether to write trajectory.trr as well, with velocities and with positions that are not rounded."""
     checkpoint_every: Interval | None = None
     """Time between checkpoints: 100 ps, or less in a short stage."""
     log_pressure: Literal["molecular", "atomic", "none"] = "molecular"
@@ -88,6 +94,16 @@ class DynamicStage(Stage, Method):
     def check(self, model: Model) -> None:
         assemble(model, self, seed=1)
         check_cutoff(model, may_shrink=self.barostat.holds_pressure)
+        self._saved_atoms(model)
+
+    def remarks(self, model: Model) -> list[str]:
+        if model.velocities is None or self.velocities != "keep":
+            return []
+        return ['The model\'s velocities are kept; an independent replica needs velocities = "maxwell".']
+
+    def _saved_atoms(self, model: Model) -> list[int] | None:
+        with located("save_atoms"):
+            return None if self.save_atoms is None else model.select(self.save_atoms)
 
     def extends(self, key: str, recorded: Any) -> bool:
         ramps = any(force.ramps() for force in self.forces)  # a longer ramp is another ramp
@@ -110,20 +126,29 @@ class DynamicStage(Stage, Method):
     def plan(self, job: Job) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
         steps, log, save, checkpoint = map(self.steps_in, times)
-        return Plan(steps, log, save, checkpoint, self.log_pressure)
+        return Plan(
+            steps,
+            log,
+            save,
+            checkpoint,
+            self.log_pressure,
+            atoms=self._saved_atoms(job.model),
+            velocities=self.save_velocities,
+        )
 
     def run(self, job: Job) -> str:
-        context = job.platform.context(bare_system(job.model), openmm.VerletIntegrator(0.001))
-        refuse_clashes(job.model, Surface(context).at(job.model.xyz), self.severe_force)
-        del context
-
+        if not job.record.step:
+            start = Surface(bare_context(job.model, job.platform)).at(job.model.xyz)
+            refuse_clashes(job.model, start, self.severe_force)
         speed = Loop(job, self, self.plan(job)).run()
         result = job.record.result = {"time_ps": job.record.step * self.timestep}
         words = [TIME.write(result["time_ps"])]
-        for column, mean in self.closing_values(job).items():
+        rows = job.folder.energies()
+        closing = rows[["temperature_K", "density_g_ml"]].tail(max(1, round(self.closing_share * len(rows))))
+        for column, mean in closing.mean().dropna().items():
             result[column] = mean
             words.append(f"{mean:.1f} K" if column == "temperature_K" else f"{mean:.4f} g/ml")
-        rows = job.folder.energies().dropna(subset="conserved_kJ_mol")
+        rows = rows.dropna(subset="conserved_kJ_mol")
         if len(rows) > 2 and not job.record.recoveries:
             result["conserved_drift_kJ_mol_ns"] = drift = float(
                 1000 * np.polyfit(rows.time_ps, rows.conserved_kJ_mol, 1)[0]
@@ -135,8 +160,3 @@ class DynamicStage(Stage, Method):
             result["ns_per_day"] = speed
             words.append(f"{speed:.1f} ns/day")
         return ", ".join(words)
-
-    def closing_values(self, job: Job, share: float = 0.5) -> dict[str, float]:
-        """Return the mean temperature and density over the last part of the stage."""
-        rows = job.folder.energies()[["temperature_K", "density_g_ml"]]
-        return dict(rows.tail(max(1, round(share * len(rows)))).mean().dropna())

@@ -23,6 +23,7 @@ class Heat(DynamicStage):
     name = "heat"
     reference = "Komeiji, section 11.7"
     usual_start: ClassVar[float] = 5.0
+    closing_share: ClassVar[float] = 0.0
 
     duration: Time = Field(100.0, gt=0)
     """Length of the ramp."""
@@ -49,6 +50,3 @@ class Heat(DynamicStage):
         start, end = self.start_temperature, self.temperature
         assert start and end
         return replace(super().plan(job), ramp=lambda done: start + (end - start) * done)
-
-    def closing_values(self, job: Job, share: float = 0.0) -> dict[str, float]:
-        return super().closing_values(job, share)

@@ -1,7 +1,7 @@
 import openmm
 
 from mdfund.contracts import Job, Stage, Surface
-from mdfund.dynamics.assembly import bare_system, check_cutoff
+from mdfund.dynamics.assembly import bare_context, check_cutoff
 from mdfund.dynamics.minimize import Descent, Goal
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.trouble import largest_force
@@ -30,15 +30,11 @@ class Minimize(Stage, Goal):
         return self.steps, super().size(atoms)[1] + 40 * self.steps
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
-        surface, xyz = (
-            Surface(platform.context(bare_system(model), openmm.VerletIntegrator(0.001))),
-            model.xyz,
-        )
+        surface, xyz = Surface(bare_context(model, platform)), model.xyz
         return seconds_per_call(lambda: surface.at(xyz))
 
     def run(self, job: Job) -> str:
-        context = job.platform.context(bare_system(job.model), openmm.VerletIntegrator(0.001))
-        context.setPositions(job.model.positions)
+        context = bare_context(job.model, job.platform)
         first_energy, done = Surface(context).here().energy, 0
         if checkpoint := job.folder.open(job.warn):
             context.setState(checkpoint.state())

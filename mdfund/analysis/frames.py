@@ -1,0 +1,190 @@
+"""The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import mdtraj
+import numpy as np
+from scipy import sparse
+
+from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis.sources import open_source, reading
+from mdfund.errors import InputError, located
+from mdfund.model.model import Model
+from mdfund.model.selection import Selection, select_from
+from mdfund.store.run import Run
+from mdfund.units import TIME, Array, QuantityLike
+
+_LONGEST_BOND = 0.35  # nm
+
+
+class Frames:
+    """The frames to analyse. They are read as they are needed, so a trajectory may be larger than memory.
+
+    `source` is a run (folder or `Run`), a trajectory file that mdtraj reads, an `mdtraj.Trajectory`, or a
+    `Model`, which is one frame. Of a run, the last stage that has frames is taken unless `stage` names
+    another. A file needs `top`, unless it has its own: a topology file, or a `Model` or prepared folder,
+    which also brings the masses and the force field. `begin` and `end` are times, and both are included.
+    `dt` is the time between frames, for files that do not say or say it wrongly.
+    """
+
+    def __init__(
+        self,
+        source: "str | Path | Run | Model | mdtraj.Trajectory",
+        top: "str | Path | Model | mdtraj.Topology | None" = None,
+        *,
+        stage: str | None = None,
+        begin: "QuantityLike | None" = None,
+        end: "QuantityLike | None" = None,
+        stride: int = 1,
+        dt: "QuantityLike | None" = None,
+    ) -> None:
+        self._source = found = open_source(source, top, stage)
+        self.topology: mdtraj.Topology = found.topology
+        self.notes: list[str] = found.notes
+        times = found.reader.times
+        if not len(times):
+            raise InputError(f"{found.name} holds no whole frame")
+        if dt is not None:
+            if (interval := _time("dt", dt)) <= 0:
+                raise InputError("dt: the time between frames must be positive")
+            times = interval * np.arange(len(times), dtype=float)
+        elif len(times) > 1 and not np.ptp(times) > 0:
+            times = np.full(len(times), np.nan)
+        self.timed = bool(np.isfinite(times).all())
+        """Whether the frames have times."""
+        self._frames = self._choose(times, begin, end, stride)
+        self._times = times[self._frames]
+
+    def _choose(self, times: Array, begin: Any, end: Any, stride: int) -> range:
+        if not isinstance(stride, int | np.integer) or stride < 1:
+            raise InputError(f"stride: must be a whole number of frames, 1 or more, not {stride!r}")
+        if begin is None and end is None:
+            return range(0, len(times), stride)
+        self._require_times()
+        if (np.diff(times) <= 0).any():
+            raise InputError(f"the times in {self._source.name} start again or repeat; give dt")
+        first = -np.inf if begin is None else _time("begin", begin)
+        last = np.inf if end is None else _time("end", end)
+        rounding = 2e-7 * abs(times)
+        chosen = np.flatnonzero((times + rounding >= first) & (times - rounding <= last))
+        if not len(chosen):
+            raise InputError(f"no frame is left; they run from {times[0]:g} to {times[-1]:g} ps")
+        return range(chosen[0], chosen[-1] + 1, stride)
+
+    def __len__(self) -> int:
+        return len(self._frames)
+
+    def __repr__(self) -> str:
+        return f"<{len(self)} frames of {self.topology.n_atoms} atoms from {self._source.name}>"
+
+    def chunks(self, atoms: Indices, velocities: bool = False) -> Iterator[Chunk]:
+        """Yield these atoms as they were saved, a few frames at a time."""
+        with reading(self._source.name):
+            for chunk in self._source.reader.read(self._frames, np.asarray(atoms)):
+                if velocities and chunk.velocities is None:
+                    raise InputError(
+                        "velocities are needed in every frame; run a stage with save_velocities = true, "
+                        "or give a TRR file that has them"
+                    )
+                if not np.isfinite(chunk.xyz).all():
+                    raise InputError("some positions are not finite; end the analysis before them")
+                yield chunk
+
+    @cached_property
+    def first(self) -> Chunk:
+        """The first frame, with all atoms."""
+        with reading(self._source.name):
+            return next(self._source.reader.read(self._frames[:1], np.arange(self.topology.n_atoms)))
+
+    @property
+    def times(self) -> Array:
+        """The time of each frame, in ps."""
+        self._require_times()
+        return self._times
+
+    @property
+    def interval(self) -> float:
+        """The time between frames, in ps, for analyses that need them evenly spaced."""
+        if len(times := self.times) < 2:
+            raise InputError("this analysis needs more than one frame")
+        interval = (times[-1] - times[0]) / (len(times) - 1)
+        allowed = 1e-3 * interval + 2.4e-7 * abs(times).max()  # files keep times in single precision
+        if not interval > 0 or abs(np.diff(times) - interval).max() > allowed:
+            raise InputError("the frames are not evenly spaced in time; choose a part with begin and end")
+        return float(interval)
+
+    def _require_times(self) -> None:
+        if not self.timed:
+            raise InputError(f"{self._source.name} has no times; give the time between frames as dt (--dt)")
+
+    def select(self, atoms: Selection) -> Indices:
+        """Return the sorted indices of a selection."""
+        return np.array(select_from(self.topology, self._source.solvent, atoms))
+
+    @cached_property
+    def is_solvent(self) -> np.typing.NDArray[np.bool]:
+        """For each atom, whether it is part of the solvent."""
+        return np.array(self._source.solvent)[self.residue_of]
+
+    @cached_property
+    def residue_of(self) -> Indices:
+        """For each atom, the index of its residue."""
+        residue_of = np.empty(self.topology.n_atoms, dtype=np.intp)
+        for atom in self.topology.atoms:
+            residue_of[atom.index] = atom.residue.index
+        return residue_of
+
+    @cached_property
+    def bonds(self) -> Indices:
+        """The bonded pairs of atoms."""
+        from mdfund.analysis.periodic import minimum_image
+
+        pairs = np.array([(i.index, j.index) for i, j in self.topology.bonds], np.intp).reshape(-1, 2)
+        if not self._source.guessed_bonds:
+            return pairs
+        # Where a file does not mark the end of a chain, readers join it to the start of the next one.
+        apart = self.first.xyz[:, pairs[:, 0]] - self.first.xyz[:, pairs[:, 1]]
+        lengths = np.linalg.norm(minimum_image(apart, self.first.box)[0], axis=1)
+        return np.asarray(pairs[lengths < _LONGEST_BOND])
+
+    @cached_property
+    def molecule_of(self) -> Indices:
+        """For each atom, the index of its molecule: the residues that bonds join."""
+        first, second = self.residue_of[self.bonds].T
+        graph = sparse.coo_array((np.ones(len(first)), (first, second)), (self.topology.n_residues,) * 2)
+        return np.array(sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)[
+            self.residue_of
+        ]
+
+    @cached_property
+    def masses(self) -> Array:
+        """The masses in Da that weight centres and fits: the prepared model's, or else the elements'."""
+        return self._source.masses()
+
+    @cached_property
+    def model(self) -> Model:
+        """The model that was simulated, with the stage's forces and masses. It may have more atoms."""
+        return self._source.model()
+
+    @cached_property
+    def prepared(self) -> Model:
+        """The model as it was prepared, without any stage's forces."""
+        return self._source.prepared()
+
+    @property
+    def model_atoms(self) -> Indices:
+        """For each atom, its index in `model`."""
+        return self._source.model_atoms
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The recorded settings of the stage; empty for frames that are not a run's."""
+        return self._source.settings
+
+
+def _time(key: str, value: QuantityLike) -> float:
+    with located(key):
+        return TIME.read(value)

@@ -1,0 +1,222 @@
+"""Undoing periodic boundaries: whole molecules, complexes kept together, and paths unwrapped in time.
+
+Boxes have their vectors as rows, the first along x and the second in the xy plane, as in OpenMM and GROMACS.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numba
+import numpy as np
+from scipy import sparse
+
+from mdfund.analysis.frames import Frames
+from mdfund.analysis.readers import Chunk, Indices
+from mdfund.errors import InputError
+from mdfund.units import Array
+
+_SLACK = 0.5  # nm by which a contact may stretch before the contacts are found again
+_LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
+
+
+def minimum_image(apart: Array, box: Array | None) -> Array:
+    """Return the shortest images of differences of the shape (frames, n, 3).
+
+    In a triclinic box this is exact for distances of up to half the smallest diagonal element.
+    """
+    if box is not None:
+        for axis in (2, 1, 0):
+            apart = apart - np.rint(apart[..., [axis]] / box[:, None, axis, [axis]]) * box[:, None, axis]
+    return apart
+
+
+def centres(labels: Indices, weights: Array) -> sparse.csr_array:
+    """Return the matrix that averages over the atoms of each label, in sorted order; see `averaged`."""
+    group = np.unique(labels, return_inverse=True)[1]
+    totals = np.bincount(group, weights)
+    if not totals.all():
+        raise InputError("a selected molecule or residue has no mass; leave out the virtual sites")
+    return sparse.csr_array((weights / totals[group], (group, np.arange(len(group)))))
+
+
+def averaged(matrix: sparse.csr_array, per_atom: Array) -> Array:
+    """Apply `centres` to positions or velocities: (frames, atoms, 3) becomes (frames, groups, 3)."""
+    frames, atoms, _ = per_atom.shape
+    means = matrix @ per_atom.transpose(1, 0, 2).reshape(atoms, -1)
+    return np.asarray(means.reshape(-1, frames, 3).transpose(1, 0, 2))
+
+
+def whole(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
+    """Yield these atoms with no molecule broken across the box."""
+    members, kept = _with_their_molecules(frames, atoms)
+    for chunk in _whole(frames, members):
+        yield _only(chunk, kept)
+
+
+def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
+    """Yield whole molecules that move on through the faces of the box instead of jumping back.
+
+    Each molecule's centre of mass u advances by the shortest image of the step of its wrapped position w:
+    u′ = u + image(w′ − w). Counting box crossings instead would add the barostat's noise, the more the
+    further a molecule has come (von Bülow, Bullerjahn and Hummer, J. Chem. Phys. 153, 021101, 2020).
+    Frames so far apart that a step is ambiguous are refused.
+    """
+    members, kept = _with_their_molecules(frames, atoms)
+    molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
+    mean = centres(molecule, frames.masses[members] + 1e-12)  # a lone virtual site has a centre too
+    last: tuple[Array, Array] | None = None
+    for chunk in _whole(frames, members):
+        if chunk.box is None:
+            yield _only(chunk, kept)
+            continue
+        saved = averaged(mean, chunk.xyz)
+        middle = chunk.box.sum(axis=1)[:, None] / 2
+        wrapped = minimum_image(saved - middle, chunk.box) + middle
+        before, start = last or (wrapped[:1], saved[:1])
+        steps = minimum_image(np.diff(wrapped, axis=0, prepend=before), chunk.box)
+        if (abs(steps) > _LONG_STEP * chunk.box.diagonal(axis1=1, axis2=2)[:, None]).any():
+            raise InputError(
+                "some molecules move by nearly half the box from one frame to the next, so their paths "
+                "cannot be followed; save frames more often, or use a smaller stride"
+            )
+        path = start + steps.cumsum(axis=0)
+        last = wrapped[-1:], path[-1:]
+        yield _only(replace(chunk, xyz=chunk.xyz + (path - saved)[:, molecule]), kept)
+
+
+def assembled(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
+    """Yield these atoms as one piece, ready for a fit: each molecule whole, and next to the one it touches.
+
+    A selection of solvent alone, such as a crystal of atoms, has no such piece, and is `unwrapped`.
+    """
+    members, kept = _with_their_molecules(frames, atoms)
+    molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
+    if molecule.any() and frames.is_solvent[members].all():
+        yield from unwrapped(frames, atoms)
+        return
+    sites = np.unique(frames.residue_of[members], return_index=True)[1]  # one atom of each residue
+    sites = sites[np.argsort(frames.is_solvent[members][sites], kind="stable")]
+    anchors = int((~frames.is_solvent[members][sites]).sum())
+    # The contacts that hold the molecules together are kept from frame to frame while they last.
+    contacts, lengths = np.zeros((molecule.max(), 2), np.intp), np.full(molecule.max(), -np.inf)
+    for chunk in _whole(frames, members):
+        if chunk.box is not None and len(contacts):
+            for xyz, box in zip(chunk.xyz, chunk.box, strict=True):
+                if not _join(xyz, box, molecule, contacts, lengths + _SLACK):
+                    _find_contacts(xyz, box, molecule, sites, anchors, contacts, lengths)
+                    _join(xyz, box, molecule, contacts, lengths + _SLACK)
+        yield _only(chunk, kept)
+
+
+def _with_their_molecules(frames: Frames, atoms: Indices) -> tuple[Indices, Indices]:
+    if frames.first.box is None:
+        return atoms, np.arange(len(atoms))
+    members = np.flatnonzero(np.isin(frames.molecule_of, frames.molecule_of[atoms]))
+    return members, np.searchsorted(members, atoms)
+
+
+def _only(chunk: Chunk, kept: Indices) -> Chunk:
+    velocities = None if chunk.velocities is None else chunk.velocities[:, kept]
+    return Chunk(chunk.xyz[:, kept], chunk.box, velocities)
+
+
+def _whole(frames: Frames, members: Indices) -> Iterator[Chunk]:
+    tree = None
+    for chunk in frames.chunks(members):
+        if chunk.box is not None:
+            tree = _tree(frames, members) if tree is None else tree
+            _follow(chunk.xyz, chunk.box, tree)
+        yield chunk
+
+
+def _tree(frames: Frames, members: Indices) -> Indices:
+    """Return (atom, neighbour) in an order in which each neighbour is in place before it is needed."""
+    count = len(members)
+    bonds = np.searchsorted(members, frames.bonds[np.isin(frames.bonds, members).all(axis=1)])
+    # An atom without a known bond, such as a virtual site, hangs on the one before it in its residue.
+    order = np.argsort(residue := frames.residue_of[members], kind="stable")
+    hooks = np.column_stack([order[1:], order[:-1]])[np.diff(residue[order]) == 0]
+    # One more node, tied to every molecule, lets a single search reach them all.
+    firsts = np.unique(frames.molecule_of[members], return_index=True)[1]
+    pairs = np.vstack([bonds, hooks, np.column_stack([firsts, np.full(len(firsts), count)])])
+    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (count + 1, count + 1))
+    order, parents = sparse.csgraph.breadth_first_order(graph, count, directed=False)
+    order = order[1:][parents[order[1:]] != count]
+    return np.column_stack([order, parents[order]]).astype(np.intp)
+
+
+@numba.njit(cache=True, inline="always")
+def image(x: float, y: float, z: float, box: Array) -> tuple[float, float, float]:
+    """`minimum_image` of one vector, for compiled loops."""
+    c = np.rint(z / box[2, 2])
+    b = np.rint((y - c * box[2, 1]) / box[1, 1])
+    a = np.rint((x - c * box[2, 0] - b * box[1, 0]) / box[0, 0])
+    return (
+        x - c * box[2, 0] - b * box[1, 0] - a * box[0, 0],
+        y - c * box[2, 1] - b * box[1, 1],
+        z - c * box[2, 2],
+    )
+
+
+@numba.njit(cache=True, inline="always")
+def _apart(xyz: Array, i: int, j: int, box: Array) -> tuple[float, float, float]:
+    return image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
+
+
+@numba.njit(cache=True)
+def _follow(frames: Array, boxes: Array, tree: Indices) -> None:
+    for frame in range(len(frames)):
+        xyz, box = frames[frame], boxes[frame]
+        for link in range(len(tree)):
+            atom, neighbour = tree[link, 0], tree[link, 1]
+            apart = _apart(xyz, atom, neighbour, box)
+            for axis in range(3):
+                xyz[atom, axis] = xyz[neighbour, axis] + apart[axis]
+
+
+@numba.njit(cache=True)
+def _join(xyz: Array, box: Array, molecule: Indices, contacts: Indices, longest: Array) -> bool:
+    """Move each molecule to its contact, unless some contact has grown too long."""
+    shifts = np.zeros((len(contacts) + 1, 3))
+    for link in range(len(contacts)):
+        atom, neighbour = contacts[link, 0], contacts[link, 1]
+        apart = _apart(xyz, atom, neighbour, box)
+        if np.sqrt(apart[0] ** 2 + apart[1] ** 2 + apart[2] ** 2) > longest[link]:
+            return False
+        for axis in range(3):
+            place = xyz[neighbour, axis] + shifts[molecule[neighbour], axis] + apart[axis]
+            shifts[molecule[atom], axis] = place - xyz[atom, axis]
+    for atom in range(len(xyz)):
+        for axis in range(3):
+            xyz[atom, axis] += shifts[molecule[atom], axis]
+    return True
+
+
+@numba.njit(cache=True)
+def _find_contacts(
+    xyz: Array, box: Array, molecule: Indices, sites: Indices, anchors: int, contacts: Indices, lengths: Array
+) -> None:
+    """Grow a tree of closest approaches (Prim's method). Only the first `anchors` sites can hold others."""
+    placed = np.zeros(len(contacts) + 1, np.bool_)
+    gap, nearest = np.full(len(sites), np.inf), np.zeros(len(sites), np.intp)
+    newest, link = molecule[sites[0]], 0
+    while True:
+        placed[newest] = True
+        for anchor in sites[:anchors]:
+            if molecule[anchor] == newest:
+                for k, site in enumerate(sites):
+                    x, y, z = _apart(xyz, site, anchor, box)
+                    if (distance := np.sqrt(x * x + y * y + z * z)) < gap[k]:
+                        gap[k], nearest[k] = distance, anchor
+        best = -1
+        for k in range(anchors):
+            if not placed[molecule[sites[k]]] and (best < 0 or gap[k] < gap[best]):
+                best = k
+        if best < 0:
+            break
+        contacts[link, 0], contacts[link, 1], lengths[link] = sites[best], nearest[best], gap[best]
+        newest, link = molecule[sites[best]], link + 1
+    for k in range(anchors, len(sites)):
+        if not placed[molecule[sites[k]]]:
+            contacts[link, 0], contacts[link, 1], lengths[link] = sites[k], nearest[k], gap[k]
+            placed[molecule[sites[k]]], link = True, link + 1

@@ -1,0 +1,120 @@
+"""Trajectory files, read a few frames at a time so that memory does not grow with their length."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any, Protocol
+
+import mdtraj
+import numpy as np
+from numpy.typing import NDArray
+
+from mdfund.store import trr
+from mdfund.units import Array
+
+Indices = NDArray[np.intp]
+
+# For the others mdtraj counts the frames and calls that picoseconds.
+_WITH_TIMES = {".xtc", ".trr", ".nc", ".ncdf", ".netcdf", ".h5", ".dtr", ".gro"}
+_CHUNK = 2**17  # atoms × frames
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive frames: arrays of the shape (frames, atoms, 3), and boxes with their vectors as rows."""
+
+    xyz: Array
+    box: Array | None
+    velocities: Array | None = None
+
+
+class Reader(Protocol):
+    times: Array
+    """One for each frame, in ps; NaN where the file does not say."""
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]: ...
+
+
+def open_reader(path: Path, topology: mdtraj.Topology) -> Reader:
+    return TrrReader(path, topology) if path.suffix.lower() == ".trr" else AnyReader(path, topology)
+
+
+def batches(frames: range, atoms: int) -> Iterator[range]:
+    size = max(1, _CHUNK // atoms)
+    return (frames[start : start + size] for start in range(0, len(frames), size))
+
+
+def check_atoms(found: int, topology: mdtraj.Topology) -> None:
+    if found != topology.n_atoms:
+        raise ValueError(f"it has {found} atoms and the topology has {topology.n_atoms}")
+
+
+class MemoryReader:
+    """A trajectory that mdtraj has loaded."""
+
+    def __init__(self, trajectory: mdtraj.Trajectory, topology: mdtraj.Topology | None = None) -> None:
+        check_atoms(trajectory.xyz.shape[1], topology or trajectory.topology)
+        self._trajectory = trajectory
+        counted = trajectory.time.dtype.kind == "i"  # what mdtraj puts in where there are no times
+        self.times = np.where(counted, np.nan, trajectory.time.astype(float))
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        boxes = self._trajectory.unitcell_vectors
+        for batch in map(np.array, batches(frames, len(atoms))):
+            xyz = self._trajectory.xyz[np.ix_(batch, atoms)]
+            yield Chunk(xyz.astype(float), None if boxes is None else boxes[batch].astype(float))
+
+
+class TrrReader:
+    """Reads velocities too."""
+
+    def __init__(self, path: Path, topology: mdtraj.Topology) -> None:
+        self._path, self._starts = path, trr.offsets(path)
+        self.times = np.empty(len(self._starts))
+        for index, frame in enumerate(trr.read(path, self._starts)):
+            check_atoms(len(frame.xyz), topology)
+            self.times[index] = frame.time
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        for batch in batches(frames, len(atoms)):
+            xyz, boxes, velocities = [], [], []
+            for frame in trr.read(self._path, [self._starts[index] for index in batch]):
+                xyz.append(frame.xyz[atoms])
+                boxes.append(frame.box)
+                velocities.append(None if frame.velocities is None else frame.velocities[atoms])
+            yield Chunk(np.array(xyz, float), _stack(boxes), _stack(velocities))
+
+
+def _stack(arrays: list[Any]) -> Array | None:
+    return None if any(array is None for array in arrays) else np.array(arrays, float)
+
+
+class AnyReader:
+    """Any other format that mdtraj reads."""
+
+    def __init__(self, path: Path, topology: mdtraj.Topology) -> None:
+        self._path, self._topology = path, topology
+        times = [MemoryReader(part, topology).times for part in self._parts()]
+        self.times = np.concatenate(times) if times else np.empty(0)
+        if path.suffix.lower() not in _WITH_TIMES:
+            self.times[:] = np.nan
+
+    def _parts(self) -> Iterator[mdtraj.Trajectory]:
+        size = max(1, _CHUNK // self._topology.n_atoms)
+        parts = mdtraj.iterload(str(self._path), size, top=self._topology)
+        while True:
+            with warnings.catch_warnings(action="ignore"):  # of `top`, which some formats do not need
+                if not (part := list(islice(parts, 1))):
+                    return
+            yield part[0]
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        first = 0
+        for part in self._parts():
+            wanted = [index for index in range(len(part)) if first + index in frames]
+            if wanted:
+                yield from MemoryReader(part).read(range(wanted[0], wanted[-1] + 1, frames.step), atoms)
+            if (first := first + len(part)) > frames[-1]:
+                return

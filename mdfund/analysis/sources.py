@@ -1,0 +1,179 @@
+"""Finds the frames, the topology and the force field behind whatever a user gives to an analysis."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mdtraj
+import numpy as np
+
+from mdfund.analysis.readers import Indices, MemoryReader, Reader, open_reader
+from mdfund.errors import InputError
+from mdfund.model.model import Model
+from mdfund.model.selection import solvent_residues
+from mdfund.store import manifest
+from mdfund.store.model_files import read_model, read_topology, read_weights
+from mdfund.store.run import Run
+from mdfund.store.stage_folder import TRAJECTORY, VELOCITIES
+from mdfund.units import TIME, Array
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str
+    reader: Reader
+    topology: mdtraj.Topology
+    solvent: list[bool]
+    """For each residue."""
+    masses: Callable[[], Array]
+    model: Callable[[], Model]
+    prepared: Callable[[], Model]
+    model_atoms: Indices
+    guessed_bonds: bool = False
+    settings: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Turn whatever a damaged file makes a reader raise into a refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        reason = " ".join(str(error).split())[:300]
+        raise InputError(f"cannot read {name} ({reason}); check the file, and the topology given") from error
+
+
+def open_source(source: Any, top: Any, stage: str | None) -> Source:
+    if isinstance(source, str | Path):
+        source = Path(source).expanduser()
+        if not source.exists():
+            raise InputError(f"{source} does not exist; give a run folder or a trajectory file")
+        if top is None and stage is None and (owner := _owner(source)):
+            source, stage = owner
+        if source.is_dir():
+            source = Run(source) if (source / manifest.FILE).exists() else _prepared(source)
+    if isinstance(source, Run):
+        if top is not None:
+            raise InputError("a run has its own topology; leave out top")
+        return _of_run(source, stage)
+    if stage is not None:
+        raise InputError("only a run folder has stages; leave out stage")
+    if isinstance(source, Model):
+        source, top = as_trajectory(source), source
+    if isinstance(source, mdtraj.Trajectory):
+        return _of_file("the trajectory", source, source.topology if top is None else top)
+    if isinstance(source, Path):
+        return _of_file(str(source), source, source if top is None else top)
+    raise InputError(f"{source!r} is not a run, a trajectory or a model")
+
+
+def as_trajectory(model: Model) -> mdtraj.Trajectory:
+    frame = mdtraj.Trajectory(model.xyz[None].astype(np.float32), mdtraj.Topology.from_openmm(model.topology))
+    frame.unitcell_vectors = None if model.box is None else model.box._value[None].astype(np.float32)
+    return frame
+
+
+def _owner(path: Path) -> tuple[Path, str] | None:
+    """A stage's folder, or its trajectory, stands for that stage of the run."""
+    folder = (path.parent if path.name in (TRAJECTORY, VELOCITIES) else path).resolve()
+    is_stage = folder.is_dir() and folder.name[:1].isdigit() and not (folder / manifest.FILE).exists()
+    return (folder.parent, folder.name) if is_stage and (folder.parent / manifest.FILE).exists() else None
+
+
+def _prepared(folder: Path) -> Model:
+    for place in (folder / "model", folder):
+        if (place / "system.xml").exists():
+            return read_model(place)
+    raise InputError(f"{folder} is neither a run folder nor a prepared model")
+
+
+def _of_run(run: Run, stage: str | None) -> Source:
+    if stage is None:
+        if not (saved := [name for name in run.stages if (run.folder / name / TRAJECTORY).exists()]):
+            # A run that only minimises has one frame to offer.
+            if done := [record.folder for record in run._manifest.stages if record.state == "done"]:
+                return _of_run(run, done[-1])
+            raise InputError(f"{run.folder} has saved no frame yet; continue the run first")
+        stage = saved[-1]
+    record, folder = run._record(stage), run._folder(stage).path
+    whole = mdtraj.Topology.from_openmm(read_topology(run.folder / "model"))
+    atoms = np.array(run._saved_atoms(stage) or range(whole.n_atoms))
+    topology, solvent = whole, solvent_residues(whole)
+    notes = [f"Frames of {record.folder}" + ("." if record.state == "done" else ", which is unfinished.")]
+    reader: Reader
+    if (folder / TRAJECTORY).exists():
+        if len(atoms) < whole.n_atoms:
+            topology = whole.subset(atoms)
+            solvent = [solvent[i] for i in sorted({whole.atom(i).residue.index for i in atoms})]
+            notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
+        with reading(path := folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)):
+            reader = open_reader(path, topology)
+        # The file has times too, but in single precision.
+        reader.times = TIME.read(record.settings["save_every"]) * np.arange(
+            1.0, len(reader.times) + 1, dtype=float
+        )
+    else:
+        reader, atoms = MemoryReader(as_trajectory(run.model(stage))), np.arange(whole.n_atoms)
+        notes = [f"The final state of {record.folder}, which saved no frames."]
+    if record.recoveries:
+        notes.append("The stage recovered from a blow-up, and its trajectory is not continuous there.")
+    return Source(
+        str(folder),
+        reader,
+        topology,
+        solvent,
+        lambda: read_weights(run.folder / "model")[atoms],
+        lambda: run._stage_model(stage),
+        run.model,
+        atoms,
+        settings=record.settings,
+        notes=notes,
+    )
+
+
+def _of_file(name: str, source: Path | mdtraj.Trajectory, top: Any) -> Source:
+    if isinstance(top, str | Path) and Path(top).is_dir():
+        top = _prepared(Path(top))
+    model = top if isinstance(top, Model) else None
+    topology = _topology(top.topology if model else top, own=top is source)
+    with reading(name):
+        reader = open_reader(source, topology) if isinstance(source, Path) else MemoryReader(source, topology)
+
+    def force_field() -> Model:
+        if model is None:
+            raise InputError(
+                f"this analysis needs the force field, which {name} does not have; give a run folder, "
+                "or as top a Model or a folder made by `mdfund prepare`"
+            )
+        return model
+
+    return Source(
+        name,
+        reader,
+        topology,
+        solvent_residues(topology),
+        lambda: model.weights if model else np.array([atom.element.mass for atom in topology.atoms]),
+        force_field,
+        force_field,
+        np.arange(topology.n_atoms),
+        guessed_bonds=model is None,
+        notes=[] if model else ["Any masses are those of the elements in the topology."],
+    )
+
+
+def _topology(top: Any, own: bool) -> mdtraj.Topology:
+    if isinstance(top, mdtraj.Topology):
+        return top
+    if not isinstance(top, str | Path):
+        with reading(f"the topology {top!r}"):
+            return mdtraj.Topology.from_openmm(top)
+    if own and Path(top).suffix.lower() in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
+        raise InputError(f"{top} has no topology; give one as top (--top), such as a PDB file")
+    with reading(top), warnings.catch_warnings(action="ignore"):
+        return mdtraj.load_topology(str(top))

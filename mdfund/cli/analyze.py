@@ -1,0 +1,63 @@
+"""`mdfund analyze`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mdfund.cli.flags import Assignments, parse_assignments
+from mdfund.errors import InputError, located, unknown
+
+
+def _text(help: str, metavar: str, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=False)
+
+
+def analyze(
+    name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
+    source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY]", show_default=False)] = None,
+    output: Annotated[Path | None, _text("The folder to write.", "OUT", "--output", "-o")] = None,
+    top: Annotated[Path | None, _text("A trajectory's topology, or a prepared folder.", "FILE")] = None,
+    stage: Annotated[str | None, _text("The stage of a run; the last with frames.", "NAME")] = None,
+    atoms: Annotated[str | None, _text("A selection, such as 'name CA'.", "TEXT")] = None,
+    begin: Annotated[str | None, _text("Leave out the frames before this time.", "TIME")] = None,
+    end: Annotated[str | None, _text("Leave out the frames after this time.", "TIME")] = None,
+    stride: Annotated[int, _text("Take every Nth frame.", "N")] = 1,
+    dt: Annotated[str | None, _text("Time between frames, if the file does not say.", "TIME")] = None,
+    assignments: Assignments = None,
+) -> None:
+    """Analyse a run or a trajectory, and write OUT/NAME.csv and OUT/NAME.png.
+
+    Without a name it lists the analyses; with only a name it explains one, and the options that --set takes.
+    """
+    import inspect
+
+    from mdfund.analysis import Frames
+    from mdfund.analysis.result import ANALYSES, options_of
+    from mdfund.registry import canonical
+    from mdfund.report.output import save
+    from mdfund.settings import reading_text
+
+    if name is None:
+        for known, function in sorted(ANALYSES.items()):
+            print(f"{known:<20}{(function.__doc__ or '').splitlines()[0]}")
+        return
+    if (name := canonical(name)) not in ANALYSES:
+        raise InputError(unknown("analysis", name, ANALYSES))
+    settings = options_of(inspect.unwrap(function := ANALYSES[name]))
+    if source is None:
+        print(inspect.getdoc(function), "\n\nDefaults, in nm, ps, K and kJ/mol:", sep="")
+        for key, field in settings.model_fields.items():
+            print(f"  {key} = {'(required)' if field.is_required() else repr(field.default)}")
+        return
+    if output is None:
+        raise InputError("say where to write the result, as in -o analysis")
+    options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
+    with reading_text(Path.cwd()), located(name):
+        checked = settings(**options)
+    with reading_text(Path.cwd()):
+        frames = Frames(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
+    with located(name):
+        result = function(frames, **{key: getattr(checked, key) for key in options})
+    print(result)
+    print("Wrote", ", ".join(map(str, save(result, output, name))))

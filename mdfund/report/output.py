@@ -1,0 +1,42 @@
+"""The files of an analysis."""
+
+import io
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mdfund.errors import InputError
+from mdfund.report.plots import plot, style
+from mdfund.store import atomic
+
+if TYPE_CHECKING:
+    from mdfund.analysis.result import Result
+
+
+def save(result: "Result", folder: str | Path, name: str) -> list[Path]:
+    """Write NAME.csv, NAME.png, the figures and notes as NAME.txt, and any animations. Return their paths."""
+    table = result.table.rename(columns=as_text)
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind not in "fiub":
+            table.isetitem(place, table.iloc[:, place].map(as_text))
+    with style():
+        plot(result).savefig(picture := io.BytesIO(), format="png")
+    files: dict[str, str | bytes] = {
+        f"{name}.csv": table.to_csv(index=False, float_format="%.8g", lineterminator="\n"),
+        f"{name}.png": picture.getvalue(),
+        f"{name}.txt": f"{result}\n",
+    }
+    folder = Path(folder)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for file, content in files.items():
+            atomic.write(folder / file, content)
+        for stem, structure in result.structures.items():
+            structure.save_pdb(str(folder / f"{name}-{stem}.pdb"))
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror or error}; choose another") from error
+    return [folder / file for file in (*files, *(f"{name}-{stem}.pdb" for stem in result.structures))]
+
+
+def as_text(cell: Any) -> Any:
+    """Keep a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip(" ")[:1] in tuple("=+-@\t\r") else cell
