@@ -43,7 +43,7 @@ class Frames:
     ) -> None:
         self._source = found = open_source(source, top, stage)
         self.topology: mdtraj.Topology = found.topology
-        self.notes: list[str] = found.notes
+        self.notes: list[str] = [*found.notes, *found.reader.notes]
         times = found.reader.times
         if not len(times):
             raise InputError(f"{found.name} holds no whole frame")

@@ -1,23 +1,25 @@
 """Trajectory files, read a few frames at a time so that memory does not grow with their length."""
 
 import warnings
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import mdtraj
 import numpy as np
 from numpy.typing import NDArray
 
-from mdfund.store import trr
+from mdfund.store import trr, xtc
 from mdfund.units import Array
 
 Indices = NDArray[np.intp]
 
+_INDEXED = {".xtc": xtc, ".trr": trr}
 # For the others mdtraj counts the frames and calls that picoseconds.
-_WITH_TIMES = {".xtc", ".trr", ".nc", ".ncdf", ".netcdf", ".h5", ".dtr", ".gro"}
+_WITH_TIMES = {".nc", ".ncdf", ".netcdf", ".h5", ".dtr", ".gro"}
 _CHUNK = 2**17  # atoms × frames
 
 
@@ -30,15 +32,17 @@ class Chunk:
     velocities: Array | None = None
 
 
-class Reader(Protocol):
+class Reader(ABC):
     times: Array
     """One for each frame, in ps; NaN where the file does not say."""
+    notes: tuple[str, ...] = ()
 
+    @abstractmethod
     def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]: ...
 
 
 def open_reader(path: Path, topology: mdtraj.Topology) -> Reader:
-    return TrrReader(path, topology) if path.suffix.lower() == ".trr" else AnyReader(path, topology)
+    return (IndexedReader if path.suffix.lower() in _INDEXED else AnyReader)(path, topology)
 
 
 def batches(frames: range, atoms: int) -> Iterator[range]:
@@ -51,7 +55,7 @@ def check_atoms(found: int, topology: mdtraj.Topology) -> None:
         raise ValueError(f"it has {found} atoms and the topology has {topology.n_atoms}")
 
 
-class MemoryReader:
+class MemoryReader(Reader):
     """A trajectory that mdtraj has loaded."""
 
     def __init__(self, trajectory: mdtraj.Trajectory, topology: mdtraj.Topology | None = None) -> None:
@@ -67,21 +71,25 @@ class MemoryReader:
             yield Chunk(xyz.astype(float), None if boxes is None else boxes[batch].astype(float))
 
 
-class TrrReader:
-    """Reads velocities too."""
+class IndexedReader(Reader):
+    """XTC and TRR files, of which only the frames and atoms that are wanted need be read."""
 
     def __init__(self, path: Path, topology: mdtraj.Topology) -> None:
-        self._path, self._starts = path, trr.offsets(path)
-        self.times = np.empty(len(self._starts))
-        for index, frame in enumerate(trr.read(path, self._starts)):
-            check_atoms(len(frame.xyz), topology)
-            self.times[index] = frame.time
+        self._path, self._format = path, _INDEXED[path.suffix.lower()]
+        index = self._format.index(path)
+        for atoms in index.atoms:
+            check_atoms(atoms, topology)
+        self._starts, self.times = np.array(index.starts), np.array(index.times)
+        if rest := path.stat().st_size - index.starts[-1]:
+            self.notes = (
+                f"{path.name} ends in {rest:,} bytes that are cut off or damaged, and are left out.",
+            )
 
     def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
         for batch in batches(frames, len(atoms)):
             xyz, boxes, velocities = [], [], []
-            for frame in trr.read(self._path, [self._starts[index] for index in batch]):
-                xyz.append(frame.xyz[atoms])
+            for frame in self._format.read(self._path, self._starts[batch].tolist(), int(atoms.max()) + 1):
+                xyz.append(frame.xyz.take(atoms, axis=0))
                 boxes.append(frame.box)
                 velocities.append(None if frame.velocities is None else frame.velocities[atoms])
             yield Chunk(np.array(xyz, float), _stack(boxes), _stack(velocities))
@@ -91,7 +99,7 @@ def _stack(arrays: list[Any]) -> Array | None:
     return None if any(array is None for array in arrays) else np.array(arrays, float)
 
 
-class AnyReader:
+class AnyReader(Reader):
     """Any other format that mdtraj reads."""
 
     def __init__(self, path: Path, topology: mdtraj.Topology) -> None:

@@ -18,7 +18,7 @@ from mdfund.store import manifest
 from mdfund.store.model_files import read_model, read_topology, read_weights
 from mdfund.store.run import Run
 from mdfund.store.stage_folder import TRAJECTORY, VELOCITIES
-from mdfund.units import TIME, Array
+from mdfund.units import Array
 
 
 @dataclass(frozen=True)
@@ -114,10 +114,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
             notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
         with reading(path := folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)):
             reader = open_reader(path, topology)
-        # The file has times too, but in single precision.
-        reader.times = TIME.read(record.settings["save_every"]) * np.arange(
-            1.0, len(reader.times) + 1, dtype=float
-        )
+        reader.times = run._times(stage, len(reader.times))
     else:
         reader, atoms = MemoryReader(as_trajectory(run.model(stage))), np.arange(whole.n_atoms)
         notes = [f"The final state of {record.folder}, which saved no frames."]

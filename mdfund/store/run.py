@@ -13,7 +13,7 @@ from mdfund.store import xtc
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, read_topology
 from mdfund.store.stage_folder import ENERGIES, TRAJECTORY, StageFolder
-from mdfund.units import TIME
+from mdfund.units import TIME, Array
 
 if TYPE_CHECKING:
     import mdtraj
@@ -50,13 +50,18 @@ class Run:
         path = self._folder(stage).path / TRAJECTORY
         if not path.exists() or not xtc.count_frames(path):
             raise InputError(f"the stage {stage!r} has saved no frame; its last positions are in final.pdb")
-        xyz, boxes = xtc.read(path)
-        # The file has times too, but in single precision.
-        times = TIME.read(self._record(stage).settings["save_every"]) * np.arange(1, len(xyz) + 1)
-        topology = mdtraj.Topology.from_openmm(read_topology(self.folder / "model"))
-        atoms = self._saved_atoms(stage)
+        topology, atoms = (
+            mdtraj.Topology.from_openmm(read_topology(self.folder / "model")),
+            self._saved_atoms(stage),
+        )
+        starts = xtc.index(path).starts[:-1]
+        xyz, boxes = np.empty((len(starts), len(atoms) if atoms else topology.n_atoms, 3), np.float32), []
+        for place, frame in zip(xyz, xtc.read(path, starts, xyz.shape[1]), strict=True):
+            place[:] = frame.xyz
+            boxes.append(frame.box)
+        times = self._times(stage, len(xyz))
         trajectory = mdtraj.Trajectory(xyz, topology.subset(atoms) if atoms else topology, time=times)
-        trajectory.unitcell_vectors = boxes
+        trajectory.unitcell_vectors = None if boxes[0] is None else np.array(boxes, np.float32)
         return trajectory
 
     def result(self, stage: str) -> dict[str, object]:
@@ -71,6 +76,10 @@ class Run:
         if self._record(stage).state != "done":
             raise InputError(f"the stage {stage!r} is not finished; continue the run first")
         return self._folder(stage).final(model)
+
+    def _times(self, stage: str, frames: int) -> Array:
+        """The files have times too, but in single precision."""
+        return TIME.read(self._record(stage).settings["save_every"]) * np.arange(1, frames + 1, dtype=float)
 
     def _saved_atoms(self, stage: str) -> list[int] | None:
         atoms = self._record(stage).settings.get("save_atoms")

@@ -1,12 +1,12 @@
 """GROMACS's TRR trajectories: uncompressed, and with the velocities that mdtraj leaves out."""
 
 import struct
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
 
+from mdfund.store.frame import Frame, Index
 from mdfund.units import Array
 
 _START = struct.pack(">iii12s", 1993, 13, 12, b"GMX_trn_file")
@@ -16,14 +16,6 @@ _SIZES = struct.Struct(">13i")
 _HEADER = len(_START) + _SIZES.size
 
 
-@dataclass(frozen=True)
-class Frame:
-    time: float
-    xyz: Array
-    box: Array | None
-    velocities: Array | None
-
-
 def encode(step: int, time: float, xyz: Array, box: Array | None, velocities: Array) -> bytes:
     """Return one frame in single precision. A file is just its frames, one after another."""
     sizes = _SIZES.pack(0, 0, 36, 0, 0, 0, 0, 12 * len(xyz), 12 * len(xyz), 0, len(xyz), step % 2**31, 0)
@@ -31,38 +23,35 @@ def encode(step: int, time: float, xyz: Array, box: Array | None, velocities: Ar
     return _START + sizes + b"".join(np.asarray(values, ">f4").tobytes() for values in reals)
 
 
-def offsets(path: Path) -> list[int]:
-    """Return where each whole frame with positions begins."""
-    size, found, start = path.stat().st_size, [], 0
+def index(path: Path) -> Index:
+    """Frames without positions, which GROMACS may write in between, are left out."""
+    size, found = path.stat().st_size, Index([0], [], set())
     with path.open("rb") as file:
-        while len(header := file.read(_HEADER)) == _HEADER:
+        while len(header := file.read(_HEADER + 8)) == _HEADER + 8 and header.startswith(_START):
             sizes = _SIZES.unpack_from(header, len(_START))
-            if not header.startswith(_START) or min(sizes[:10]) < 0 or sizes[10] < 1:
-                raise ValueError(f"there is no TRR frame at byte {start}")
-            if (end := start + _HEADER + 2 * _real(sizes) + sum(sizes[:10])) > size:
+            end = found.starts[-1] + _HEADER + 2 * _real(sizes) + sum(sizes[:10])
+            if min(sizes[:10]) < 0 or end > size:
                 break
             if sizes[7]:
-                found.append(start)
-            file.seek(start := end)
+                found.add(end, float(np.frombuffer(header, f">f{_real(sizes)}", 1, _HEADER)[0]), sizes[10])
+            found.starts[-1] = file.seek(end)
     return found
 
 
-def read(path: Path, starts: list[int]) -> Iterator[Frame]:
-    """Yield the frames that begin at these bytes."""
+def read(path: Path, starts: Iterable[int], atoms: int) -> Iterator[Frame]:
+    """Yield the frames that begin at these bytes, with no more than their first `atoms`."""
     with path.open("rb") as file:
         for start in starts:
             file.seek(start + len(_START))
             sizes = _SIZES.unpack(file.read(_SIZES.size))
-            real = _real(sizes)
-            time, box, _, _, xyz, velocities = (
-                np.frombuffer(file.read(size), f">f{real}") for size in (2 * real, *sizes[2:5], *sizes[7:9])
-            )
-            yield Frame(
-                float(time[0]),
-                xyz.reshape(-1, 3),
-                box.reshape(3, 3) if box.any() else None,
-                velocities.reshape(-1, 3) if len(velocities) else None,
-            )
+            real, arrays = _real(sizes), []
+            place = start + _HEADER + 2 * real
+            for size in (*sizes[2:5], *sizes[7:9]):
+                file.seek(place)
+                arrays.append(np.frombuffer(file.read(min(size, 3 * real * max(3, atoms))), f">f{real}"))
+                place += size
+            box, _, _, xyz, velocities = (array.reshape(-1, 3) for array in arrays)
+            yield Frame(xyz[:atoms], box if box.any() else None, velocities[:atoms] if sizes[8] else None)
 
 
 def _real(sizes: tuple[int, ...]) -> int:

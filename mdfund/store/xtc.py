@@ -2,16 +2,18 @@
 
 import struct
 import tempfile
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 
+from mdfund.store.frame import Frame, Index
 from mdfund.units import Array
 
 _MAGIC = 1995
-_PLAIN_HEADER, _PACKED_HEADER = 56, 92  # bytes; frames of up to nine atoms are not compressed
+_HEADER = struct.Struct(">IIif9fI")  # magic, atoms, step, time, box, and the atoms again
+_PACKED = struct.Struct(">f6iiI")  # precision, lowest and highest integers, the bits of a step, bytes
+_FEW = 9  # so few atoms are not packed
 
 
 def encode(step: int, time: float, xyz: Array, box: Array | None) -> bytes:
@@ -30,34 +32,38 @@ def encode(step: int, time: float, xyz: Array, box: Array | None) -> bytes:
 
 def count_frames(path: Path) -> int:
     """Return the number of whole frames at the start of a file."""
-    size, frames, end = path.stat().st_size, 0, 0
+    return len(index(path).times)
+
+
+def index(path: Path) -> Index:
+    size, found = path.stat().st_size, Index([0], [], set())
     with path.open("rb") as file:
-        while (length := _frame_length(file)) and (end := end + length) <= size:
-            frames += 1
+        while len(header := file.read(_PACKED.size + _HEADER.size)) >= _HEADER.size:
+            magic, atoms, _, time, *_ = _HEADER.unpack_from(header)
+            packed = _PACKED.size + (int.from_bytes(header[-4:], "big") + 3) // 4 * 4
+            end = found.starts[-1] + _HEADER.size + (12 * atoms if atoms <= _FEW else packed)
+            if magic != _MAGIC or end > size:
+                break
+            found.add(end, time, atoms)
             file.seek(end)
-    return frames
+    return found
 
 
-def _frame_length(file: BinaryIO) -> int:
-    header = file.read(_PACKED_HEADER)
-    if len(header) < _PLAIN_HEADER:
-        return 0
-    magic, atoms = struct.unpack_from(">II", header)
-    if magic != _MAGIC:
-        return 0
-    if atoms <= 9:
-        return int(_PLAIN_HEADER + 12 * atoms)
-    return _PACKED_HEADER + (int.from_bytes(header[-4:], "big") + 3) // 4 * 4
+def read(path: Path, starts: Iterable[int], atoms: int) -> Iterator[Frame]:
+    """Yield the frames that begin at these bytes, with no more than their first `atoms`."""
+    from mdfund.store import xtc_packing
 
-
-def read(path: Path) -> tuple[NDArray[np.float32], NDArray[np.float32] | None]:
-    """Return the positions and boxes of all whole frames; there must be at least one."""
-    from mdtraj.formats import XTCTrajectoryFile
-
-    with tempfile.TemporaryDirectory() as scratch:
-        if not str(path).isascii():  # which mdtraj cannot open
-            (link := Path(scratch, "link.xtc")).symlink_to(path.resolve())
-            path = link
-        with XTCTrajectoryFile(str(path)) as file:
-            xyz, _, _, boxes = file.read(n_frames=count_frames(path))
-    return xyz, boxes if boxes is not None and boxes.any() else None
+    with path.open("rb") as file:
+        for start in starts:
+            file.seek(start)
+            _, count, _, _, *box, _ = _HEADER.unpack(file.read(_HEADER.size))
+            if count <= _FEW:
+                xyz = np.frombuffer(file.read(12 * min(count, atoms)), ">f4").reshape(-1, 3)
+            else:
+                precision, *limits, step_bits, size = _PACKED.unpack(file.read(_PACKED.size))
+                packed = file.read(min(size, xtc_packing.bytes_for(atoms)))
+                xyz = (
+                    xtc_packing.unpack(packed, limits[:3], limits[3:], step_bits, min(count, atoms))
+                    / precision
+                )
+            yield Frame(xyz, np.reshape(box, (3, 3)) if any(box) else None)
