@@ -75,13 +75,21 @@ class Stage(Plugin):
     def check(self, model: Model) -> None:
         """Raise an InputError if the stage cannot run on this model, which has the stage's forces."""
 
+    def remarks(self, model: Model) -> list[str]:
+        """Return what a user should know when a run begins with this stage, on this model."""
+        return []
+
     def extends(self, key: str, recorded: Any) -> bool:
         """Tell whether a setting's change from its recorded value only makes the stage longer."""
         return False
 
     def size(self, atoms: int) -> tuple[int, int]:
-        """Return the most steps that the stage takes, and about how many bytes it writes."""
+        """Return the most steps that the stage takes, and about how many bytes it writes besides frames."""
         return 0, STATE_BYTES * atoms
+
+    def trajectory_size(self, model: Model) -> int:
+        """Return about how many bytes its frames take."""
+        return 0
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
         """Measure the cost of a step, for a dry run."""
@@ -103,6 +111,8 @@ class BaseProtocol(Plugin, Hardware):
     """Wall-clock time, such as "24 h", after which to write a checkpoint and stop."""
     recover: int = Field(0, ge=0, le=100)
     """How many times a stage that blows up may go back to its checkpoint, quench, and try again."""
+    report: bool = True
+    """Whether to end by writing report.html and methods.md."""
 
     @abstractmethod
     def run(self, model: "Model | ModelSettings", folder: str | Path, *, quiet: bool = False) -> "Run":

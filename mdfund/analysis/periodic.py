@@ -103,7 +103,7 @@ def assembled(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
         if chunk.box is not None and len(contacts):
             for xyz, box in zip(chunk.xyz, chunk.box, strict=True):
                 if not _join(xyz, box, molecule, contacts, lengths + _SLACK):
-                    _find_contacts(xyz, box, molecule, sites, anchors, contacts, lengths)
+                    contacts, lengths = _find_contacts(xyz, box, molecule, sites, anchors)
                     _join(xyz, box, molecule, contacts, lengths + _SLACK)
         yield _only(chunk, kept)
 
@@ -158,7 +158,7 @@ def image(x: float, y: float, z: float, box: Array) -> tuple[float, float, float
     )
 
 
-@numba.njit(cache=True, inline="always")
+@numba.njit(cache=True)
 def _apart(xyz: Array, i: int, j: int, box: Array) -> tuple[float, float, float]:
     return image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
 
@@ -192,31 +192,30 @@ def _join(xyz: Array, box: Array, molecule: Indices, contacts: Indices, longest:
     return True
 
 
-@numba.njit(cache=True)
 def _find_contacts(
-    xyz: Array, box: Array, molecule: Indices, sites: Indices, anchors: int, contacts: Indices, lengths: Array
-) -> None:
+    xyz: Array, box: Array, molecule: Indices, sites: Indices, anchors: int
+) -> tuple[Indices, Array]:
     """Grow a tree of closest approaches (Prim's method). Only the first `anchors` sites can hold others."""
-    placed = np.zeros(len(contacts) + 1, np.bool_)
-    gap, nearest = np.full(len(sites), np.inf), np.zeros(len(sites), np.intp)
-    newest, link = molecule[sites[0]], 0
+    owner, links = molecule[sites], []
+    gap, nearest, free = np.full(len(sites), np.inf), np.zeros_like(sites), np.ones(len(sites), bool)
+    site = 0
     while True:
-        placed[newest] = True
-        for anchor in sites[:anchors]:
-            if molecule[anchor] == newest:
-                for k, site in enumerate(sites):
-                    x, y, z = _apart(xyz, site, anchor, box)
-                    if (distance := np.sqrt(x * x + y * y + z * z)) < gap[k]:
-                        gap[k], nearest[k] = distance, anchor
-        best = -1
-        for k in range(anchors):
-            if not placed[molecule[sites[k]]] and (best < 0 or gap[k] < gap[best]):
-                best = k
-        if best < 0:
+        free[members := owner == owner[site]] = False
+        _approach(xyz, box, sites, sites[members], gap, nearest)
+        if not len(waiting := np.flatnonzero(free[:anchors])):
             break
-        contacts[link, 0], contacts[link, 1], lengths[link] = sites[best], nearest[best], gap[best]
-        newest, link = molecule[sites[best]], link + 1
-    for k in range(anchors, len(sites)):
-        if not placed[molecule[sites[k]]]:
-            contacts[link, 0], contacts[link, 1], lengths[link] = sites[k], nearest[k], gap[k]
-            placed[molecule[sites[k]]], link = True, link + 1
+        site = waiting[gap[waiting].argmin()]
+        links.append((sites[site], nearest[site], gap[site]))
+    solvent = np.flatnonzero(free)[np.unique(owner[free], return_index=True)[1]]
+    found = np.array([*links, *zip(sites[solvent], nearest[solvent], gap[solvent], strict=True)])
+    return found[:, :2].astype(np.intp), found[:, 2]
+
+
+@numba.njit(cache=True)
+def _approach(xyz: Array, box: Array, sites: Indices, placed: Indices, gap: Array, nearest: Indices) -> None:
+    for anchor in placed:
+        for k in range(len(sites)):
+            x, y, z = _apart(xyz, sites[k], anchor, box)
+            distance = np.sqrt(x * x + y * y + z * z)
+            if distance < gap[k]:
+                gap[k], nearest[k] = distance, anchor

@@ -21,7 +21,9 @@ def _remaining(stage: Stage, record: StageRecord, model: Model) -> tuple[int, fl
     steps, size = stage.size(model.topology.getNumAtoms())
     if record.state == "done":
         return 0, 0.0
-    return steps - record.step, size * (1 - record.step / steps if steps else 1)
+    return steps - record.step, (size + stage.trajectory_size(model)) * (
+        1 - record.step / steps if steps else 1
+    )
 
 
 def check_disk(folder: Path, model: Model, stages: Sequence[tuple[Stage, StageRecord]]) -> tuple[int, int]:
@@ -32,7 +34,8 @@ def check_disk(folder: Path, model: Model, stages: Sequence[tuple[Stage, StageRe
     if needed > free:
         raise InputError(
             f"the output will take about {decimal(int(needed))}, but only {decimal(free)} are free "
-            f"at {folder}; save less often (save_every, log_every), shorten the run, or make room"
+            f"at {folder}; save less often (save_every, log_every) or less (save_atoms), "
+            "shorten the run, or make room"
         )
     return int(needed), free
 

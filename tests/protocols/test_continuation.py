@@ -17,7 +17,7 @@ ARGON = mdfund.systems.lj_liquid(32, cutoff=0.5)
 
 def protocol(duration=1.0, more=(), temperature=100, **settings):
     heat = Heat(temperature=temperature, duration=0.4, checkpoint_every=0.06)
-    produce = Produce(duration=duration, pressure=500, checkpoint_every=0.12)
+    produce = Produce(duration=duration, pressure=500, checkpoint_every=0.12, save_velocities=True)
     return Protocol(
         [Minimize(steps=10, tolerance=0), heat, produce, *more],
         **{"seed": 1, "platform": "Reference"} | settings,

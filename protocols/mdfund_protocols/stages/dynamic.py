@@ -19,7 +19,7 @@ from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
 ROOM_TEMPERATURE = 300.0
-_ROW_BYTES, _FRAME_BYTES = 150, 4  # a row of the log, and an atom in a compressed frame
+_ROW_BYTES, _XTC_BYTES, _TRR_BYTES = 150, 4, 24  # a row of the log, and an atom in a frame
 
 # The usual interval in ps, and how many of them even a short stage should have.
 _INTERVALS = {"log_every": (1.0, 20), "save_every": (10.0, 10), "checkpoint_every": (100.0, 5)}
@@ -111,8 +111,12 @@ class DynamicStage(Stage, Method):
 
     def size(self, atoms: int) -> tuple[int, int]:
         steps = self.steps_in(self.duration)
-        rows, frames = steps // self.steps_in(self.log_every), steps // self.steps_in(self.save_every)
-        return steps, 4 * super().size(atoms)[1] + _ROW_BYTES * rows + (100 + _FRAME_BYTES * atoms) * frames
+        return steps, 4 * super().size(atoms)[1] + _ROW_BYTES * (steps // self.steps_in(self.log_every))
+
+    def trajectory_size(self, model: Model) -> int:
+        atoms = len(self._saved_atoms(model) or model.xyz)
+        frame = 100 + _XTC_BYTES * atoms + self.save_velocities * (120 + _TRR_BYTES * atoms)
+        return frame * (self.steps_in(self.duration) // self.steps_in(self.save_every))
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
         # Nothing has been minimised yet, so the steps are made too short to go anywhere.
