@@ -18,7 +18,7 @@ from mdfund.model.structures.bonds import join_backbone, join_cysteines, join_li
 from mdfund.model.structures.checks import check_bonds, check_parameters
 from mdfund.model.structures.download import fetch
 from mdfund.model.structures.gaps import describe, find_gaps
-from mdfund.model.structures.ligands import forcefield_xml
+from mdfund.model.structures.ligand_parameters import forcefield_xml
 from mdfund.model.structures.protonation import choose_states, relax, with_hydrogens
 from mdfund.model.structures.reading import cell_vectors, choose, read_entry
 from mdfund.model.structures.repair import repair, settle_ligands

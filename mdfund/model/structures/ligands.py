@@ -1,15 +1,12 @@
-"""A ligand's own AMBER topology: its parameters as a force-field file, and its bonds and hydrogens."""
+"""Finds a ligand's copies in a structure, and gives them its topology's bonds and hydrogens."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
-from hashlib import sha256
 from itertools import combinations
 from math import dist, inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 import openmm
@@ -18,12 +15,12 @@ from scipy.linalg import orthogonal_procrustes
 
 from mdfund.errors import InputError, located
 from mdfund.model.forcefields import net_charge
+from mdfund.model.structures.ligand_parameters import Molecule, heavy_atoms, read_molecule
 from mdfund.model.structures.reading import reading
 from mdfund.model.structures.residues import is_polymer, is_water, label, listing
 from mdfund.text import read_bytes, read_text
 from mdfund.units import Array, plain
 
-_Terms = dict[str, list[tuple[tuple[int, ...], tuple[float, ...]]]]  # by kind: atoms, and parameters
 _Match = dict[int, app.Atom]  # the structure's atom for an index of the topology
 
 # Covalent radii in nm. Two atoms are bonded within the sum of theirs and some slack.
@@ -31,57 +28,6 @@ _RADII = defaultdict(lambda: 0.14, B=0.085, C=0.076, N=0.071, O=0.066, F=0.06, P
 _SLACK = 0.04
 _STARTS = 5  # a single random start may leave a hydrogen in a poor local minimum
 _OTHER_ORDER = 0.012  # nm; a bond this far from its length has another order, as in benzene and cyclohexane
-
-
-@dataclass
-class _Molecule:
-    """What a prmtop file says."""
-
-    topology: app.Topology
-    system: openmm.System
-
-    def __post_init__(self) -> None:
-        self.atoms: list[app.Atom] = list(self.topology.atoms())
-        self.name: str = self.atoms[0].residue.name
-        self.heavy = [atom.index for atom in _heavy(self.atoms)]
-        self.terms = _terms(self.system)
-        self.bonds: list[dict[int, float]] = [{} for _ in self.atoms]  # the length to each neighbour
-        for (i, j), (length, _) in self.terms["bonds"]:
-            self.bonds[i][j] = self.bonds[j][i] = length
-
-    def hydrogens(self, index: int) -> list[int]:
-        return [i for i in self.bonds[index] if i not in self.heavy]
-
-    def outwards(self) -> list[int]:
-        """The heavy atoms that are connected to the first, each after one of its neighbours."""
-        order = self.heavy[:1]
-        for index in order:
-            order += [i for i in self.bonds[index] if i in self.heavy and i not in order]
-        return order
-
-
-def forcefield_xml(prmtop: Path) -> str:
-    """Return the parameters of the one-residue molecule in `prmtop` as the text of an OpenMM force field.
-
-    It can be loaded beside the AMBER force fields and other ligands, since each atom has a private type.
-    It is checked to give back every term of the topology. What it cannot express is refused: 1-4 scaling
-    other than AMBER's 1/1.2 and 1/2, CMAP, pair-specific Lennard-Jones terms, CHARMM's or SMIRNOFF's
-    impropers, and extra points.
-    """
-    molecule = _read(prmtop)
-    xml = _write(molecule)
-    with reading(prmtop, "a ligand's AMBER topology"), TemporaryDirectory() as folder:
-        (file := Path(folder) / "ligand.xml").write_text(xml)
-        system = app.ForceField(str(file)).createSystem(
-            molecule.topology, rigidWater=False, removeCMMotion=False
-        )
-    copy = _terms(system)
-    if lost := [kind for kind, terms in molecule.terms.items() if not _same(terms, copy.get(kind))]:
-        raise InputError(
-            f"{prmtop}: a force field beside AMBER's cannot express its {' and '.join(lost)}; "
-            "use GAFF parameters, or prepare the whole system with AMBER's tools and give that topology"
-        )
-    return xml
 
 
 def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, notes: list[str]) -> None:
@@ -93,7 +39,7 @@ def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, no
     minimised in the isolated molecule, starting as in the topology's `coordinates` if these are given.
     Refused are a topology without a copy, and a copy that lacks heavy atoms or is bonded to a neighbour.
     """
-    molecule = _read(prmtop)
+    molecule = read_molecule(prmtop)
     shape = _read_shape(coordinates, molecule) if coordinates else None
     xyz = plain(structure.positions, unit.nanometer)
     with located(prmtop):
@@ -107,23 +53,7 @@ def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, no
     )
 
 
-def _read(prmtop: Path) -> _Molecule:
-    with reading(prmtop, "a ligand's AMBER topology"), TemporaryDirectory() as folder:
-        # OpenMM's reader wants a file of plain text.
-        (clean := Path(folder) / "prmtop").write_text(read_text(prmtop), "ascii", "replace")
-        file = app.AmberPrmtopFile(str(clean))
-        if (count := file.topology.getNumResidues()) != 1:
-            raise InputError(f"it has {count} residues; give one of the ligand alone, as a single residue")
-        if None in file.elements:
-            raise InputError("it has extra points or unknown elements; use parameters without them")
-        molecule = _Molecule(file.topology, file.createSystem(rigidWater=False, removeCMMotion=False))
-        reached = {j for i in molecule.outwards() for j in (i, *molecule.bonds[i])}
-        if len(reached) != len(molecule.atoms):
-            raise InputError("its atoms are not all bonded together; give one of a single molecule")
-    return molecule
-
-
-def _read_shape(coordinates: Path, molecule: _Molecule) -> Array:
+def _read_shape(coordinates: Path, molecule: Molecule) -> Array:
     with reading(coordinates, "the ligand's AMBER coordinates"), TemporaryDirectory() as folder:
         content = read_bytes(coordinates)
         is_netcdf = content.startswith(b"CDF")
@@ -137,95 +67,7 @@ def _read_shape(coordinates: Path, molecule: _Molecule) -> Array:
     return shape
 
 
-def _heavy(atoms: Iterable[app.Atom]) -> list[app.Atom]:
-    return [atom for atom in atoms if atom.element and atom.element.atomic_number > 1]
-
-
-# The parameters
-
-_PAIRS = "1-4 scaling or exclusions"
-
-
-def _terms(system: openmm.System) -> _Terms:
-    """List the terms of a System in OpenMM's units, in a form that does not depend on their order."""
-    terms: _Terms = {kind: [] for kind in ("atoms", "bonds", "angles", "torsions", _PAIRS)}
-
-    def add(kind: str, size: int, get: Any, count: int) -> None:
-        for row in map(get, range(count)):
-            values = [v.value_in_unit_system(unit.md_unit_system) if unit.is_quantity(v) else v for v in row]
-            atoms, parameters = tuple(values[:size]), values[size:]
-            if kind == _PAIRS and not parameters[2]:
-                parameters[1] = 0.0  # σ means nothing without ε
-            if parameters[-1] or kind not in ("angles", "torsions"):
-                terms[kind].append((min(atoms, atoms[::-1]), tuple(parameters)))
-
-    for force in system.getForces():
-        if isinstance(force, openmm.HarmonicBondForce):
-            add("bonds", 2, force.getBondParameters, force.getNumBonds())
-        elif isinstance(force, openmm.HarmonicAngleForce):
-            add("angles", 3, force.getAngleParameters, force.getNumAngles())
-        elif isinstance(force, openmm.PeriodicTorsionForce):
-            add("torsions", 4, force.getTorsionParameters, force.getNumTorsions())
-        elif isinstance(force, openmm.NonbondedForce):
-            add("atoms", 0, force.getParticleParameters, force.getNumParticles())
-            add(_PAIRS, 2, force.getExceptionParameters, force.getNumExceptions())
-        else:
-            terms[type(force).__name__] = []
-    return {kind: rows if kind == "atoms" else sorted(rows) for kind, rows in terms.items()}
-
-
-def _same(terms: list[Any], others: list[Any] | None) -> bool:
-    """A prmtop rounds the coefficients of each Lennard-Jones pair separately, hence the tolerance."""
-    return (
-        others is not None
-        and [atoms for atoms, _ in terms] == [atoms for atoms, _ in others]
-        and np.allclose([values for _, values in terms], [values for _, values in others], 1e-5, 1e-12)
-    )
-
-
-def _write(molecule: _Molecule) -> str:
-    terms = molecule.terms
-    private = f"{molecule.name}-{sha256(repr(terms).encode()).hexdigest()[:8]}"
-    root = ElementTree.Element("ForceField")
-
-    def add(parent: ElementTree.Element, tag: str, atoms: Iterable[int] = (), **values: object) -> Any:
-        values = {f"type{n}": f"{private}-{i}" for n, i in enumerate(atoms, 1)} | values
-        return ElementTree.SubElement(parent, tag, {key: str(value) for key, value in values.items()})
-
-    types, residue = add(root, "AtomTypes"), add(add(root, "Residues"), "Residue", name=private)
-    nonbonded = add(root, "NonbondedForce", coulomb14scale=1 / 1.2, lj14scale=0.5)
-    for atom, (_, (charge, sigma, epsilon)) in zip(molecule.atoms, terms["atoms"], strict=True):
-        name, mass = f"{private}-{atom.index}", molecule.system.getParticleMass(atom.index) / unit.dalton
-        add(types, "Type", name=name, element=atom.element.symbol, mass=mass).set("class", name)
-        add(residue, "Atom", name=f"{atom.name}-{atom.index}", type=name)
-        add(nonbonded, "Atom", type=name, charge=charge, sigma=sigma, epsilon=epsilon)
-
-    # OpenMM matches by bonds alone. With these sorted, it does not swap atoms that the graph makes alike.
-    bonds, angles = add(root, "HarmonicBondForce"), add(root, "HarmonicAngleForce")
-    for atoms, (length, k) in terms["bonds"]:
-        add(residue, "Bond").attrib = {"from": str(atoms[0]), "to": str(atoms[1])}
-        add(bonds, "Bond", atoms, length=length, k=k)
-    for atoms, (angle, k) in terms["angles"]:
-        add(angles, "Angle", atoms, angle=angle, k=k)
-
-    torsions = add(root, "PeriodicTorsionForce", ordering="amber")
-    series: dict[tuple[int, ...], dict[str, float]] = defaultdict(dict)
-    for atoms, (periodicity, phase, k) in terms["torsions"]:
-        n = len(series[atoms]) // 3 + 1
-        series[atoms] |= {f"periodicity{n}": periodicity, f"phase{n}": phase, f"k{n}": k}
-    for (a, b, c, d), values in series.items():
-        if a in molecule.bonds[b] and d in molecule.bonds[c]:
-            add(torsions, "Proper", (a, b, c, d), **values)
-        else:  # the file names the central atom first, and "amber" ordering makes it the third again
-            add(torsions, "Improper", (c, a, b, d) if d in molecule.bonds[c] else (b, d, c, a), **values)
-    ElementTree.indent(root)
-    return ElementTree.tostring(root).decode()
-
-
-# The copies in a structure
-
-
-def _find_copies(topology: app.Topology, xyz: Array, molecule: _Molecule) -> dict[app.Residue, _Match]:
+def _find_copies(topology: app.Topology, xyz: Array, molecule: Molecule) -> dict[app.Residue, _Match]:
     listed = defaultdict(list)
     for bond in topology.bonds():
         for residue in {atom.residue for atom in bond}:
@@ -266,16 +108,16 @@ def _find_copies(topology: app.Topology, xyz: Array, molecule: _Molecule) -> dic
 
 
 def _formula(atoms: Iterable[app.Atom]) -> Counter[str]:
-    return Counter(atom.element.symbol for atom in _heavy(atoms))
+    return Counter(atom.element.symbol for atom in heavy_atoms(atoms))
 
 
 def _spell(formula: Counter[str]) -> str:
     return " ".join(f"{symbol}{count}" for symbol, count in sorted(formula.items()))
 
 
-def _match(residue: app.Residue, listed: list[Any], xyz: Array, molecule: _Molecule) -> _Match | None:
+def _match(residue: app.Residue, listed: list[Any], xyz: Array, molecule: Molecule) -> _Match | None:
     """Pair the residue's atoms with the molecule's, if it is a copy."""
-    heavy = _heavy(residue.atoms())
+    heavy = heavy_atoms(residue.atoms())
 
     def distance(a: app.Atom, b: app.Atom) -> float:
         return dist(xyz[a.index], xyz[b.index])
@@ -334,7 +176,7 @@ def _match(residue: app.Residue, listed: list[Any], xyz: Array, molecule: _Molec
     return match
 
 
-def _with_hydrogens(match: _Match, xyz: Array, molecule: _Molecule, shape: Array | None) -> Array:
+def _with_hydrogens(match: _Match, xyz: Array, molecule: Molecule, shape: Array | None) -> Array:
     """Return the positions of all the molecule's atoms in one copy."""
     positions = np.zeros((len(molecule.atoms), 3))
     known = list(match)
@@ -357,7 +199,7 @@ def _with_hydrogens(match: _Match, xyz: Array, molecule: _Molecule, shape: Array
 
 
 def _guess_hydrogens(
-    given: Array, match: _Match, molecule: _Molecule, shape: Array | None, seed: int
+    given: Array, match: _Match, molecule: Molecule, shape: Array | None, seed: int
 ) -> Array:
     positions, random = given.copy(), np.random.default_rng(seed)
     for parent in molecule.heavy:
@@ -378,7 +220,7 @@ def _guess_hydrogens(
     return positions
 
 
-def _replace(structure: app.Modeller, copies: dict[app.Residue, Array], molecule: _Molecule) -> None:
+def _replace(structure: app.Modeller, copies: dict[app.Residue, Array], molecule: Molecule) -> None:
     """Put the whole molecule in the place of each copy."""
     old, new = structure.topology, app.Topology()
     new.setPeriodicBoxVectors(old.getPeriodicBoxVectors())

@@ -10,7 +10,8 @@ from openmm import app, unit
 from scipy.spatial.transform import Rotation
 
 from mdfund.errors import InputError
-from mdfund.model.structures.ligands import complete, forcefield_xml
+from mdfund.model.structures.ligand_parameters import forcefield_xml
+from mdfund.model.structures.ligands import complete
 from mdfund.model.structures.sequence import build_peptide
 from mdfund.units import plain
 
