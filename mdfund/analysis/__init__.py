@@ -1,29 +1,67 @@
 """Analyses of trajectories. Each takes a run, a trajectory or `Frames`, and returns a `Result`."""
 
+from mdfund.analysis import fourier
+from mdfund.analysis.components import find_components, pca, projections
 from mdfund.analysis.deviation import dccm, rmsd, rmsf
+from mdfund.analysis.distributions import component_density, maxwell, speed_density, temperature_density
+from mdfund.analysis.energies import energy
 from mdfund.analysis.fit import superpose
 from mdfund.analysis.frames import Frames
+from mdfund.analysis.modes import Modes
+from mdfund.analysis.radial import coordination, gamma, rdf
 from mdfund.analysis.result import Result
+from mdfund.analysis.series import autocorrelation, band_filter, spectrum
 from mdfund.analysis.shape import contacts, pair_distribution, rg
+from mdfund.analysis.states import density_of_states
 from mdfund.analysis.statistics import Estimate, effective_samples, equilibrated_from, mean
 from mdfund.analysis.surface_area import sasa
+from mdfund.analysis.temperatures import temperature
 from mdfund.analysis.torsions import dihedrals, ramachandran
+from mdfund.analysis.transport import diffusion, green_kubo, msd
+from mdfund.analysis.vibrations import find_normal_modes, normal_modes, overlap
+from mdfund.analysis.water import pair_energy, water_angles
 
 __all__ = [
     "Estimate",
     "Frames",
+    "Modes",
     "Result",
+    "autocorrelation",
+    "band_filter",
+    "component_density",
     "contacts",
+    "coordination",
     "dccm",
+    "density_of_states",
+    "diffusion",
     "dihedrals",
     "effective_samples",
+    "energy",
     "equilibrated_from",
+    "find_components",
+    "find_normal_modes",
+    "fourier",
+    "gamma",
+    "green_kubo",
+    "maxwell",
     "mean",
+    "msd",
+    "normal_modes",
+    "overlap",
     "pair_distribution",
+    "pair_energy",
+    "pca",
+    "projections",
     "ramachandran",
+    "rdf",
     "rg",
     "rmsd",
     "rmsf",
     "sasa",
+    "spectrum",
+    "speed_density",
     "superpose",
+    "temperature",
+    "temperature_density",
+    "water_angles",
 ]
