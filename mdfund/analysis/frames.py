@@ -7,6 +7,7 @@ from typing import Any
 
 import mdtraj
 import numpy as np
+import pandas
 from scipy import sparse
 
 from mdfund.analysis.readers import Chunk, Indices
@@ -56,7 +57,7 @@ class Frames:
         self.timed = bool(np.isfinite(times).all())
         """Whether the frames have times."""
         self._frames = self._choose(times, begin, end, stride)
-        self._times = times[self._frames]
+        self._times, self._span = times[self._frames], (begin, end)
 
     def _choose(self, times: Array, begin: Any, end: Any, stride: int) -> range:
         if not isinstance(stride, int | np.integer) or stride < 1:
@@ -183,6 +184,15 @@ class Frames:
     def settings(self) -> dict[str, Any]:
         """The recorded settings of the stage; empty for frames that are not a run's."""
         return self._source.settings
+
+    @property
+    def energies(self) -> pandas.DataFrame:
+        """The rows of the stage's energies.csv from `begin` to `end`, whatever the stride."""
+        if self._source.energies is None:
+            raise InputError(f"{self._source.name} has no energies.csv; give a run folder")
+        rows, (begin, end) = self._source.energies(), self._span
+        rows = rows if begin is None else rows[rows["time_ps"] >= _time("begin", begin)]
+        return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
 
 
 def _time(key: str, value: QuantityLike) -> float:

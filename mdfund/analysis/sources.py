@@ -35,6 +35,7 @@ class Source:
     guessed_bonds: bool = False
     settings: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    energies: Callable[[], Any] | None = None
 
 
 @contextmanager
@@ -131,6 +132,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
         atoms,
         settings=record.settings,
         notes=notes,
+        energies=lambda: run.energies(stage),
     )
 
 
