@@ -7,6 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("POCL_MAX_PTHREAD_COUNT", "1")
 
 import locale
+import shutil
 from pathlib import Path
 
 import openmm
@@ -19,6 +20,19 @@ _CHARACTERS = locale.setlocale(locale.LC_CTYPE)
 def _keep_the_locale():
     """PME on OpenCL resets it to ASCII, which would fail whichever test came next."""
     locale.setlocale(locale.LC_CTYPE, _CHARACTERS)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _report_only_on_request():
+    """Hundreds of tests start runs. Only a protocol that is given `report=True` spends time on a report."""
+    from mdfund_protocols.runner import Runner
+
+    report = Runner._report
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(
+            Runner, "_report", lambda self: "report" in self.protocol.model_fields_set and report(self)
+        )
+        yield
 
 
 def _missing(reason):
@@ -42,3 +56,14 @@ def opencl():
     if "OpenCL" not in names:
         _missing("OpenCL has no driver here; install pocl-opencl-icd")
     return "OpenCL"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium, without a window."""
+    if not (path := shutil.which("chromium") or shutil.which("chromium-browser")):
+        _missing("there is no browser here; install chromium")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)

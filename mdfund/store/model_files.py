@@ -60,8 +60,16 @@ def read_model(folder: Path) -> Model:
 
 def stored_digest(folder: Path) -> str:
     """Return the digest that the model had when it was written, if the files are as they were."""
-    model = read_model(folder)
-    return digest(read_text(folder / "system.xml"), model)
+    # The System counts as its text, so it is not loaded: that is slow, and refused for a PythonForce.
+    topology, forceless = read_topology(folder), openmm.System()
+    for _ in topology.atoms():
+        forceless.addParticle(0)
+    try:
+        with np.load(folder / "coordinates.npz", allow_pickle=False) as arrays:
+            placed = Model(topology, forceless, arrays["positions"], None, arrays.get("velocities"))
+        return digest(read_text(folder / "system.xml"), placed)
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(folder, error) from error
 
 
 def read_weights(folder: Path) -> Array:

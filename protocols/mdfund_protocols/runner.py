@@ -2,13 +2,12 @@
 
 import math
 import secrets
+import shlex
 import sys
 import time
 from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
-
-import numpy as np
 
 import mdfund
 from mdfund import protocol_file
@@ -17,6 +16,7 @@ from mdfund.dynamics.dynamics import derive_seed
 from mdfund.dynamics.integrators import has_coupling
 from mdfund.dynamics.platform import Hardware
 from mdfund.errors import InputError, Interrupted, RunError, located
+from mdfund.model.box import is_triclinic
 from mdfund.model.settings import ModelSettings
 from mdfund.progress import Progress
 from mdfund.store import atomic, manifest, provenance
@@ -60,6 +60,17 @@ class Runner:
         forecast.check_disk(folder, self.model, self._paired())
 
     def run(self) -> None:
+        try:
+            self._run_stages()
+        except RunError as error:
+            # Not after a request to stop, when time is short, nor where nothing can be written.
+            if not isinstance(error, Interrupted) and not isinstance(error.__cause__, OSError):
+                self._report()
+            raise
+        self._conclude()
+        self._report()
+
+    def _run_stages(self) -> None:
         with locked(self.folder), watching(self._deadline) as stop_reason:
             if self._read_manifest() != self.recorded:
                 raise InputError(f"another process has just written {self.folder}; repeat the command")
@@ -92,7 +103,6 @@ class Runner:
                     f"cannot write to {self.folder}: {error.strerror or error}. Mend that and repeat the "
                     "command; it continues from the last checkpoint"
                 ) from error
-        self._conclude()
 
     def describe(self) -> None:
         self._introduce()
@@ -190,18 +200,13 @@ class Runner:
 
     def _introduce(self) -> None:
         self.progress.notes(() if self.recorded else self.model.notes)
-        if (
-            self.platform.name == "Reference"
-            and (box := self.model.box) is not None
-            and np.tril(box._value, -1).any()
-        ):
+        box = self.model.box
+        if self.platform.name == "Reference" and box is not None and is_triclinic(box._value):
             self.progress.warn(
                 "OpenMM's Reference platform can miss pairs in a small triclinic box; prefer CPU"
             )
-        if self.model.velocities is not None and getattr(self.stages[0], "velocities", "") == "keep":
-            self.progress.say(
-                'The model\'s velocities are kept; an independent replica needs velocities = "maxwell".'
-            )
+        for remark in self.stages[0].remarks(self.model):
+            self.progress.say(remark)
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
         chosen = (
@@ -231,6 +236,26 @@ class Runner:
         record.state, record.summary = "done", summary
         self._save()
         self.progress.say(f"{record.folder}: {summary}")
+
+    def _report(self) -> None:
+        if not self.protocol.report:
+            return
+        try:
+            # Here, because matplotlib is slow to import.
+            from mdfund.report.history import History, Live
+            from mdfund.report.indicators import Assessment
+            from mdfund.report.page import publish, summary
+
+            self.progress.say("Writing the report ...")
+            stages = {record.folder: stage for stage, record in self._paired()}
+            assessment = Assessment(History(self.folder, Live(self.model, stages, self.platform)))
+            publish(assessment)
+            self.progress.say("\n".join(summary(assessment)))
+        except Exception as error:  # whatever is wrong with a report, the run must not pay for it
+            self.progress.warn(
+                f"the report could not be written ({type(error).__name__}: {error}). The run is not "
+                f"affected; try again with: mdfund report {shlex.quote(str(self.folder))}"
+            )
 
     def _conclude(self) -> None:
         last = self.folder / self.manifest.stages[-1].folder

@@ -35,7 +35,7 @@ def rows(folder):
 
 def main(folder, platform, kills, seed):
     model, draw = mdfund.systems.lj_liquid(40, cutoff=0.55, switch=0.4), random.Random(seed)
-    protocol = Protocol(STAGES, seed=1, platform=platform)
+    protocol = Protocol(STAGES, seed=1, platform=platform, report=False)
     # The first kills come while the folder is being made.
     for target in sorted([-1] * min(kills, 4) + [draw.randrange(ROWS - 40) for _ in range(kills - 4)]):
         before = (folder / "run.json").stat().st_mtime_ns if (folder / "run.json").exists() else None

@@ -38,6 +38,8 @@ def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(
     assert done.returncode == 0, done.stderr
     assert "Platform: CPU (threads: 1). Seed: 7." in done.stdout
     assert "ala/05-produce/trajectory.xtc" in done.stdout
+    assert "Verdict on 05-produce" in done.stdout, done.stderr
+    assert "alanine-dipeptide-explicit.prmtop" in (tmp_path / "ala/methods.md").read_text("utf-8")
     assert "\x1b" not in done.stdout
 
     saved = tmp_path / "ala/protocol.toml"
@@ -45,7 +47,8 @@ def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(
     assert 'pressure = "1.01325 bar"' in saved.read_text()
     head, _, tail = saved.read_text().rpartition('duration = "100 fs"')
     saved.write_text(head + 'duration = "200 fs"' + tail)
-    again = cli("run", saved, "-o", "ala", cwd=tmp_path)
+    again = cli("run", saved, "-o", "ala", "--set", "report=false", cwd=tmp_path)
+    assert "Verdict" not in again.stdout
     assert "04-equilibrate: finished earlier" in again.stdout, again.stderr
     assert mdfund.Run(tmp_path / "ala").trajectory("produce").time[-1] == 0.2
 

@@ -1,0 +1,25 @@
+"""The report of a run, and plots of analyses."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mdfund.report.indicators import verdicts
+    from mdfund.report.output import save
+    from mdfund.report.page import write
+    from mdfund.report.plots import plot, style
+
+__all__ = ["plot", "save", "style", "verdicts", "write"]
+
+# Imported on first use, so that nobody waits for matplotlib who draws nothing.
+_HOMES = {"plot": "plots", "save": "output", "style": "plots", "verdicts": "indicators", "write": "page"}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"mdfund.report.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'mdfund.report' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
