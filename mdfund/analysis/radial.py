@@ -10,6 +10,7 @@ from scipy import ndimage
 from mdfund.analysis.choices import chosen, time_column
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.neighbours import boxed, histogram, nearest
+from mdfund.analysis.periodic import minimum_image
 from mdfund.analysis.readers import Indices
 from mdfund.analysis.result import Column, Result, analysis, few_samples
 from mdfund.analysis.statistics import Estimate, mean
@@ -209,8 +210,11 @@ class _Pairs:
         return cls(frames, needed, *places, labels[needed], unlike(labels), notes)
 
     def histogram(self, xyz: Array, box: Array, width: float, bins: int) -> Indices:
-        labels = self.labels[self.centres], self.labels[self.around]
-        return np.asarray(histogram(xyz[self.centres], xyz[self.around], box, *labels, width, bins))
+        # Taken row by row through the box, one centre after another finds its neighbours in the cache.
+        _, y, z = minimum_image(xyz[None, self.centres], box[None])[0].T
+        centres = self.centres[np.argsort(np.rint(z) * box[1, 1] + y)]
+        labels = self.labels[centres], self.labels[self.around]
+        return np.asarray(histogram(xyz[centres], xyz[self.around], box, *labels, width, bins))
 
     def distribution(self, r_max: float | None, width: float) -> tuple[Array, Array, Array, Array]:
         """Return r, g(r), the mean count within r, and the pairs that an ideal gas would put in each bin."""

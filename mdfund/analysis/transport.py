@@ -57,7 +57,11 @@ def msd(
             Column("msd_nm2", "MSD (nm²)", curve),
             Column("fit_nm2", "MSD (nm²)", offset + slope * lags, "theory", "fitted line"),
         ],
-        {**_coefficient(slope / 6, error), "log_slope": Estimate(power), **_range(frames.interval, first, last)},
+        {
+            **_coefficient(slope / 6, error),
+            "log_slope": Estimate(power),
+            **_range(frames.interval, first, last),
+        },
         [*notes, *doubts],
     )
 
