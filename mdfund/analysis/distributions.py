@@ -54,8 +54,9 @@ def maxwell(
     momentum is removed, it is scaled up by 1/√(1 − m/M) to make good that loss. It needs save_velocities.
 
     The p-value is the chance of so large a misfit if the theory holds, by Neyman's smooth test with errors
-    that allow for the correlation between frames. A long run also detects flaws that are real but small,
-    such as those of the time step; `largest_gap`, between the cumulative distributions, gives their size.
+    that allow for the correlation between frames. It is too small for a run of only a few of the thermostat's
+    time constants. A long run detects flaws that are real but small, such as those of the time step;
+    `largest_gap`, between the cumulative distributions, gives their size.
 
     of: each "component", in units of √(kT/m); the "speed"; or the molecular "temperature" θ = m v²/3k.
     atoms: the molecules to take; all.
@@ -91,9 +92,7 @@ def maxwell(
     notes = [note, f"{len(masses)} molecules in {len(frames)} frames, against {kelvin:.5g} K ({origin})."]
     if not independent and len(frames) > 1:
         notes.append("Too few frames are independent to tell how many, so the test counts them as one.")
-    notes.append(
-        f"The velocities {'do not follow' if p_value < _UNLIKELY else 'are consistent with'} the theory."
-    )
+    notes.append(f"The test finds {'a' if p_value < _UNLIKELY else 'no'} misfit at the level of {_UNLIKELY}.")
     return Result(
         "Maxwell-Boltzmann distribution",
         _columns(of, middles, counts / total / np.diff(edges), masses, kelvin),

@@ -48,8 +48,8 @@ def autocorrelation(
     """The autocorrelation of a series: how long it remembers its value.
 
     R(u) = ⟨δf(t) δf(t + u)⟩ / ⟨δf²⟩ for the deviations δf from the mean, by FFT (Komeiji, section 12.12).
-    The correlation time is ∫R du, up to where R turns to noise, and never under half the sampling interval.
-    For an array of your own, call `fourier.autocorrelation`.
+    The correlation time is ∫R du up to where R first falls to zero or to noise, and never under half the
+    sampling interval. For an array of your own, call `fourier.autocorrelation`.
 
     of: a column of energies.csv; two selections, as in ["resid 0", "resid 9"], for the distance between
         their centres of mass; or a principal component of `pca` with its defaults, as in "pc1".

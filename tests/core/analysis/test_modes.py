@@ -182,7 +182,7 @@ def test_components_agree_with_mdanalysis(shape, tmp_path):
 
 @pytest.fixture(scope="module")
 def cold(data, tmp_path_factory):
-    """Methanol at 1 K, with the same energy in every mode, flying and tumbling much faster than that."""
+    """Methanol at 1 K, with the same energy in every mode, tumbling as if it were much warmer."""
     files = data / "freesolv/mobley_1636752"
     model = mdfund.prepare(topology=f"{files}.prmtop", coordinates=f"{files}.inpcrd", constraints="none")
     modes = analysis.find_normal_modes(model)
@@ -191,7 +191,7 @@ def cold(data, tmp_path_factory):
     model = model.replace(system=system, positions=modes.centre)
     moving = context(model, integrator := openmm.VerletIntegrator(0.0001))
     vibration = np.sqrt(2 * KB) * modes.vectors.sum(axis=0).reshape(-1, 3) / np.sqrt(modes.weights)[:, None]
-    moving.setVelocities(vibration + np.cross([0.3, 1, 0.5], modes.centre))
+    moving.setVelocities(vibration + np.cross([0.9, 3, 1.5], modes.centre))
     with (path := tmp_path_factory.mktemp("cold") / "cold.trr").open("wb") as file:
         for frame in range(1000):
             integrator.step(40)
