@@ -3,7 +3,18 @@
 import sys
 from importlib import import_module
 
-ALL = ("startup", "chain", "stage", "piston", "respa", "fast", "memory", "preparation")
+ALL = (
+    "startup",
+    "chain",
+    "stage",
+    "piston",
+    "respa",
+    "fast",
+    "memory",
+    "preparation",
+    "structure",
+    "liquids",
+)
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or ALL:

@@ -14,7 +14,9 @@ def peak(duration: float) -> int:
         duration=duration, pressure=1, log_every="10 fs", save_every="10 fs", checkpoint_every="200 fs"
     )
     with tempfile.TemporaryDirectory() as folder:
-        Protocol([stage], platform="CPU", seed=1).run(mdfund.systems.water_box(300), folder, quiet=True)
+        Protocol([stage], platform="CPU", seed=1, report=False).run(
+            mdfund.systems.water_box(300), folder, quiet=True
+        )
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 

@@ -37,7 +37,7 @@ def main() -> None:
     )
     with tempfile.TemporaryDirectory() as folder, mock.patch.object(Meter, "update", take_turns):
         resumed = time.perf_counter()
-        Protocol([stage], platform="CPU").run(model, folder, quiet=True)
+        Protocol([stage], platform="CPU", report=False).run(model, folder, quiet=True)
         closing = time.perf_counter() - resumed
     report("production stage / bare loop, once started", np.array(ours[1:]), np.array(bare[1:]), 0.97)
     print(f"  setting up and closing the run took {ours[0] - bare[0] + closing:.1f} s in all")

@@ -6,10 +6,10 @@ python examples/villin.py runs/demo
 import sys
 from pathlib import Path
 
-import mdtraj
 import openmm.app
 
 import mdfund
+from mdfund import analysis
 from mdfund_plugins import NoseHooverChain, PositionRestraint
 from mdfund_protocols import Equilibrate, Heat, Minimize, Produce, Protocol, Quench
 
@@ -27,10 +27,9 @@ protocol = Protocol(
 )
 run = protocol.run(model, sys.argv[1] if len(sys.argv) > 1 else "runs/demo")
 
-energies, frames = run.energies("produce"), run.trajectory("produce")
-start = mdtraj.Trajectory(model.xyz, frames.topology)
-rmsd = mdtraj.rmsd(frames, start, atom_indices=model.select("name CA"))
+energies = run.energies("produce")
+rmsd = analysis.rmsd(run, "name CA", reference="prepared")["last_rmsd_nm"]
 print(
-    f"Production: {energies.temperature_K.mean():.1f} K, {energies.density_g_ml.mean():.3f} g/ml, "
-    f"C-alpha RMSD from the start {rmsd[-1]:.2f} nm"
+    f"Production: {analysis.mean(energies.temperature_K)} K, {analysis.mean(energies.density_g_ml)} g/ml, "
+    f"C-alpha RMSD from the start {rmsd.value:.2f} nm"
 )

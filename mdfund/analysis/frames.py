@@ -25,10 +25,10 @@ class Frames:
     """The frames to analyse. They are read as they are needed, so a trajectory may be larger than memory.
 
     `source` is a run (folder or `Run`), a trajectory file that mdtraj reads, an `mdtraj.Trajectory`, or a
-    `Model`, which is one frame. Of a run, the last stage that has frames is taken unless `stage` names
-    another. A file needs `top`, unless it has its own: a topology file, or a `Model` or prepared folder,
-    which also brings the masses and the force field. `begin` and `end` are times, and both are included.
-    `dt` is the time between frames, for files that do not say or say it wrongly.
+    `Model`, which is one frame. Of a run, the newest stage with frames or a final state is taken unless
+    `stage` names another. A file needs `top`, unless it has its own: a topology file, or a `Model` or
+    prepared folder, which also brings the masses and the force field. `begin` and `end` are times, and both
+    are included. `dt` is the time between frames, for files that do not say or say it wrongly.
     """
 
     def __init__(

@@ -17,6 +17,7 @@ from mdfund.units import Array
 
 _SLACK = 0.5  # nm by which a contact may stretch before the contacts are found again
 _LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
+_LONG_SHARE = 1e-4  # if so many diffusive steps are that long, one in a million is read wrongly
 
 
 def minimum_image(apart: Array, box: Array | None) -> Array:
@@ -59,12 +60,13 @@ def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
     Each molecule's centre of mass u advances by the shortest image of the step of its wrapped position w:
     u′ = u + image(w′ − w). Counting box crossings instead would add the barostat's noise, the more the
     further a molecule has come (von Bülow, Bullerjahn and Hummer, J. Chem. Phys. 153, 021101, 2020).
-    Frames so far apart that a step is ambiguous are refused.
+    Frames so far apart that over one step in 10,000 is nearly half the box, and so ambiguous, are refused.
     """
     members, kept = _with_their_molecules(frames, atoms)
     molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
     mean = centres(molecule, frames.masses[members] + 1e-12)  # a lone virtual site has a centre too
     last: tuple[Array, Array] | None = None
+    long_steps, allowed = 0, _LONG_SHARE * 3 * mean.shape[0] * len(frames)
     for chunk in _whole(frames, members):
         if chunk.box is None:
             yield _only(chunk, kept)
@@ -74,7 +76,8 @@ def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
         wrapped = minimum_image(saved - middle, chunk.box) + middle
         before, start = last or (wrapped[:1], saved[:1])
         steps = minimum_image(np.diff(wrapped, axis=0, prepend=before), chunk.box)
-        if (abs(steps) > _LONG_STEP * chunk.box.diagonal(axis1=1, axis2=2)[:, None]).any():
+        long_steps += (abs(steps) > _LONG_STEP * chunk.box.diagonal(axis1=1, axis2=2)[:, None]).sum()
+        if long_steps > allowed:
             raise InputError(
                 "some molecules move by nearly half the box from one frame to the next, so their paths "
                 "cannot be followed; save frames more often, or use a smaller stride"

@@ -12,6 +12,7 @@ import mdtraj
 import numpy as np
 from numpy.typing import NDArray
 
+from mdfund.model.model import Model
 from mdfund.store import trr, xtc
 from mdfund.units import Array
 
@@ -41,8 +42,10 @@ class Reader(ABC):
     def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]: ...
 
 
-def open_reader(path: Path, topology: mdtraj.Topology) -> Reader:
-    return (IndexedReader if path.suffix.lower() in _INDEXED else AnyReader)(path, topology)
+def open_reader(source: Path | Model | mdtraj.Trajectory, topology: mdtraj.Topology) -> Reader:
+    if isinstance(source, Path):
+        return (IndexedReader if source.suffix.lower() in _INDEXED else AnyReader)(source, topology)
+    return ModelReader(source) if isinstance(source, Model) else MemoryReader(source, topology)
 
 
 def batches(frames: range, atoms: int) -> Iterator[range]:
@@ -53,6 +56,17 @@ def batches(frames: range, atoms: int) -> Iterator[range]:
 def check_atoms(found: int, topology: mdtraj.Topology) -> None:
     if found != topology.n_atoms:
         raise ValueError(f"it has {found} atoms and the topology has {topology.n_atoms}")
+
+
+class ModelReader(Reader):
+    """A model's one frame, in double precision."""
+
+    def __init__(self, model: Model) -> None:
+        self._xyz, self._box = model.xyz[None], None if model.box is None else model.box._value[None]
+        self.times = np.array([np.nan])
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        yield Chunk(self._xyz.take(atoms, axis=1), self._box)
 
 
 class MemoryReader(Reader):

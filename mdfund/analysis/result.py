@@ -72,7 +72,7 @@ class Result:
 
 def few_samples(series: ArrayLike) -> list[str]:
     """Return a note if the error of this series' mean cannot be trusted."""
-    if (samples := effective_samples(series)) >= FEWEST_SAMPLES:
+    if (samples := effective_samples(series)) >= FEWEST_SAMPLES or np.size(series) == 1:
         return []
     return [f"Only about {samples:.0f} of the frames are independent, so the error is likely too small."]
 

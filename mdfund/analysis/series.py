@@ -13,7 +13,6 @@ from mdfund.analysis.fit import centre
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.periodic import assembled, minimum_image
 from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.simulated import clock_notes
 from mdfund.analysis.statistics import Estimate, effective_samples
 from mdfund.errors import InputError, located, unknown
 from mdfund.model.selection import Selection
@@ -157,7 +156,6 @@ def _series(frames: Frames, of: Of) -> _Series:
             found = _logged(frames, of)
         if not np.ptp(found.values) > 0:
             raise InputError(f"{found.name} never changes; choose another series")
-    found.notes.extend(clock_notes(frames))
     return found
 
 

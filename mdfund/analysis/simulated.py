@@ -72,12 +72,6 @@ def thermostat_name(frames: Frames) -> str:
     return str(frames.settings.get("thermostat", {}).get("type", "none"))
 
 
-def clock_notes(frames: Frames) -> list[str]:
-    if thermostat_name(frames) != "nose":
-        return []
-    return ["Warning: times are Nosé's virtual ones, so frequencies are not real; use 'nose-hoover'."]
-
-
 def complete_model(frames: Frames) -> Model:
     """Return the model, if the frames say all that is needed to recompute its energy."""
     model = frames.model

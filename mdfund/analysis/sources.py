@@ -10,7 +10,7 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from mdfund.analysis.readers import Indices, MemoryReader, Reader, open_reader
+from mdfund.analysis.readers import Indices, Reader, open_reader
 from mdfund.errors import InputError
 from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
@@ -66,18 +66,12 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
     if stage is not None:
         raise InputError("only a run folder has stages; leave out stage")
     if isinstance(source, Model):
-        source, top = as_trajectory(source), source
+        return _of_file("the model", source, source)
     if isinstance(source, mdtraj.Trajectory):
         return _of_file("the trajectory", source, source.topology if top is None else top)
     if isinstance(source, Path):
         return _of_file(str(source), source, source if top is None else top)
     raise InputError(f"{source!r} is not a run, a trajectory or a model")
-
-
-def as_trajectory(model: Model) -> mdtraj.Trajectory:
-    frame = mdtraj.Trajectory(model.xyz[None].astype(np.float32), mdtraj.Topology.from_openmm(model.topology))
-    frame.unitcell_vectors = None if model.box is None else model.box._value[None].astype(np.float32)
-    return frame
 
 
 def _owner(path: Path) -> tuple[Path, str] | None:
@@ -96,18 +90,19 @@ def _prepared(folder: Path) -> Model:
 
 def _of_run(run: Run, stage: str | None) -> Source:
     if stage is None:
-        if not (saved := [name for name in run.stages if (run.folder / name / TRAJECTORY).exists()]):
-            # A run that only minimises has one frame to offer.
-            if done := [record.folder for record in run._manifest.stages if record.state == "done"]:
-                return _of_run(run, done[-1])
+        started = (
+            r
+            for r in run._manifest.stages
+            if r.state == "done" or (run.folder / r.folder / TRAJECTORY).exists()
+        )
+        if not (names := [record.folder for record in started]):
             raise InputError(f"{run.folder} has saved no frame yet; continue the run first")
-        stage = saved[-1]
+        stage = names[-1]
     record, folder = run._record(stage), run._folder(stage).path
     whole = mdtraj.Topology.from_openmm(read_topology(run.folder / "model"))
     atoms = np.array(run._saved_atoms(stage) or range(whole.n_atoms))
     topology, solvent = whole, solvent_residues(whole)
     notes = [f"Frames of {record.folder}" + ("." if record.state == "done" else ", which is unfinished.")]
-    reader: Reader
     if (folder / TRAJECTORY).exists():
         if len(atoms) < whole.n_atoms:
             topology = whole.subset(atoms)
@@ -117,8 +112,10 @@ def _of_run(run: Run, stage: str | None) -> Source:
             reader = open_reader(path, topology)
         reader.times = run._times(stage, len(reader.times))
     else:
-        reader, atoms = MemoryReader(as_trajectory(run.model(stage))), np.arange(whole.n_atoms)
+        reader, atoms = open_reader(run.model(stage), whole), np.arange(whole.n_atoms)
         notes = [f"The final state of {record.folder}, which saved no frames."]
+    if record.settings.get("thermostat", {}).get("type") == "nose":
+        notes.append("Warning: times are Nosé's virtual ones, so rates are not real; use 'nose-hoover'.")
     if record.recoveries:
         notes.append("The stage recovered from a blow-up, and its trajectory is not continuous there.")
     return Source(
@@ -136,13 +133,13 @@ def _of_run(run: Run, stage: str | None) -> Source:
     )
 
 
-def _of_file(name: str, source: Path | mdtraj.Trajectory, top: Any) -> Source:
+def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> Source:
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
     topology = _topology(top.topology if model else top, own=top is source)
     with reading(name):
-        reader = open_reader(source, topology) if isinstance(source, Path) else MemoryReader(source, topology)
+        reader = open_reader(source, topology)
 
     def force_field() -> Model:
         if model is None:

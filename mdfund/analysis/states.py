@@ -14,7 +14,7 @@ from mdfund.analysis.frames import Frames
 from mdfund.analysis.periodic import minimum_image, whole
 from mdfund.analysis.readers import Chunk
 from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.simulated import NO_FREEDOM, Moving, clock_notes, velocities_of
+from mdfund.analysis.simulated import NO_FREEDOM, Moving, velocities_of
 from mdfund.analysis.statistics import Estimate
 from mdfund.dynamics.motion import count_rotations, without_rotation
 from mdfund.errors import InputError
@@ -81,7 +81,7 @@ def density_of_states(
             "temperature_K": Estimate(kT / KB),
             "resolution_per_cm": Estimate(WAVENUMBER * frequency[1]),
         },
-        [*notes, *clock_notes(frames)],
+        notes,
     )
 
 

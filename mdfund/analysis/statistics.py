@@ -27,6 +27,9 @@ class Estimate:
     def __str__(self) -> str:
         if not 0 < self.error < math.inf or self.error < 1e-9 * abs(self.value):
             return f"{self.value:.6g}"
+        if (size := max(abs(self.value), self.error)) < 1e-3:
+            power = math.floor(math.log10(size))
+            return f"({Estimate(self.value / 10**power, self.error / 10**power)})e{power}"
         digits = max(0, 1 - math.floor(math.log10(self.error)))
         return f"{self.value:.{digits}f} ± {self.error:.{digits}f}"
 

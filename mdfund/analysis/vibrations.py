@@ -20,9 +20,7 @@ from mdfund.units import KB, Temperature
 def find_normal_modes(source: Any) -> Modes:
     """Return the minimum, and the eigenvalues and eigenvectors, behind `normal_modes`."""
     frames = as_frames(source)
-    model = complete_model(frames)
-    if len(frames) > 1 or not np.allclose(frames.first.xyz[0], model.xyz, rtol=2e-7, atol=0):
-        model = model.replace(positions=frames.first.xyz[0])  # otherwise the model has more digits
+    model = complete_model(frames).replace(positions=frames.first.xyz[0])
     found = vibrations(model)
     atoms = np.array([i for i in range(len(model.xyz)) if not model.system.isVirtualSite(i)])
     start, minimum, weights = found.start.x[atoms], found.minimum.x[atoms], model.weights[atoms]

@@ -5,7 +5,7 @@ import sys
 import typer
 
 from mdfund import __version__
-from mdfund.cli import analyze, export, plugins, run, status, validate
+from mdfund.cli import analyze, export, plugins, report, run, status, validate
 from mdfund.errors import InputError, Interrupted, RunError
 
 app = typer.Typer(
@@ -15,6 +15,7 @@ app.command()(run.run)
 app.command()(run.prepare)
 app.command()(status.status)
 app.command()(analyze.analyze)
+app.command()(report.report)
 app.command()(export.export)
 app.command()(plugins.plugins)
 app.command()(validate.validate)

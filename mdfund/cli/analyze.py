@@ -18,7 +18,7 @@ def analyze(
     source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY]", show_default=False)] = None,
     output: Annotated[Path | None, _text("The folder to write.", "OUT", "--output", "-o")] = None,
     top: Annotated[Path | None, _text("A trajectory's topology, or a prepared folder.", "FILE")] = None,
-    stage: Annotated[str | None, _text("The stage of a run; the last with frames.", "NAME")] = None,
+    stage: Annotated[str | None, _text("The stage of a run; by default the newest.", "NAME")] = None,
     atoms: Annotated[str | None, _text("A selection, such as 'name CA'.", "TEXT")] = None,
     begin: Annotated[str | None, _text("Leave out the frames before this time.", "TIME")] = None,
     end: Annotated[str | None, _text("Leave out the frames after this time.", "TIME")] = None,

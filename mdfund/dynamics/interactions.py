@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from openmm import unit
 
 from mdfund.dynamics.platform import Platform
-from mdfund.model.model import _reduced
+from mdfund.model.model import reduced_box
 from mdfund.units import Array
 
 # Forces that are a list of terms, each on a few atoms.
@@ -54,7 +54,7 @@ class Part:
     def energies(self, xyz: Array, box: Array | None, groups: list[int]) -> Array:
         """Return the energy of each of these force groups, in kJ/mol."""
         if box is not None:
-            self._context.setPeriodicBoxVectors(*_reduced(box))
+            self._context.setPeriodicBoxVectors(*reduced_box(box))
         self._context.setPositions(xyz)
         self._context.computeVirtualSites()
         states = (self._context.getState(energy=True, groups={group}) for group in groups)

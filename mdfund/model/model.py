@@ -41,7 +41,7 @@ class Model:
             )
         if box is not None:
             system = openmm.XmlSerializer.clone(system)
-            system.setDefaultPeriodicBoxVectors(*_reduced(box))
+            system.setDefaultPeriodicBoxVectors(*reduced_box(box))
         self.topology = topology
         self.system = system
         self.positions = _per_atom("positions", positions, unit.nanometer, atoms)
@@ -98,17 +98,18 @@ class Model:
         return [list(molecule) for molecule in context.getMolecules()]
 
     def _digest(self) -> str:
-        return digest(openmm.XmlSerializer.serialize(self.system), self)
+        velocities = None if self.velocities is None else plain(self.velocities, SPEED)
+        return digest(openmm.XmlSerializer.serialize(self.system), self.xyz, velocities)
 
     def __repr__(self) -> str:
         return f"<Model of {self.topology.getNumAtoms()} atoms in {self.topology.getNumResidues()} residues>"
 
 
-def digest(system_xml: str, model: Model) -> str:
+def digest(system_xml: str, xyz: Array, velocities: Array | None) -> str:
     """Identify a serialised System together with a model's coordinates."""
     system = re.sub(r'openmmVersion="[^"]*"', "", system_xml, count=1)
-    velocities = b"" if model.velocities is None else plain(model.velocities, SPEED).tobytes()
-    return hashlib.sha256(system.encode() + model.xyz.tobytes() + velocities).hexdigest()
+    moving = b"" if velocities is None else velocities.tobytes()
+    return hashlib.sha256(system.encode() + xyz.tobytes() + moving).hexdigest()
 
 
 def masses(system: openmm.System) -> Array:
@@ -142,7 +143,8 @@ def _per_atom(what: str, values: Any, wanted: Any, atoms: int) -> unit.Quantity:
     return unit.Quantity(array, wanted)
 
 
-def _reduced(box: Any) -> Any:
+def reduced_box(box: Any) -> Any:
+    """Return the vectors of the same lattice in the form that OpenMM takes."""
     vectors = plain(box, unit.nanometer)
     if vectors.shape == (3,):
         vectors = np.diag(vectors)

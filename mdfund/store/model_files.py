@@ -48,28 +48,28 @@ def write_model(model: Model, folder: Path) -> None:
 
 
 def read_model(folder: Path) -> Model:
-    topology = read_topology(folder)
+    topology, (positions, velocities) = read_topology(folder), _read_coordinates(folder)
     try:
-        with np.load(folder / "coordinates.npz", allow_pickle=False) as arrays:
-            positions, velocities = arrays["positions"], arrays.get("velocities")
         notes = (folder / "notes.txt").read_text("utf-8").splitlines()
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError) as error:
         raise _damaged(folder, error) from error
     return Model(topology, read_xml(folder / "system.xml", "System"), positions, None, velocities, notes)
+
+
+def _read_coordinates(folder: Path) -> tuple[Array, Array | None]:
+    try:
+        with np.load(folder / "coordinates.npz", allow_pickle=False) as arrays:
+            return arrays["positions"], arrays.get("velocities")
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+        raise _damaged(folder, error) from error
 
 
 def stored_digest(folder: Path) -> str:
     """Return the digest that the model had when it was written, if the files are as they were."""
     # The System counts as its text, so it is not loaded: that is slow, and refused for a PythonForce.
-    topology, forceless = read_topology(folder), openmm.System()
-    for _ in topology.atoms():
-        forceless.addParticle(0)
-    try:
-        with np.load(folder / "coordinates.npz", allow_pickle=False) as arrays:
-            placed = Model(topology, forceless, arrays["positions"], None, arrays.get("velocities"))
-        return digest(read_text(folder / "system.xml"), placed)
-    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
-        raise _damaged(folder, error) from error
+    with located(folder / "system.xml"):
+        text = read_text(folder / "system.xml")
+    return digest(text, *_read_coordinates(folder))
 
 
 def read_weights(folder: Path) -> Array:

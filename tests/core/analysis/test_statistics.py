@@ -45,3 +45,4 @@ def test_degenerate_series():
 
 def test_an_estimate_prints_two_digits_of_its_error():
     assert [str(Estimate(1.23456, 0.0123)), str(Estimate(0.5))] == ["1.235 ± 0.012", "0.5"]
+    assert str(Estimate(2.55e-5, 1.8e-6)) == "(2.55 ± 0.18)e-5"
