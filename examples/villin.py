@@ -20,7 +20,7 @@ protocol = Protocol(
         Minimize(steps=100),
         Quench(),
         Heat(temperature="300 K", duration="3 ps", forces=[PositionRestraint(k="1 kcal/mol/A^2")]),
-        Equilibrate(duration="6 ps", pressure="1 bar", until_flat=False),
+        Equilibrate(duration="4 ps", pressure="1 bar", until_flat=False),
         Produce(duration="4 ps", pressure="1 bar", thermostat=NoseHooverChain(tau="0.5 ps")),
     ],
     seed=1,
