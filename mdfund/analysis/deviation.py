@@ -31,7 +31,7 @@ def rmsd(
 
     atoms: the atoms to measure; Cα and C4′, or else the solute's heavy atoms.
     fit: the atoms to fit, if not the same.
-    reference: "first" frame, "average" structure, "prepared" model, or a file or Model of the same atoms.
+    reference: "first" frame, "average" structure, "prepared" model, or a file or Model of the same solute.
     weighted: whether to weight the fit and the sum by mass.
     """
     needed, measured, weights, notes = _atoms(frames, atoms, fit, weighted)
@@ -177,9 +177,29 @@ def _reference(frames: Frames, reference: Any, atoms: Indices, weights: Array) -
         elif reference != "first":
             other = reference if isinstance(reference, Frames) else Frames(reference)
             if _elements(other) != _elements(frames):
-                raise InputError("its atoms are not those of the frames; give a structure of the same atoms")
+                atoms = _counterparts(frames, atoms, other)
             frames = other
         return next(assembled(frames, atoms)).xyz[0].copy()  # type: ignore[no-any-return]
+
+
+def _counterparts(frames: Frames, atoms: Indices, other: Frames) -> Indices:
+    """Find atoms by name in a structure of the same sequence, which may lack hydrogens and solvent."""
+    ours, theirs = (
+        [each.topology.residue(index) for index in np.unique(each.residue_of[~each.is_solvent])]
+        for each in (frames, other)
+    )
+    found: dict[int, int] = {}
+    if [residue.name for residue in ours] == [residue.name for residue in theirs[: len(ours)]]:
+        for mine, yours in zip(ours, theirs, strict=False):
+            named = {atom.name: atom.index for atom in yours.atoms}
+            if len(named) == yours.n_atoms:
+                found |= {atom.index: named[atom.name] for atom in mine.atoms if atom.name in named}
+    if not found.keys() >= set(atoms):
+        raise InputError(
+            "its atoms are not those of the frames; give a structure of the same atoms, "
+            "or one of the same sequence that has all the selected atoms"
+        )
+    return np.array([found[atom] for atom in atoms])
 
 
 def _elements(frames: Frames) -> list[str]:

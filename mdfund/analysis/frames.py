@@ -1,6 +1,7 @@
 """The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,7 @@ from mdfund.store.run import Run
 from mdfund.units import TIME, Array, QuantityLike
 
 _LONGEST_BOND = 0.35  # nm
+_PLACEHOLDER = 0.1001  # nm; a structure without a cell gets a cube of 1 Å, which programs pass on
 
 
 class Frames:
@@ -92,13 +94,14 @@ class Frames:
                     )
                 if not np.isfinite(chunk.xyz).all():
                     raise InputError("some positions are not finite; end the analysis before them")
-                yield chunk
+                yield _without_placeholder(chunk)
 
     @cached_property
     def first(self) -> Chunk:
         """The first frame, with all atoms."""
         with reading(self._source.name):
-            return next(self._source.reader.read(self._frames[:1], np.arange(self.topology.n_atoms)))
+            chunks = self._source.reader.read(self._frames[:1], np.arange(self.topology.n_atoms))
+            return _without_placeholder(next(chunks))
 
     @property
     def times(self) -> Array:
@@ -193,6 +196,10 @@ class Frames:
         rows, (begin, end) = self._source.energies(), self._span
         rows = rows if begin is None else rows[rows["time_ps"] >= _time("begin", begin)]
         return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
+
+
+def _without_placeholder(chunk: Chunk) -> Chunk:
+    return replace(chunk, box=None) if chunk.box is not None and chunk.box.max() < _PLACEHOLDER else chunk
 
 
 def _time(key: str, value: QuantityLike) -> float:

@@ -3,6 +3,7 @@
 Boxes have their vectors as rows, the first along x and the second in the xy plane, as in OpenMM and GROMACS.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -97,7 +98,9 @@ def assembled(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
     if molecule.any() and frames.is_solvent[members].all():
         yield from unwrapped(frames, atoms)
         return
-    sites = np.unique(frames.residue_of[members], return_index=True)[1]  # one atom of each residue
+    # The middle atom of each residue: the first is a nucleotide's phosphorus, far from the other strand.
+    sizes = np.unique(frames.residue_of[members], return_counts=True)[1]
+    sites = np.argsort(frames.residue_of[members], kind="stable")[sizes.cumsum() - (sizes + 1) // 2]
     sites = sites[np.argsort(frames.is_solvent[members][sites], kind="stable")]
     anchors = int((~frames.is_solvent[members][sites]).sum())
     # The contacts that hold the molecules together are kept from frame to frame while they last.
@@ -139,6 +142,10 @@ def _tree(frames: Frames, members: Indices) -> Indices:
     # An atom without a known bond, such as a virtual site, hangs on the one before it in its residue.
     order = np.argsort(residue := frames.residue_of[members], kind="stable")
     hooks = np.column_stack([order[1:], order[:-1]])[np.diff(residue[order]) == 0]
+    # Atoms that bonds already join need none, and in a large residue may be over half the box apart.
+    bonded = sparse.coo_array((np.ones(len(bonds)), bonds.T), (count, count))
+    piece = sparse.csgraph.connected_components(bonded, directed=False)[1]
+    hooks = hooks[piece[hooks[:, 0]] != piece[hooks[:, 1]]]
     # One more node, tied to every molecule, lets a single search reach them all.
     firsts = np.unique(frames.molecule_of[members], return_index=True)[1]
     pairs = np.vstack([bonds, hooks, np.column_stack([firsts, np.full(len(firsts), count)])])
@@ -208,6 +215,14 @@ def _find_contacts(
         if not len(waiting := np.flatnonzero(free[:anchors])):
             break
         site = waiting[gap[waiting].argmin()]
+        # Of the images that it touches, as in a crystal or a tight box, take that with the widest contact.
+        near = np.flatnonzero((owner == owner[site]) & (gap <= gap[site] + _SLACK))
+        if len(near) > 1:
+            near = near[gap[near].argsort()]
+            apart = xyz[None, sites[near]] - xyz[None, nearest[near]]
+            cells = np.rint((apart - minimum_image(apart, box[None]))[0] @ np.linalg.inv(box)).astype(int)
+            images = list(zip(molecule[nearest[near]], *cells.T, strict=True))
+            site = near[images.index(Counter(images).most_common(1)[0][0])]
         links.append((sites[site], nearest[site], gap[site]))
     solvent = np.flatnonzero(free)[np.unique(owner[free], return_index=True)[1]]
     found = np.array([*links, *zip(sites[solvent], nearest[solvent], gap[solvent], strict=True)])

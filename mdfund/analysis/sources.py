@@ -11,6 +11,7 @@ import mdtraj
 import numpy as np
 
 from mdfund.analysis.readers import Indices, Reader, open_reader
+from mdfund.analysis.topologies import read_topology_file
 from mdfund.errors import InputError
 from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
@@ -137,7 +138,7 @@ def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> S
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
-    topology = _topology(top.topology if model else top, own=top is source)
+    topology, guesses = _topology(top.topology if model else top, own=top is source)
     with reading(name):
         reader = open_reader(source, topology)
 
@@ -159,17 +160,17 @@ def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> S
         force_field,
         np.arange(topology.n_atoms),
         guessed_bonds=model is None,
-        notes=[] if model else ["Any masses are those of the elements in the topology."],
+        notes=[] if model else ["Any masses are those of the elements in the topology.", *guesses],
     )
 
 
-def _topology(top: Any, own: bool) -> mdtraj.Topology:
+def _topology(top: Any, own: bool) -> tuple[mdtraj.Topology, list[str]]:
     if isinstance(top, mdtraj.Topology):
-        return top
+        return top, []
     if not isinstance(top, str | Path):
         with reading(f"the topology {top!r}"):
-            return mdtraj.Topology.from_openmm(top)
+            return mdtraj.Topology.from_openmm(top), []
     if own and Path(top).suffix.lower() in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
         raise InputError(f"{top} has no topology; give one as top (--top), such as a PDB file")
     with reading(top), warnings.catch_warnings(action="ignore"):
-        return mdtraj.load_topology(str(top))
+        return read_topology_file(Path(top))

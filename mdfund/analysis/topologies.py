@@ -1,0 +1,55 @@
+"""Topology files, with those guesses of mdtraj's readers put right that would change a result."""
+
+import re
+from collections import Counter
+from pathlib import Path
+
+import mdtraj
+from mdtraj import element
+
+from mdfund.analysis.readers import unmarked
+
+_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs", "RUB": "Rb"}
+
+
+def read_topology_file(path: Path) -> tuple[mdtraj.Topology, list[str]]:
+    """Return the topology, and a note of its elements if the format does not state them."""
+    with unmarked(path) as name:
+        topology, kind = mdtraj.load_topology(name), path.suffix.lower()
+    if kind in (".prmtop", ".parm7", ".prm7"):
+        for residue in topology.residues:
+            residue.resSeq = residue.index + 1  # as AMBER counts; mdtraj starts at 0
+    elif kind == ".gro":
+        for atom in topology.atoms:
+            atom.element = _by_name(atom)
+    elif kind == ".psf":
+        _undo_repartitioning(topology)
+    if kind not in (".gro", ".psf"):
+        return topology, []
+    counts = Counter("massless" if a.element is element.virtual else a.element.symbol for a in topology.atoms)
+    listed = ", ".join(f"{count:,} {symbol}" for symbol, count in counts.most_common())
+    return topology, [f"{path.name} states no elements; they are taken to be {listed}."]
+
+
+def _by_name(atom: mdtraj.core.topology.Atom) -> element.Element:
+    """mdtraj goes by the first character, so that NA is nitrogen, CL carbon, and MG and 1HB have no mass."""
+    letters = re.sub("[^A-Z]", "", atom.name.upper())
+    if atom.residue.n_atoms == 1 and not atom.residue.is_protein:
+        symbol = _IONS.get(letters, letters)
+    elif letters in ("CL", "BR", "FE"):
+        symbol = letters
+    else:
+        symbol = letters[:1] if atom.name[:1].isdigit() else atom.element.symbol
+    try:
+        return element.get_by_symbol(symbol)
+    except KeyError:
+        return atom.element
+
+
+def _undo_repartitioning(topology: mdtraj.Topology) -> None:
+    """mdtraj goes by mass, so that a heavy hydrogen is helium or deuterium, and its carbon boron."""
+    heavy = {a.index for a in topology.atoms if a.name.startswith("H") and a.element.symbol in ("D", "He")}
+    for bond in topology.bonds:
+        for atom in bond if heavy & {bond[0].index, bond[1].index} else ():
+            if atom.name[0] in "HCNOS":
+                atom.element = element.get_by_symbol(atom.name[0])
