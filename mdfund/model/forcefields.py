@@ -12,6 +12,7 @@ import openmm
 from openmm import app, unit
 
 from mdfund.errors import InputError, unknown
+from mdfund.model.three_site import THREE_SITE
 from mdfund.text import read_text
 from mdfund.units import Array
 
@@ -43,14 +44,18 @@ def _waters(folder: str, names: str) -> dict[str, str]:
     return {name: f"{folder}{name}.xml" for name in names.split()}
 
 
-_AMBER_WATERS = "tip3p spce tip4pew tip3pfb tip4pfb opc opc3"
+def _amber_waters(folder: str, default: str = "tip3p") -> dict[str, str]:
+    files = _waters(folder, f"{default} tip3p spce tip4pew tip3pfb tip4pfb opc opc3")
+    return files | {name: files[water.like] for name, water in THREE_SITE.items()}
+
+
 _CHARMM_WATERS = {"tip3p": "charmm36/water.xml"} | _waters("charmm36/", "spce tip4pew tip4p2005")
 
 FAMILIES = {
-    "amber14": Family("amber14-all.xml", _waters("amber14/", _AMBER_WATERS), 0.9),
-    "amber19": Family("amber19-all.xml", _waters("amber19/", f"opc {_AMBER_WATERS}"), 0.9),
-    "amber99sb": Family("amber99sb.xml", _waters("", _AMBER_WATERS), 0.9),
-    "amber99sbildn": Family("amber99sbildn.xml", _waters("", _AMBER_WATERS), 1.0),
+    "amber14": Family("amber14-all.xml", _amber_waters("amber14/"), 0.9),
+    "amber19": Family("amber19-all.xml", _amber_waters("amber19/", "opc"), 0.9),
+    "amber99sb": Family("amber99sb.xml", _amber_waters(""), 0.9),
+    "amber99sbildn": Family("amber99sbildn.xml", _amber_waters(""), 1.0),
     "charmm36": Family("charmm36.xml", _CHARMM_WATERS, 1.2, switch_width=0.2),
 }
 
@@ -150,8 +155,10 @@ def add_virtual_sites(forcefield: app.ForceField, structure: app.Modeller) -> No
         structure.addExtraParticles(forcefield)
 
 
-def create_system(forcefield: app.ForceField, topology: app.Topology, **options: object) -> openmm.System:
-    """Return the System of a topology under a force field with fixed charges."""
+def create_system(
+    forcefield: app.ForceField, topology: app.Topology, water: str | None = None, **options: object
+) -> openmm.System:
+    """Return the System of a topology under a force field with fixed charges, loaded for this `water`."""
     try:
         system = forcefield.createSystem(topology, **options)
     except Exception as error:
@@ -159,7 +166,15 @@ def create_system(forcefield: app.ForceField, topology: app.Topology, **options:
     kinds = {type(force) for force in system.getForces()}
     if openmm.NonbondedForce not in kinds or openmm.DrudeForce in kinds:
         raise InputError("only force fields with fixed point charges are supported")
+    if water in THREE_SITE:
+        THREE_SITE[water].impose(system, topology)
     return system
+
+
+def coulomb_14_scale(forcefield: app.ForceField) -> float:
+    """Return the factor on the Coulomb term of atoms that are three bonds apart."""
+    kind = app.forcefield.NonbondedGenerator
+    return float(next(each for each in forcefield.getGenerators() if isinstance(each, kind)).coulomb14scale)
 
 
 def nonbonded(system: openmm.System) -> openmm.NonbondedForce:

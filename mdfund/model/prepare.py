@@ -14,10 +14,12 @@ from mdfund.model.box import check_cutoff
 from mdfund.model.formats.read import read_prepared
 from mdfund.model.model import Model
 from mdfund.model.settings import ModelSettings
+from mdfund.model.shapes import OPEN_SHAPES
 from mdfund.model.structures.bonds import join_backbone, join_cysteines, join_ligands
 from mdfund.model.structures.checks import check_bonds, check_parameters
 from mdfund.model.structures.download import fetch
 from mdfund.model.structures.gaps import describe, find_gaps
+from mdfund.model.structures.ions import spread_charge
 from mdfund.model.structures.ligand_parameters import forcefield_xml
 from mdfund.model.structures.protonation import choose_states, relax, with_hydrogens
 from mdfund.model.structures.reading import cell_vectors, choose, read_entry
@@ -26,6 +28,7 @@ from mdfund.model.structures.residues import is_polymer, is_water, label, listin
 from mdfund.model.structures.sequence import build_peptide
 from mdfund.model.structures.solvation import is_solvated, solvate, strip_solvent
 from mdfund.model.structures.structure import Residue, from_modeller, to_modeller
+from mdfund.model.three_site import FLEXIBLE, THREE_SITE
 from mdfund.store.model_files import read_model
 from mdfund.store.run import Run
 from mdfund.units import plain
@@ -62,10 +65,11 @@ def build(settings: ModelSettings) -> Model:
     structure = (_from_sequence if settings.sequence else _from_file)(forcefield, settings, notes)
     with located(settings.structure or "sequence"):
         forcefields.add_virtual_sites(forcefield, structure)
-        model = Model(
-            structure.topology, _system(structure.topology, forcefield, settings), structure.positions
-        )
-    return model.replace(notes=[*notes, *_summary(model, settings)])
+        system = _system(structure.topology, forcefield, settings)
+        if settings.neutralise == "spread":
+            spread_charge(system, structure.topology, forcefields.coulomb_14_scale(forcefield), notes)
+        model = Model(structure.topology, system, structure.positions)
+    return model.replace(notes=[*notes, *_water_notes(model, settings), *_summary(model, settings)])
 
 
 def _forcefield(settings: ModelSettings) -> app.ForceField:
@@ -100,7 +104,9 @@ def _from_file(forcefield: app.ForceField, settings: ModelSettings, notes: list[
         join_ligands(residues)
         box = cell_vectors(entry)
         solvated = is_solvated(residues, box)
-        strip_solvent(residues, bool(settings.keep_water), solvated, notes)
+        # No shape can be cut from a box of liquid, whose edges and salt may lie anywhere.
+        keep_water = bool(settings.keep_water) and not (solvated and settings.solvent in OPEN_SHAPES)
+        strip_solvent(residues, keep_water, solvated, notes)
         if solvated and settings.keep_water and settings.solvent == "explicit":
             return _as_it_is(residues, box, forcefield, settings, notes)
         repair(residues, entry.parents, forcefield, settings, notes)
@@ -123,8 +129,8 @@ def _finish(
     ions = (next(r.atoms()) for r in structure.topology.residues() if len(r) == 1 and not is_polymer(r))
     if named := [f"{label(ion.residue)} ({charges[ion.index]:+g})" for ion in ions]:
         notes.append(f"Kept the file's ions: {listing(named, 50)}.")
-    if settings.solvent == "explicit":
-        solvate(structure, round(charges.sum()), settings, notes)
+    if settings.has_water:
+        solvate(structure, charges, settings, notes)
     return structure
 
 
@@ -132,7 +138,7 @@ def _as_it_is(
     residues: list[Residue], box: Any, forcefield: app.ForceField, settings: ModelSettings, notes: list[str]
 ) -> app.Modeller:
     settings.refuse_changed(
-        ("ph", "protonation", "salt", "padding", "box_shape", "gaps", "chains"),
+        ("ph", "protonation", "salt", "padding", "box_shape", "gaps", "chains", "neutralise"),
         "a structure that is already solvated; set keep_water = false to solvate it anew",
     )
     notes.append("Already solvated: kept the box, hydrogens and ions; pH, salt and padding are not used.")
@@ -169,7 +175,12 @@ def _system(topology: app.Topology, forcefield: app.ForceField, settings: ModelS
         }
     constraints = forcefields.CONSTRAINTS[settings.constraints]
     system = forcefields.create_system(
-        forcefield, topology, constraints=constraints, rigidWater=settings.rigid_water, **options
+        forcefield,
+        topology,
+        settings.water,
+        constraints=constraints,
+        rigidWater=settings.rigid_water,
+        **options,
     )
     born = sum(isinstance(force, openmm.CustomGBForce | openmm.GBSAOBCForce) for force in system.getForces())
     if born != (settings.solvent == "implicit"):
@@ -177,6 +188,16 @@ def _system(topology: app.Topology, forcefield: app.ForceField, settings: ModelS
             "forcefield: list one file of implicit solvent at most, and set solvent = 'implicit'"
         )
     return system
+
+
+def _water_notes(model: Model, settings: ModelSettings) -> list[str]:
+    notes, residues = [], list(model.topology.residues())
+    if settings.water in THREE_SITE and any(len(residue) == 1 for residue in residues):
+        like = THREE_SITE[settings.water].like
+        notes.append(f"The ions are those that {settings.forcefield} has for {like} water.")
+    if settings.water in FLEXIBLE:
+        notes.append("The water is flexible and no bond is constrained; take time steps of 0.5 fs.")
+    return notes
 
 
 def _summary(model: Model, settings: ModelSettings) -> list[str]:
@@ -191,6 +212,10 @@ def _summary(model: Model, settings: ModelSettings) -> list[str]:
     atoms, charge = model.topology.getNumAtoms(), round(forcefields.net_charge(model.system), 2) + 0
     if settings.solvent == "vacuum":
         return [f"{atoms} atoms of charge {charge:+g} in vacuum; {parameters}; no cutoff."]
+    if settings.solvent in OPEN_SHAPES:
+        size = "thickness" if settings.solvent == "shell" else "radius"
+        shape = f"a {settings.solvent} of {size} {settings.radius:g} nm"
+        return [f"{atoms} atoms of charge {charge:+g} in {shape}; {parameters}; no cutoff."]
     if settings.solvent == "implicit":
         born = Path(forcefields.xml_files(settings.forcefield, settings.water, implicit=True)[-1]).stem
         solvent = f"implicit solvent ({born}, {settings.salt:g} M salt)"

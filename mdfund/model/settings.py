@@ -16,11 +16,13 @@ from pydantic import (
 )
 
 from mdfund.errors import InputError, located, unknown
-from mdfund.model.box import check_size
+from mdfund.model.box import MOST_ATOMS, check_size
 from mdfund.model.forcefields import FAMILIES, OPENMM_DATA, family, is_xml
 from mdfund.model.formats.keys import TopologyKeys
+from mdfund.model.shapes import OPEN_SHAPES, Centre
 from mdfund.model.structures.download import is_pdb_id
 from mdfund.model.structures.residues import VARIANTS
+from mdfund.model.three_site import FLEXIBLE
 from mdfund.registry import canonical
 from mdfund.settings import FilePath, absolute
 from mdfund.units import Angle, Concentration, Length
@@ -29,8 +31,11 @@ from mdfund.units import Angle, Concentration, Length
 _FILE = ("model", "altloc", "chains", "gaps", "modified_residues", "keep_water", "ligands", "drop_ligands")
 _SEQUENCE = ("phi", "psi", "caps")
 _PREPARATION = ("forcefield", "water", "ph", "protonation", "disulfides", "salt", "padding", "box_shape")
+_SOLVATION = ("radius", "centre", "neutralise")
 _INTERACTIONS = ("solvent", "cutoff", "ewald_tolerance", "constraints", "rigid_water")
 _PERIODIC = ("padding", "box_shape", "cutoff", "ewald_tolerance")
+_FLEXIBLE_WATER = {"constraints": "none", "rigid_water": False}
+_ATOMS_IN_UNIT_SPHERE = 420  # of water, within 1 nm
 
 
 class ModelSettings(TopologyKeys):
@@ -45,7 +50,7 @@ class ModelSettings(TopologyKeys):
     forcefield: str | tuple[str, ...] = "amber14"
     """amber14, amber19, amber99sb, amber99sbildn, charmm36, or a list of OpenMM XML files, water included."""
     water: str | None = None
-    """The water model, such as tip3p, spce, tip4pew or opc. By default the force field's own."""
+    """The water model, such as tip3p, spce, opc or flexible-spc. By default the force field's own."""
     cutoff: Length | None = Field(default=None, gt=0)
     """The range of Lennard-Jones and real-space Ewald terms. By default the force field's own."""
     ewald_tolerance: float = Field(default=5e-4, gt=0, le=0.01)
@@ -53,9 +58,15 @@ class ModelSettings(TopologyKeys):
     constraints: Literal["none", "h-bonds", "all-bonds"] = "h-bonds"
     """The bonds whose length is fixed. Water follows `rigid_water` instead."""
     rigid_water: bool = True
-    """Whether water is rigid, as the usual models are meant to be."""
-    solvent: Literal["explicit", "implicit", "vacuum"] = "explicit"
-    """Water molecules in a periodic box, the GBn2 generalised Born model, or nothing."""
+    """Whether water is rigid, as the usual models are meant to be. The models named flexible never are."""
+    solvent: Literal["explicit", "implicit", "vacuum", "droplet", "cap", "shell"] = "explicit"
+    """Water in a periodic box, the GBn2 generalised Born model, nothing, or water of a shape without a box."""
+    radius: Length | None = Field(default=None, gt=0)
+    """How far the water reaches: from the centre of a droplet or cap, or from the solute for a shell."""
+    centre: Centre | None = None
+    """The centre of a droplet or cap: a point, or a selection's centre of mass. By default the solute's."""
+    neutralise: Literal["random", "potential", "spread", "none"] = "random"
+    """Counter-ions at random or at the best electrostatic sites, -Q spread over the solute, or nothing."""
     ph: float = Field(default=7.0, ge=0, le=14)
     """Side chains are protonated as the free amino acids would be at this pH."""
     salt: Concentration = Field(default=0.15, ge=0, le=5)
@@ -113,7 +124,9 @@ class ModelSettings(TopologyKeys):
             check_sequence(sequence := "".join(sequence.split()))
         return sequence
 
-    @field_validator("constraints", "solvent", "box_shape", "gaps", "modified_residues", mode="before")
+    @field_validator(
+        "constraints", "solvent", "box_shape", "gaps", "modified_residues", "neutralise", mode="before"
+    )
     @classmethod
     def _any_spelling(cls, value: Any, field: ValidationInfo) -> Any:
         return _spelt(value, get_args(cls.model_fields[str(field.field_name)].annotation))
@@ -197,7 +210,12 @@ class ModelSettings(TopologyKeys):
             )
         with located("padding"):
             check_size(2 * self.padding, self.box_shape)
-        if not self.rigid_water and self.constraints != "none":
+        self._check_shape()
+        if self.water in FLEXIBLE:
+            for key, needed in _FLEXIBLE_WATER.items():
+                if key in self.model_fields_set and getattr(self, key) != needed:
+                    raise InputError(f"{key}: {self.water} water is never constrained; leave this key out")
+        elif not self.rigid_water and self.constraints != "none":
             raise InputError("rigid_water: flexible water needs constraints = 'none'")
         known = family(self.forcefield)
         if self.water is not None and not isinstance(self.forcefield, str):
@@ -214,11 +232,23 @@ class ModelSettings(TopologyKeys):
             )
         return self
 
+    def _check_shape(self) -> None:
+        if self.solvent not in OPEN_SHAPES:
+            return
+        if self.topology:
+            raise InputError(f"solvent: no {self.solvent} is added to a prepared system; give a structure")
+        if self.radius is None:
+            raise InputError(f"a {self.solvent} needs a `radius`, such as '2 nm'")
+        if self.radius > (MOST_ATOMS / _ATOMS_IN_UNIT_SPHERE) ** (1 / 3):
+            raise InputError(
+                f"radius: {self.radius:g} nm would hold over {MOST_ATOMS:,} atoms; check its unit"
+            )
+
     @property
     def _unused(self) -> dict[str, str]:
         """The keys that cannot apply, each with the reason."""
         if self.prepared or self.topology:
-            keys = _FILE + _SEQUENCE + _PREPARATION + (_INTERACTIONS if self.prepared else ())
+            keys = _FILE + _SEQUENCE + _PREPARATION + _SOLVATION + (_INTERACTIONS if self.prepared else ())
             return dict.fromkeys(keys, "to a prepared system, which is taken as it is")
         unused = (
             dict.fromkeys(_FILE, "to a sequence")
@@ -229,9 +259,20 @@ class ModelSettings(TopologyKeys):
             unused |= dict.fromkeys(
                 _PERIODIC, f"with solvent = {self.solvent!r}, which has no box and no cutoff"
             )
+        if self.solvent not in OPEN_SHAPES:
+            unused |= dict.fromkeys(("radius", "centre"), "unless solvent is 'droplet', 'cap' or 'shell'")
+        if self.solvent == "shell":
+            unused["centre"] = "to a shell, which follows the whole solute"
+        if not self.has_water:
+            unused["neutralise"] = f"with solvent = {self.solvent!r}, to which no ions are added"
         if self.solvent == "vacuum":
             unused["salt"] = "in vacuum"
         return unused
+
+    @property
+    def has_water(self) -> bool:
+        """Whether the solvent is made of molecules."""
+        return self.solvent not in ("implicit", "vacuum")
 
     @model_serializer(mode="wrap")
     def _blank_unused(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
@@ -259,10 +300,11 @@ class ModelSettings(TopologyKeys):
         defaults = {
             "water": next(iter(known.waters)) if isinstance(self.forcefield, str) else None,
             "cutoff": known.cutoff,
-            "keep_water": self.solvent == "explicit",
+            "keep_water": self.has_water,
         }
         unset = [key for key in defaults if getattr(self, key) is None and key not in self._unused]
-        return self.replace(**{key: defaults[key] for key in unset})
+        flexible = _FLEXIBLE_WATER if self.water in FLEXIBLE else {}
+        return self.replace(**{key: defaults[key] for key in unset}, **flexible)
 
     def refuse_changed(self, keys: tuple[str, ...], source: str) -> None:
         """Refuse any of `keys` that is not at its default, once the files show that it cannot apply."""

@@ -1,5 +1,6 @@
 """Small systems of known behaviour, for tests and learning. The same arguments give the same Model."""
 
+from functools import partial
 from itertools import product
 from numbers import Integral
 
@@ -12,10 +13,12 @@ from mdfund.errors import InputError, located, unknown
 from mdfund.model import forcefields
 from mdfund.model.box import ROOM, check_cutoff
 from mdfund.model.model import Model
+from mdfund.model.shapes import wall_note
+from mdfund.model.three_site import FLEXIBLE
 from mdfund.model.water import append_water, cut_water
 from mdfund.units import G_PER_ML, LENGTH, Array, Dimension, QuantityLike, plain
 
-__all__ = ["EPSILON", "MASS", "SIGMA", "lj_crystal", "lj_liquid", "oscillator", "water_box"]
+__all__ = ["EPSILON", "MASS", "SIGMA", "lj_crystal", "lj_liquid", "oscillator", "water_box", "water_droplet"]
 
 # Argon, in nm, kJ/mol and Da.
 SIGMA = 0.3405
@@ -84,37 +87,34 @@ def water_box(
     density: QuantityLike = "0.997 g/ml",
     cutoff: "QuantityLike | None" = None,
     switch: "QuantityLike | None" = None,
-    rigid: bool = True,
+    rigid: bool | None = None,
     ewald_tolerance: float = 5e-4,
     seed: int = 0,
 ) -> Model:
     """Return `n` water molecules in a cube, with PME, ready for dynamics but not equilibrated.
 
     The cutoff is 0.9 nm, or less in a small box; `switch` acts on the Lennard-Jones term as in `lj_liquid`.
+    The molecules are `rigid` unless the model is a flexible one.
     """
     _check_count("n", n)
-    files = forcefields.FAMILIES["amber14"].waters
-    if model not in files:
-        raise InputError(unknown("water model", model, files))
+    if rigid and model in FLEXIBLE:
+        raise InputError(f"rigid: {model} water is never constrained; leave this argument out")
+    rigid = model not in FLEXIBLE if rigid is None else rigid
     if not 0 < ewald_tolerance <= 0.01:
         raise InputError(f"ewald_tolerance: must be above 0 and at most 0.01, not {ewald_tolerance}")
     mass_density = _positive("density", density, Dimension("a density", "g/ml")) * G_PER_ML
     edge = (n * _WATER_MASS / mass_density) ** (1 / 3)
 
-    topology = app.Topology()
-    topology.setUnitCellDimensions([edge] * 3)
-    append_water(topology, n, "A")
-    forcefield = forcefields.load((files[model],))
-    water = app.Modeller(topology, _cube_of_water(n, edge, seed).reshape(-1, 3) * unit.nanometer)
-    water.addExtraParticles(forcefield)
-
-    system = forcefield.createSystem(water.topology, app.PME, rigidWater=rigid)
+    forcefield, water = _water(model, _cube_of_water(n, edge, seed))
+    water.topology.setUnitCellDimensions([edge] * 3)
+    create = partial(forcefields.create_system, forcefield, water.topology, model)
+    system = create(nonbondedMethod=app.PME, rigidWater=rigid)
     nonbonded = forcefields.nonbonded(system)
     nonbonded.setEwaldErrorTolerance(ewald_tolerance)
     _set_cutoff(nonbonded, edge, 0.9, cutoff, switch)
 
     # The minimiser is much faster without constraints and PME, and neither matters for mending the seams.
-    rough = forcefield.createSystem(water.topology, app.CutoffPeriodic, rigidWater=False)
+    rough = create(nonbondedMethod=app.CutoffPeriodic, rigidWater=False)
     _set_cutoff(forcefields.nonbonded(rough), edge, 0.7, None, None)
     context = _context(rough, water.positions, "CPU", Threads="1")
     # Stop at about the energy of the liquid. The smaller the cube, the more of it is seam.
@@ -122,6 +122,45 @@ def water_box(
     context = _context(system, context.getState(positions=True).getPositions(), "Reference")
     context.applyConstraints(1e-10)
     return Model(water.topology, system, context.getState(positions=True).getPositions(asNumpy=True))
+
+
+def water_droplet(
+    n: int = 125, radius: "QuantityLike | None" = None, model: str = "tip3p", seed: int = 0
+) -> Model:
+    """Return a ball of `n` water molecules about the origin, with no box, no cutoff and no wall.
+
+    It has the density of the liquid, and its oxygens lie within `radius`, for which the notes give a wall.
+    By default that is the radius which the liquid would fill. Komeiji's figure 4A1.2 has 125 in 1 nm.
+    """
+    _check_count("n", n)
+    full = round((3 * n * _WATER_MASS / (4 * np.pi * 0.997 * G_PER_ML)) ** (1 / 3), 3)
+    if (wall := full if radius is None else _positive("radius", radius, LENGTH)) < 0.95 * full:
+        raise InputError(f"radius: {n} waters fill {full:g} nm, and do not fit into {wall:g} nm")
+    width = 2 * full + 1
+    molecules = cut_water(np.full(3, width), np.random.default_rng(seed).uniform(0, 3, 3)) - width / 2
+    molecules = molecules[np.argsort(np.linalg.norm(molecules[:, 0], axis=1), kind="stable")[:n]]
+    molecules -= molecules[:, 0].mean(axis=0)
+    # Only those that stick out are drawn in; squeezing the whole ball would strain every contact.
+    reach = np.linalg.norm(molecules[:, :1], axis=2, keepdims=True)
+    molecules -= molecules[:, :1] * (1 - wall / np.maximum(reach, wall))
+
+    forcefield, water = _water(model, molecules)
+    system = forcefields.create_system(forcefield, water.topology, model, rigidWater=model not in FLEXIBLE)
+    context = _context(system, water.positions, "Reference")
+    context.applyConstraints(1e-10)
+    positions = context.getState(positions=True).getPositions(asNumpy=True)
+    return Model(water.topology, system, positions, notes=[wall_note(wall)])
+
+
+def _water(model: str, molecules: Array) -> tuple[app.ForceField, app.Modeller]:
+    files = forcefields.FAMILIES["amber14"].waters
+    if model not in files:
+        raise InputError(unknown("water model", model, files))
+    forcefield, topology = forcefields.load((files[model],)), app.Topology()
+    append_water(topology, len(molecules), "A")
+    water = app.Modeller(topology, molecules.reshape(-1, 3) * unit.nanometer)
+    water.addExtraParticles(forcefield)
+    return forcefield, water
 
 
 def _cube_of_water(n: int, edge: float, seed: int) -> Array:

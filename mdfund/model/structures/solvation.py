@@ -1,7 +1,6 @@
-"""Put a solute into a box of water and NaCl."""
+"""Put a solute into water and NaCl."""
 
 from collections import Counter
-from itertools import product
 from string import ascii_letters, digits
 from typing import Any
 
@@ -13,6 +12,8 @@ from scipy.spatial import KDTree
 from mdfund.errors import InputError
 from mdfund.model.box import ROOM, SHAPES, check_size, longest_cutoff, wrap
 from mdfund.model.settings import ModelSettings
+from mdfund.model.structures.droplet import Region
+from mdfund.model.structures.ions import ION_GAP, Sites, images
 from mdfund.model.structures.residues import is_water, listing
 from mdfund.model.structures.structure import Residue, atoms_of, drop
 from mdfund.model.water import append_water, cut_water
@@ -21,8 +22,8 @@ from mdfund.units import G_PER_ML, Array, plain
 _WATER_MOLARITY = 55.4
 _SALT = ("Na", "K", "Cl")
 # The least distances in nm from an added water's oxygen to a heavy atom of the structure and to another
-# water across a face of the box, and from an added ion to the structure and to other ions.
-_SOLUTE_GAP, _SEAM_GAP, _ION_GAP = 0.3, 0.22, 0.5
+# water across a face of the box.
+_SOLUTE_GAP, _SEAM_GAP = 0.3, 0.22
 
 
 def is_solvated(residues: list[Residue], box: Any) -> bool:
@@ -54,47 +55,83 @@ def strip_solvent(residues: list[Residue], keep_water: bool, solvated: bool, not
         drop(residues, waters + salt)
 
 
-def solvate(structure: app.Modeller, charge: int, settings: ModelSettings, notes: list[str]) -> None:
-    """Centre the structure in a new box, and add water, the ions that cancel `charge`, and salt."""
-    box = _place_in_box(structure, settings, notes)
+def solvate(structure: app.Modeller, charges: Array, settings: ModelSettings, notes: list[str]) -> None:
+    """Add water, counter-ions and salt to a structure with these charges, in a new box or in a shape."""
+    charge, charges = round(charges.sum()), charges[_dry(structure)]
+    if settings.solvent == "explicit":
+        box = _place_in_box(structure, settings, notes)
+        waters = cut_water(box.diagonal())
+        keep = ~_clash_at_faces(waters[:, 0], box)
+    else:
+        box, region = None, Region(structure, settings)
+        _drop_waters(structure, region.outside(plain(structure.positions, unit.nanometer)), notes)
+        waters = region.water()
+        keep = np.ones(len(waters), bool)
     heavy = [atom.index for atom in structure.topology.atoms() if atom.element is not app.element.hydrogen]
     xyz = plain(structure.positions, unit.nanometer)
-    waters = cut_water(box.diagonal())
-    clearance = KDTree(_images(wrap(xyz[heavy], box), box)).query(waters[:, 0], distance_upper_bound=1)[0]
-    keep = (clearance > _SOLUTE_GAP) & ~_clash_at_faces(waters[:, 0], box)
+    obstacles = xyz[heavy] if box is None else images(wrap(xyz[heavy], box), box)
+    clearance = KDTree(obstacles).query(waters[:, 0], distance_upper_bound=1)[0]
+    keep &= clearance > _SOLUTE_GAP
     waters, clearance = waters[keep], clearance[keep]
+    if box is None and not len(waters):
+        raise InputError(f"radius: the {settings.solvent} has no room for any water; enlarge it")
 
     kept = sum(map(is_water, structure.topology.residues()))
+    cancelled = charge if settings.neutralise in ("random", "potential") else 0
     # Each ion replaces a water, and the salt is dissolved in the water that remains.
     pairs = round(
-        max(kept + len(waters) - abs(charge), 0) * settings.salt / (_WATER_MOLARITY + 2 * settings.salt)
+        max(kept + len(waters) - abs(cancelled), 0) * settings.salt / (_WATER_MOLARITY + 2 * settings.salt)
     )
-    sodium, chloride = pairs + max(-charge, 0), pairs + max(charge, 0)
-    sites = _ion_sites(waters[:, 0], clearance, sodium + chloride, box)
-    ions, waters = waters[sites, 0], np.delete(waters, sites, axis=0)
+    sodium, chloride = pairs + max(-cancelled, 0), pairs + max(cancelled, 0)
+    sites = Sites(waters[:, 0], clearance > ION_GAP, box)
+    if by_potential := settings.neutralise == "potential" and charge != 0:
+        sites.take_best(xyz[_dry(structure)], charges)
+    sites.take_at_random(sodium + chloride)
+    if len(sites.taken) < sodium + chloride:
+        place, remedy = (settings.solvent, "a larger radius") if box is None else ("box", "more padding")
+        raise InputError(
+            f"the {place} has room for only {len(sites.taken)} of {sodium + chloride} ions; "
+            f"use {remedy} or less salt"
+        )
+    # The best sites come first, and chloride is listed last.
+    taken = sites.taken[::-1] if by_potential and charge > 0 else sites.taken
+    _add_solvent(structure, np.delete(waters, taken, axis=0), waters[taken, 0], sodium)
 
+    if kept:
+        notes.append(f"Kept {kept} waters of the file.")
+    notes.append(
+        f"Added {len(waters) - len(taken)} waters, {sodium} Na+ and {chloride} Cl- "
+        f"for a solute of charge {charge:+d} in {settings.salt:g} M salt."
+    )
+    if by_potential:
+        notes.append("Put the counter-ions at the best electrostatic sites, one after another.")
+    if box is None:
+        notes += region.notes(structure.topology)
+    else:
+        structure.topology.setPeriodicBoxVectors(box.tolist())
+
+
+def _dry(structure: app.Modeller) -> list[int]:
+    return [atom.index for atom in structure.topology.atoms() if not is_water(atom.residue)]
+
+
+def _add_solvent(structure: app.Modeller, waters: Array, ions: Array, sodium: int) -> None:
+    """Add a chain of waters and ions, of which so many are sodium and the rest chloride."""
     used = {chain.id for chain in structure.topology.chains()}
     chain_id = next((name for name in "W" + ascii_letters.swapcase() + digits if name not in used), "W")
     solvent = app.Topology()
     append_water(solvent, len(waters), chain_id)
     chain = next(solvent.chains())
-    for element in [app.element.sodium] * sodium + [app.element.chlorine] * chloride:
+    for element in [app.element.sodium] * sodium + [app.element.chlorine] * (len(ions) - sodium):
         name = element.symbol.upper()
         solvent.addAtom(name, element, solvent.addResidue(name, chain, str(len(chain) + 1)))
     structure.add(solvent, np.concatenate([waters.reshape(-1, 3), ions]) * unit.nanometer)
-    structure.topology.setPeriodicBoxVectors(box.tolist())
-    if kept:
-        notes.append(f"Kept {kept} waters of the file.")
-    notes.append(
-        f"Added {len(waters)} waters, {sodium} Na+ and {chloride} Cl- "
-        f"for a solute of charge {charge:+d} in {settings.salt:g} M salt."
-    )
 
 
 def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[str]) -> Array:
     """Choose the box, and move the solute to the middle of the brick into which OpenMM wraps molecules."""
     xyz = plain(structure.positions, unit.nanometer)
-    solute = [atom.index for atom in structure.topology.atoms() if not is_water(atom.residue)]
+    solute = _dry(structure)
     centre, radius = _enclosing_sphere(xyz[solute] if solute else xyz)
     shape, width = SHAPES[settings.box_shape], 2 * (radius + settings.padding)
     assert settings.cutoff, "the settings are resolved"
@@ -106,12 +143,15 @@ def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[
     structure.positions = (xyz - centre + box.diagonal() / 2) * unit.nanometer
 
     # A water of the file that lies beyond the box could land on a periodic image of something else.
-    beyond = np.linalg.norm(xyz - centre, axis=1) > (width - _SOLUTE_GAP) / 2
+    _drop_waters(structure, np.linalg.norm(xyz - centre, axis=1) > (width - _SOLUTE_GAP) / 2, notes)
+    return box
+
+
+def _drop_waters(structure: app.Modeller, beyond: NDArray[np.bool], notes: list[str]) -> None:
     waters = filter(is_water, structure.topology.residues())
     if strays := [water for water in waters if beyond[next(water.atoms()).index]]:
         notes.append(f"Dropped {len(strays)} waters of the file that lie too far from the solute.")
         structure.delete(strays)
-    return box
 
 
 def _enclosing_sphere(points: Array) -> tuple[Array, float]:
@@ -122,32 +162,10 @@ def _enclosing_sphere(points: Array) -> tuple[Array, float]:
     return centre, float(np.linalg.norm(points - centre, axis=1).max())
 
 
-def _images(points: Array, box: Array) -> Array:
-    """The points in their own cell and the 26 around it, one cell after another."""
-    shifts = np.array(list(product((-1, 0, 1), repeat=3))) @ box
-    return np.array(shifts[:, None] + points).reshape(-1, 3)
-
-
 def _clash_at_faces(oxygens: Array, box: Array) -> NDArray[np.bool]:
     """Mark one water of each pair that meets across a face of the box."""
     clashes = np.zeros(len(oxygens), dtype=bool)
-    for index, near in enumerate(KDTree(_images(oxygens, box)).query_ball_point(oxygens, _SEAM_GAP)):
+    for index, near in enumerate(KDTree(images(oxygens, box)).query_ball_point(oxygens, _SEAM_GAP)):
         others = (image % len(oxygens) for image in near)
         clashes[index] = any(other < index and not clashes[other] for other in others)
     return clashes
-
-
-def _ion_sites(oxygens: Array, clearance: Array, count: int, box: Array) -> list[int]:
-    """Pick waters at random, away from the solute and from each other."""
-    free = clearance > _ION_GAP
-    tree, sites = KDTree(oxygens), list[int]()
-    for index in np.random.default_rng(0).permutation(len(oxygens)):
-        if free[index] and len(sites) < count:
-            sites.append(int(index))
-            for near in tree.query_ball_point(_images(oxygens[[index]], box), _ION_GAP):
-                free[near] = False
-    if len(sites) < count:
-        raise InputError(
-            f"the box has room for only {len(sites)} of {count} ions; use more padding or less salt"
-        )
-    return sites
