@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from mdfund.dynamics.freedom import degrees_of_freedom
     from mdfund.dynamics.minimize import minimize
     from mdfund.dynamics.pressure import Manometer, pressure
+    from mdfund.dynamics.terms import energy
     from mdfund.model import systems
     from mdfund.model.formats.export import export
     from mdfund.model.model import Model
@@ -28,6 +29,7 @@ __all__ = [
     "RunError",
     "analysis",
     "degrees_of_freedom",
+    "energy",
     "export",
     "integrator",
     "minimize",
@@ -44,6 +46,7 @@ _HOMES = {
     "Model": "model.model",
     "Run": "store.run",
     "degrees_of_freedom": "dynamics.freedom",
+    "energy": "dynamics.terms",
     "export": "model.formats.export",
     "integrator": "dynamics.compose",
     "minimize": "dynamics.minimize",

@@ -4,7 +4,9 @@ from mdfund.dynamics.cell import Cell
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.integrators import Integrator
 from mdfund.dynamics.methods import (
+    LONG_RANGE,
     STAGE_FRACTION,
+    UNWRAPPED,
     Barostat,
     Force,
     Moves,
@@ -21,7 +23,9 @@ from mdfund.model.model import Model
 from mdfund.model.selection import Selection
 
 __all__ = [
+    "LONG_RANGE",
     "STAGE_FRACTION",
+    "UNWRAPPED",
     "Barostat",
     "BaseProtocol",
     "Bath",

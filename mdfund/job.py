@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field
 
 from mdfund.dynamics.methods import Force
 from mdfund.dynamics.platform import Hardware, Platform
-from mdfund.errors import located
+from mdfund.errors import InputError, located
 from mdfund.model.model import Model
 from mdfund.progress import Progress
 from mdfund.registry import Choice, Plugin
@@ -23,6 +23,11 @@ if TYPE_CHECKING:
     from mdfund.store.run import Run
 
 STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has a little more
+
+Forces = Annotated[
+    tuple[Annotated[Force, Choice()], ...],
+    BeforeValidator(lambda forces: forces if isinstance(forces, list | tuple) else [forces]),
+]
 
 
 @dataclass(frozen=True)
@@ -54,19 +59,16 @@ class Stage(Plugin):
 
     kind = "stage"
 
-    forces: tuple[Annotated[Force, Choice()], ...] = ()
+    forces: Forces = ()
     """Forces that act during this stage only."""
-
-    @field_validator("forces", mode="before")
-    @classmethod
-    def _allow_one(cls, forces: Any) -> Any:
-        return forces if isinstance(forces, list | tuple) else [forces]
 
     def resolve(self, earlier: Sequence["Stage"], recorded: Mapping[str, Any]) -> Self:
         """Return a copy with no setting left open. `recorded` has the choices made when the run began."""
         return self
 
     def apply_forces(self, model: Model) -> Model:
+        if len(sums := [force.name for force in self.forces if force.replaces_nonbonded]) > 1:
+            raise InputError(f"{' and '.join(sums)} each replace the non-bonded sum; give a stage only one")
         for force in self.forces:
             with located(force.name):
                 model = force.apply(model)
@@ -111,6 +113,8 @@ class BaseProtocol(Plugin, Hardware):
     """Wall-clock time, such as "24 h", after which to write a checkpoint and stop."""
     recover: int = Field(0, ge=0, le=100)
     """How many times a stage that blows up may go back to its checkpoint, quench, and try again."""
+    forces: Forces = ()
+    """Forces that act in every stage, such as a wall or a method for the Coulomb sum."""
     report: bool = True
     """Whether to end by writing report.html and methods.md."""
 

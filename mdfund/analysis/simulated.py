@@ -10,7 +10,7 @@ from mdfund.dynamics.directions import constrained_share, constraint_gradients, 
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.methods import STAGE_FRACTION
 from mdfund.errors import InputError
-from mdfund.model.model import Model
+from mdfund.model.model import Model, has_parameter
 from mdfund.units import TEMPERATURE, Array
 
 NO_FREEDOM = 1e-6
@@ -81,8 +81,6 @@ def complete_model(frames: Frames) -> Model:
         )
     if (frames.first.box is None) and model.box is not None:
         raise InputError("the model is periodic and the frames have no box; give a trajectory that has one")
-    for force in model.system.getForces():
-        count = getattr(force, "getNumGlobalParameters", int)()
-        if STAGE_FRACTION in (force.getGlobalParameterName(index) for index in range(count)):
-            raise InputError("a force ramps during this stage; choose a stage whose forces stay the same")
+    if has_parameter(model.system, STAGE_FRACTION):
+        raise InputError("a force ramps during this stage; choose a stage whose forces stay the same")
     return model

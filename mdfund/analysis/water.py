@@ -20,10 +20,10 @@ from mdfund.analysis.statistics import Estimate, mean
 from mdfund.errors import InputError
 from mdfund.model.box import ROOM, longest_cutoff
 from mdfund.model.model import remove_forces
+from mdfund.model.pairs import COULOMB
 from mdfund.model.selection import Selection
 from mdfund.units import Array, Energy
 
-_COULOMB = 138.93545764438198  # 1/4πε₀ in kJ/mol nm/e²
 _MOST_BINS = 100_000
 # Forces that are no part of the energy between two molecules.
 _ASIDE = (
@@ -213,5 +213,5 @@ def _energies(
                     square += (apart[pair, axis] + sites[j, axis] - sites[i, axis]) ** 2
                 sixth = (sigma[types[i], types[j]] ** 2 / square) ** 3
                 energies[pair] += 4 * epsilon[types[i], types[j]] * sixth * (sixth - 1)
-                energies[pair] += _COULOMB * charges[i] * charges[j] / sqrt(square)
+                energies[pair] += COULOMB * charges[i] * charges[j] / sqrt(square)
     return energies

@@ -69,16 +69,16 @@ def run(
     flags |= _given(forcefield=forcefield, water=water, drop_ligands=drop_ligands)
     for_model = {key: flags.pop(key) for key in list(flags) if key in ModelSettings.model_fields}
 
-    if _is_protocol(source):
+    if is_protocol(source):
         protocol, model = protocol_file.read(Path(source), flags)
-        _refuse_beside(source, for_model | _given(protocol=name))
+        refuse_beside(source, for_model | _given(protocol=name))
     else:
         chosen = plugin("protocol", name or "standard")
         for key in flags.keys() - chosen.model_fields.keys():
             raise InputError(unknown("setting", key, {*chosen.model_fields, *ModelSettings.model_fields}))
         with reading_text(Path.cwd()):
             protocol = chosen(**flags)
-        model = _model(source, for_model)
+        model = model_settings(source, for_model)
     (protocol.dry_run if dry_run else protocol.run)(model, output)
 
 
@@ -103,9 +103,9 @@ def prepare(
 
     flags = parse_assignments(assignments)
     flags |= _given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
-    if _is_protocol(source):
-        _refuse_beside(source, flags)
-    settings = protocol_file.read(Path(source))[1] if _is_protocol(source) else _model(source, flags)
+    if is_protocol(source):
+        refuse_beside(source, flags)
+    settings = protocol_file.read(Path(source))[1] if is_protocol(source) else model_settings(source, flags)
     if (output / "model").exists():
         raise InputError(f"{output / 'model'} exists; choose another folder")
     model = build(settings)
@@ -119,16 +119,16 @@ def _given(**flags: Any) -> dict[str, Any]:
     return {key: value for key, value in flags.items() if value is not None and value is not False}
 
 
-def _is_protocol(source: str) -> bool:
+def is_protocol(source: str) -> bool:
     return source.lower().endswith(".toml")
 
 
-def _refuse_beside(source: str, flags: dict[str, Any]) -> None:
+def refuse_beside(source: str, flags: dict[str, Any]) -> None:
     for key in flags:
         raise InputError(f"{key} cannot be given beside a protocol file; edit {source}")
 
 
-def _model(source: str, settings: dict[str, Any]) -> "ModelSettings":
+def model_settings(source: str, settings: dict[str, Any]) -> "ModelSettings":
     from mdfund.model.settings import ModelSettings
     from mdfund.settings import reading_text
 

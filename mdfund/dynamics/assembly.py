@@ -6,14 +6,16 @@ from openmm import unit
 from mdfund.dynamics.compose import Method, compose
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.integrators import COUPLINGS, Integrator
+from mdfund.dynamics.methods import UNWRAPPED
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
 from mdfund.model import box
-from mdfund.model.model import Model, fixed_atoms, remove_forces
+from mdfund.model.model import Model, fixed_atoms, has_parameter, remove_forces
 from mdfund.units import plain
 
 _ROOM_TO_SHRINK = 1.02
+_IMAGES = "a force, such as the surface term of ions, depends on the periodic image that a molecule is in"
 
 
 def bare_system(model: Model) -> openmm.System:
@@ -59,8 +61,16 @@ def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, In
             raise InputError(
                 "a barostat would move the fixed atoms; restrain them, or keep the volume constant"
             )
+        if has_parameter(system, UNWRAPPED):
+            raise InputError(f"{_IMAGES}, which a barostat does not keep to; keep the volume constant")
     method.barostat.install(system, method, seed)
     return system, compose(system, method, seed, model.topology, rotations)
+
+
+def check_platform(model: Model, platform: Platform) -> None:
+    """Refuse a force that would go wrong unnoticed on this platform."""
+    if platform.name not in ("CPU", "Reference") and has_parameter(model.system, UNWRAPPED):
+        raise InputError(f"{_IMAGES}, and the {platform.name} platform wraps molecules; use the platform CPU")
 
 
 def check_cutoff(model: Model, may_shrink: bool = False) -> None:

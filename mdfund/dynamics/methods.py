@@ -1,7 +1,7 @@
 """The contracts of the methods that make up a run: scheme, thermostat, barostat and force."""
 
 from abc import abstractmethod
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import openmm
 from pydantic import Field
@@ -19,6 +19,10 @@ if TYPE_CHECKING:
 
 STAGE_FRACTION = "stage_fraction"
 """A force that has this global parameter sees it go from 0 to 1 during a stage."""
+UNWRAPPED = "needs_unwrapped_positions"
+"""A force that has this global parameter is refused wherever OpenMM may move molecules to other images."""
+LONG_RANGE = "long-range"
+"""A force of this name varies slowly, and a scheme with several time steps evaluates it most seldom."""
 
 
 class Moves(Protocol):
@@ -172,6 +176,10 @@ class Force(Plugin):
     """A change to the model: a term of the energy, a constraint, or other masses."""
 
     kind = "force"
+    replaces_nonbonded: ClassVar[bool] = False
+    """Whether it takes the place of the model's own sum over pairs."""
+    example: ClassVar[dict[str, Any]] = {}
+    """Values for any settings that have no default, with which `mdfund validate` can try it."""
 
     @abstractmethod
     def apply(self, model: Model) -> Model:
@@ -180,3 +188,7 @@ class Force(Plugin):
     def ramps(self) -> bool:
         """Tell whether the force changes during a stage, through the global parameter `STAGE_FRACTION`."""
         return False
+
+    def accuracy(self) -> float:
+        """Return the relative error that its forces may have. Validation holds the force to it."""
+        return 1e-6

@@ -3,16 +3,60 @@
 import openmm
 from openmm import unit
 
+from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
+from mdfund.model.box import is_triclinic
+from mdfund.model.model import Model
+from mdfund.model.pairs import COULOMB
 
-_COULOMB = 138.93545764438198  # kJ/mol nm/e², as in OpenMM
 _NAMES = {
     "HarmonicBondForce": "bond",
     "HarmonicAngleForce": "angle",
     "PeriodicTorsionForce": "torsion",
+    "CustomGBForce": "implicit-solvent",
+    "GBSAOBCForce": "implicit-solvent",
     "RBTorsionForce": "torsion",
     "CMAPTorsionForce": "cmap",
 }
+
+
+def energy(model: Model) -> dict[str, float]:
+    """Return the potential energy of each term of a model, and then their "total", in kJ/mol.
+
+    "coulomb" is the whole sum of the model's method, "tail" the Lennard-Jones term beyond the cutoff, and
+    the "-14" terms those of the scaled pairs. Other forces go by their names. It is computed in double
+    precision, except in a triclinic box, where the Reference platform misses pairs and the CPU's is used.
+    """
+    system, groups = split_terms(model.system)
+    terms = _energies(system, groups, model)
+    tailed: dict[str, int] = {}
+    for force in system.getForces():
+        for kind in ("UseDispersionCorrection", "UseLongRangeCorrection"):
+            if getattr(force, f"get{kind}", bool)() and force.usesPeriodicBoundaryConditions():
+                getattr(force, f"set{kind}")(False)
+                tailed |= {name: group for name, group in groups.items() if group == force.getForceGroup()}
+    tailed.pop("coulomb", None)
+    if within := _energies(system, tailed, model):
+        terms |= within | {"tail": sum(terms[name] - within[name] for name in within)}
+    return terms | {"total": sum(terms.values())}
+
+
+def exact_platform(model: Model) -> Platform:
+    """Return the most precise platform that is right for this model's box."""
+    return Platform("CPU" if model.box is not None and is_triclinic(model.box._value) else "Reference")
+
+
+def _energies(system: openmm.System, groups: dict[str, int], model: Model) -> dict[str, float]:
+    if not groups:
+        return {}
+    context = exact_platform(model).context(system, openmm.VerletIntegrator(0.001))
+    context.setPositions(model.positions)
+    context.computeVirtualSites()
+    states = {name: context.getState(energy=True, groups={group}) for name, group in groups.items()}
+    return {
+        name: state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
+        for name, state in states.items()
+    }
 
 
 def split_terms(system: openmm.System) -> tuple[openmm.System, dict[str, int]]:
@@ -49,7 +93,7 @@ def _parts(force: openmm.Force) -> dict[str, openmm.Force]:
     parts = {"lennard-jones": lj} | ({"coulomb": coulomb} if charged else {})
 
     lj14 = _pairs(force, "4*epsilon*((sigma/r)^12 - (sigma/r)^6)", "sigma", "epsilon")
-    coulomb14 = _pairs(force, f"{_COULOMB}*charges/r", "charges")
+    coulomb14 = _pairs(force, f"{COULOMB}*charges/r", "charges")
     for index in range(force.getNumExceptions()):
         i, j, charges, sigma, epsilon = force.getExceptionParameters(index)
         for part in (lj, coulomb):

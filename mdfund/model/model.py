@@ -127,6 +127,12 @@ def constraints(system: openmm.System) -> list[tuple[int, int]]:
     return [tuple(system.getConstraintParameters(i)[:2]) for i in range(system.getNumConstraints())]
 
 
+def has_parameter(system: openmm.System, name: str) -> bool:
+    """Tell whether any force has this global parameter."""
+    forces = (force for force in system.getForces() if hasattr(force, "getNumGlobalParameters"))
+    return any(f.getGlobalParameterName(i) == name for f in forces for i in range(f.getNumGlobalParameters()))
+
+
 def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None:
     for index in reversed(range(system.getNumForces())):
         if isinstance(system.getForce(index), kinds):

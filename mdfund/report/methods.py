@@ -32,6 +32,12 @@ _SPELLINGS = {
     "c-rescale": "stochastic cell rescaling",
     "distance-constraint": "a distance constraint",
     "distance-restraint": "a distance restraint",
+    "cell-multipole": "the cell multipole method",
+    "cutoff": "a cutoff",
+    "direct-sum": "a direct sum over all pairs",
+    "ewald": "Ewald summation",
+    "harmonic-wall": "a harmonic wall",
+    "lj-wall": "a Lennard-Jones wall",
     "euler": "Euler",
     "gauss": "Gaussian isokinetic",
     "l-bfgs": "L-BFGS",
@@ -49,6 +55,7 @@ _SPELLINGS = {
     "velocity-verlet": "velocity Verlet",
 }
 _ALWAYS_STATED = {"tau", "friction", "length", "atoms", "k", "mass", "compressibility"}
+_ALWAYS_STATED |= {"scheme", "method", "tolerance", "rule", "layers", "theta", "order", "near"}
 
 
 class Methods:
@@ -147,6 +154,11 @@ class Methods:
         if settings.get("remove_motion") in ("translation", "rotation"):
             text += f", with overall {settings['remove_motion']} removed"
         text += self._forces(leg)
+        if leg.kind == "produce":
+            saved = (
+                "" if settings.get("save_atoms") is None else f" of {_value('atoms', settings['save_atoms'])}"
+            )
+            text += f", saving a frame{saved} every {settings['save_every']}"
         if leg.record.result.get("density_flat"):
             text += f", by when the density was flat to {100 * settings['tolerance']:g}%"
             text += f" over {settings['window']}"
@@ -189,7 +201,7 @@ class Methods:
         ]
         if found:
             part = ""
-            if assessment.begin is not None:
+            if assessment.begin is not None and assessment.equilibrated:
                 part = f" from {duration(assessment.begin)} on{self._cite(references.EQUILIBRATION)}"
             yield (
                 f"Convergence was judged on {_STAGES.get(leg.kind, leg.kind).lower()}{part} by four "

@@ -12,7 +12,7 @@ from mdfund.model.formats.interactions import forces, has_tail
 from mdfund.model.model import Model, constraints
 from mdfund.model.selection import WATER_NAMES
 from mdfund.report import references
-from mdfund.report.history import History
+from mdfund.report.history import History, declared
 from mdfund.units import Array, plain
 
 
@@ -46,7 +46,7 @@ class ModelWords:
         yield self._content()
         yield from self._force_field()
         if model := self.history.model:
-            yield from self._interactions(model.system)
+            yield from self._sums(model.system)
             yield self._constraints(model)
             hydrogens = [a.index for a in model.topology.atoms() if a.element is app.element.hydrogen]
             if (heaviest := model.masses[hydrogens].max(initial=0)) > 1.1:
@@ -84,6 +84,8 @@ class ModelWords:
             return f"{text}."
         if model.box is not None:
             return f"{text} in a periodic box of initially {box_words(plain(model.box, unit.nanometer))}."
+        if shape := re.search(r"in a (droplet|cap|shell) of (radius|thickness) \S+ nm", self.notes):
+            return f"{text} {shape[0]}, without periodic boundaries."
         if forces(model.system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
             if "implicit solvent (gbn2" in self.notes.lower():
                 return f"{text} in GBn2 implicit solvent{self.cite(references.GBN2)}."
@@ -92,7 +94,9 @@ class ModelWords:
 
     def _force_field(self) -> Iterator[str]:
         # The notes name the force field even where the model has come by way of another folder.
-        named = re.search(rf"; ({'|'.join(references.FORCE_FIELDS)})(?: with (\w+) water)?[,;] ", self.notes)
+        named = re.search(
+            rf"; ({'|'.join(references.FORCE_FIELDS)})(?: with ([\w-]+) water)?[,;] ", self.notes
+        )
         if self.settings.get("topology"):
             yield f"The parameters were those of {self._file('topology')}."
             self.missing.append("the names and references of the force field and any water model")
@@ -115,6 +119,31 @@ class ModelWords:
             self.missing.append("the force field" + (" and the water model" if self.history.waters else ""))
         if ligands := self.settings.get("ligands"):
             yield f"Further parameters came from {joined(PurePath(file).name for file in ligands)}."
+        if ions := re.search(r"ions are those that \S+ has for (\w+) water", self.notes):
+            yield f"The ions had the force field's parameters for {references.WATERS[ions[1]][0]} water."
+        if spread := re.search(r"Spread a charge of (\S+) e", self.notes):
+            yield f"A charge of {spread[1]} e was spread evenly over the solute to neutralise the system."
+
+    def _sums(self, system: openmm.System) -> Iterator[str]:
+        """The model's own method counts only for the stages that did not replace it."""
+        legs = self.history.legs
+        kept = [
+            leg.name
+            for leg in legs
+            if not any(
+                declared("force", f, "replaces_nonbonded", False) for f in leg.settings.get("forces", ())
+            )
+        ]
+        sentences = list(self._interactions(system))
+        if len(kept) < len(legs):
+            yield "Non-bonded interactions were treated as stated for each stage."
+            self.missing.append(
+                "the cutoff, switching and tail correction that the stages took from the model"
+            )
+            sentences = [f"In {joined(kept)}: {' '.join(sentences)}"] if kept and sentences else []
+        elif not sentences and system.getNumForces():
+            self.missing.append("the treatment of non-bonded interactions")
+        yield from sentences
 
     def _interactions(self, system: openmm.System) -> Iterator[str]:
         for force in forces(system, openmm.NonbondedForce)[:1]:

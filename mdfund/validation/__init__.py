@@ -1,11 +1,13 @@
-"""Physical tests for any integrator, thermostat or barostat. They need the extra `validate`.
+"""Physical tests for any force, integrator, thermostat or barostat. The last three need the extra `validate`.
 
 def test_my_thermostat():
     report = mdfund.validation.validate("thermostat", MyThermostat(), system="water")
     assert report.passed, report
 """
 
-from mdfund.validation.suite import TESTS, Report, Verdict, validate
+from mdfund.validation.forces import check_force
+from mdfund.validation.suite import TESTS, validate
 from mdfund.validation.systems import SYSTEMS
+from mdfund.validation.verdict import Report, Verdict
 
-__all__ = ["SYSTEMS", "TESTS", "Report", "Verdict", "validate"]
+__all__ = ["SYSTEMS", "TESTS", "Report", "Verdict", "check_force", "validate"]

@@ -1,7 +1,6 @@
-"""The tests, and the verdicts that they give."""
+"""The tests of integrators, thermostats and barostats."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,36 +12,13 @@ from mdfund.units import BAR, KB
 from mdfund.validation import statistics
 from mdfund.validation.experiment import TEMPERATURE, Experiment
 from mdfund.validation.systems import SYSTEMS
+from mdfund.validation.verdict import Report, Verdict
 
 # A right method fails a statistical test about once in 3,000 runs.
 _STANDARD_ERRORS, _P_VALUE = 4.0, 1e-4
 _FEWEST_SAMPLES = 50
 
 Finding = tuple[bool | None, str]
-
-
-@dataclass(frozen=True)
-class Verdict:
-    test: str
-    passed: bool | None
-    """None where the test does not apply to the method."""
-    detail: str
-
-    def __str__(self) -> str:
-        word = {True: "pass", False: "FAIL", None: "n/a"}[self.passed]
-        return f"{self.test:<15} {word:<5} {self.detail}"
-
-
-@dataclass(frozen=True)
-class Report:
-    verdicts: dict[str, Verdict]
-
-    @property
-    def passed(self) -> bool:
-        return all(verdict.passed is not False for verdict in self.verdicts.values())
-
-    def __str__(self) -> str:
-        return "\n".join(map(str, self.verdicts.values()))
 
 
 def _temperature(experiment: Experiment) -> Finding:
@@ -160,7 +136,9 @@ def validate(
     as another `thermostat` or `timestep`.
     """
     if kind not in (kinds := ("integrator", "thermostat", "barostat")):
-        raise InputError(f"there are physical tests for {', '.join(kinds)} only, not for {kind!r}")
+        raise InputError(
+            f"there are physical tests for {', '.join(kinds)} here, and in check_force, not for {kind!r}"
+        )
     tests = [canonical(test) for test in tests]
     for what, names, valid in (("system", [system], SYSTEMS), ("test", tests, TESTS)):
         for name in set(names).difference(valid):

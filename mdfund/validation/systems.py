@@ -63,3 +63,13 @@ SYSTEMS: dict[str, Callable[[], Case]] = {
     "four-site-water": lambda: _water("tip4pew"),
     "oscillator": _oscillator,
 }
+
+
+def force_models() -> dict[str, Model]:
+    """Return a neutral dipeptide in a little water, without a box and with one, to check forces on."""
+    from mdfund.model.prepare import prepare
+
+    return {
+        "in a droplet": prepare(sequence="AS", salt=0, solvent="droplet", radius=0.9),
+        "in a box": prepare(sequence="AS", salt=0, padding=0.3, cutoff=0.7, box_shape="cube"),
+    }

@@ -6,11 +6,18 @@ from mdfund_plugins.barostats.c_rescale import CRescale
 from mdfund_plugins.barostats.monte_carlo import MonteCarlo
 from mdfund_plugins.barostats.mtk import MTK
 from mdfund_plugins.barostats.none import NoBarostat
+from mdfund_plugins.forces.cell_multipole import CellMultipole
+from mdfund_plugins.forces.cutoff import Cutoff
+from mdfund_plugins.forces.direct_sum import DirectSum
 from mdfund_plugins.forces.distance_constraint import DistanceConstraint
 from mdfund_plugins.forces.distance_restraint import DistanceRestraint
+from mdfund_plugins.forces.ewald import Ewald
 from mdfund_plugins.forces.fixed_atoms import FixedAtoms
+from mdfund_plugins.forces.harmonic_wall import HarmonicWall
 from mdfund_plugins.forces.hydrogen_mass import HydrogenMass
+from mdfund_plugins.forces.lj_wall import LJWall
 from mdfund_plugins.forces.position_restraint import PositionRestraint
+from mdfund_plugins.forces.sums import ewald_sum, lennard_jones_sum
 from mdfund_plugins.integrators.euler import Euler
 from mdfund_plugins.integrators.respa import Respa
 from mdfund_plugins.integrators.symplectic_euler import SymplecticEuler
@@ -36,13 +43,19 @@ __all__ = [
     "BerendsenBarostat",
     "Bussi",
     "CRescale",
+    "CellMultipole",
     "ConjugateGradient",
+    "Cutoff",
+    "DirectSum",
     "DistanceConstraint",
     "DistanceRestraint",
     "Euler",
+    "Ewald",
     "FixedAtoms",
     "Gauss",
+    "HarmonicWall",
     "HydrogenMass",
+    "LJWall",
     "Langevin",
     "MonteCarlo",
     "NoBarostat",
@@ -56,4 +69,6 @@ __all__ = [
     "SteepestDescent",
     "SymplecticEuler",
     "VelocityVerlet",
+    "ewald_sum",
+    "lennard_jones_sum",
 ]

@@ -12,6 +12,7 @@ from pathlib import Path
 import mdfund
 from mdfund import protocol_file
 from mdfund.contracts import BaseProtocol, Job, Model, Stage
+from mdfund.dynamics.assembly import check_platform
 from mdfund.dynamics.dynamics import derive_seed
 from mdfund.dynamics.integrators import has_coupling
 from mdfund.dynamics.platform import Hardware
@@ -141,8 +142,11 @@ class Runner:
         resolved: list[Stage] = []
         for index, stage in enumerate(stages):
             with located(f"stage {index + 1}: {stage.name}"):
+                if self.protocol.forces:
+                    stage = stage.replace(forces=self.protocol.forces + stage.forces)
                 stage = stage.resolve(resolved, records[index].settings if index < len(records) else {})
-                stage.check(stage.apply_forces(self.model))
+                stage.check(model := stage.apply_forces(self.model))
+                check_platform(model, self.platform)
             resolved.append(stage)
         return resolved
 

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from openmm import unit
@@ -23,6 +23,7 @@ class DistanceConstraint(Force):
     """
 
     name = "distance-constraint"
+    example: ClassVar[dict[str, Any]] = {"atoms": [0, 30]}
     reference = "Komeiji, sections 8.6 and 8.8"
 
     atoms: tuple[Selection, Selection]

@@ -1,5 +1,5 @@
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import openmm
@@ -23,6 +23,7 @@ class DistanceRestraint(Restraint):
     """
 
     name = "distance-restraint"
+    example: ClassVar[dict[str, Any]] = {"atoms": [0, 30]}
     reference = "Komeiji, section 8.8"
 
     atoms: tuple[Selection, Selection]

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 import openmm
 from pydantic import Field, field_validator
 
-from mdfund.contracts import Moves, Scheme
+from mdfund.contracts import LONG_RANGE, Moves, Scheme
 from mdfund.errors import InputError, unknown
 
 _BONDED = (
@@ -30,8 +30,9 @@ class Respa(Scheme):
 
     It is second order, reversible and symplectic. The time step is that of the slowest level. Level 0
     has bonded terms and restraints, level 1 all other forces in real space, and the last level the
-    reciprocal Ewald sum. The book's 4, 2 and 0.25 fs are a time step of 4 fs with the default substeps.
-    A time step near half the fastest period, 4.5 fs with free O-H bonds, resonates and heats.
+    reciprocal Ewald sum or the far part of a twin range, whose near part is on level 0 if there are only
+    two. The book's 4, 2 and 0.25 fs are a time step of 4 fs with the default substeps. A time step near
+    half the fastest period, 4.5 fs with free O-H bonds, resonates and heats.
     """
 
     name = "respa"
@@ -63,8 +64,10 @@ class Respa(Scheme):
                 raise InputError(f"respa: {unknown('force', name, names)}")
             if level > slowest:
                 raise InputError(f"respa: the levels are 0 to {slowest}, but {name} is given {level}")
+        near = 0 if LONG_RANGE in names and slowest == 1 else 1
         for force in system.getForces():
-            force.setForceGroup(self.levels.get(force.getName(), 0 if isinstance(force, _BONDED) else 1))
+            usual = slowest if force.getName() == LONG_RANGE else 0 if isinstance(force, _BONDED) else near
+            force.setForceGroup(self.levels.get(force.getName(), usual))
             if isinstance(force, openmm.NonbondedForce):
                 force.setReciprocalSpaceForceGroup(self.levels.get("reciprocal", slowest))
 

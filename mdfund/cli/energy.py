@@ -1,0 +1,68 @@
+"""`mdfund energy`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mdfund.cli.flags import Assignments, parse_assignments
+from mdfund.cli.run import Coordinates, is_protocol, model_settings, refuse_beside
+from mdfund.errors import InputError, located
+
+
+def energy(
+    source: Annotated[str, Argument(metavar="DIR|PROTOCOL.toml|STRUCTURE", show_default=False)],
+    stage: Annotated[
+        str | None, Option(metavar="NAME", help="The end of this stage of a run, with its forces.")
+    ] = None,
+    forces: Annotated[
+        list[str] | None,
+        Option(
+            "--force", metavar="FORCE", help="A force to apply: its name, or a table as in a protocol file."
+        ),
+    ] = None,
+    coordinates: Coordinates = None,
+    assignments: Assignments = None,
+    csv: Annotated[bool, Option("--csv", help="Print comma-separated values with all digits.")] = False,
+) -> None:
+    """Show a model's potential energy, term by term.
+
+    It takes what `mdfund run` takes, and a run folder. Of a protocol file it takes the model and the forces
+    that all stages share.
+    """
+    from csv import writer
+    from sys import stdout
+
+    from mdfund import protocol_file
+    from mdfund.dynamics.terms import energy as terms_of
+    from mdfund.model.prepare import build as prepare
+    from mdfund.registry import build
+    from mdfund.report.output import as_text
+    from mdfund.settings import reading_text
+    from mdfund.store.run import Run
+
+    flags = parse_assignments(assignments) | ({"coordinates": coordinates} if coordinates else {})
+    with reading_text(Path.cwd()):
+        plugins = [build("force", parse_assignments([f"force={text}"])["force"]) for text in forces or ()]
+    if stage:
+        if flags:
+            raise InputError("a finished stage is taken as it is; leave out --set and --coordinates")
+        model = Run(source)._stage_model(stage, at_end=True)
+    elif is_protocol(source):
+        refuse_beside(source, flags)
+        protocol, settings = protocol_file.read(Path(source))
+        model, plugins = prepare(settings), [*protocol.forces, *plugins]
+    else:
+        model = prepare(model_settings(source, flags))
+    for plugin in plugins:
+        with located(plugin.name):
+            model = plugin.apply(model)
+
+    terms = terms_of(model)
+    if csv:
+        rows = [(as_text(name), value) for name, value in terms.items()]
+        writer(stdout, lineterminator="\n").writerows([("term", "energy_kJ_mol"), *rows])
+        return
+    print(f"{'term':<28}{'kJ/mol':>18}{'kcal/mol':>18}")
+    for name, value in terms.items():
+        print(f"{name:<28}{value:>18.4f}{value / 4.184:>18.4f}")
