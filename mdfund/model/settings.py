@@ -60,7 +60,7 @@ class ModelSettings(TopologyKeys):
     rigid_water: bool = True
     """Whether water is rigid, as the usual models are meant to be. The models named flexible never are."""
     solvent: Literal["explicit", "implicit", "vacuum", "droplet", "cap", "shell"] = "explicit"
-    """Water in a periodic box, the GBn2 generalised Born model, nothing, or water of a shape without a box."""
+    """Water in a periodic box, the GBn2 generalised Born model, nothing, or water without a box."""
     radius: Length | None = Field(default=None, gt=0)
     """How far the water reaches: from the centre of a droplet or cap, or from the solute for a shell."""
     centre: Centre | None = None

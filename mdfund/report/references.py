@@ -31,8 +31,12 @@ FORCE_FIELDS = {
 """For each short name, the name and the source of its parameters for each kind of polymer."""
 
 _FORCE_BALANCE = "Wang, Martinez and Pande, J. Phys. Chem. Lett. 5, 1885 (2014)"
+_DANG_PETTITT = "Dang and Pettitt, J. Phys. Chem. 91, 3349 (1987)"
 WATERS = {
     "tip3p": ("TIP3P", "Jorgensen et al., J. Chem. Phys. 79, 926 (1983)"),
+    "spc": ("SPC", "Berendsen et al., in Intermolecular Forces, ed. Pullman (Reidel, 1981), p. 331"),
+    "flexible-spc": ("flexible SPC", _DANG_PETTITT),
+    "flexible-tips": ("flexible TIPS", _DANG_PETTITT),
     "spce": ("SPC/E", "Berendsen, Grigera and Straatsma, J. Phys. Chem. 91, 6269 (1987)"),
     "tip4pew": ("TIP4P-Ew", "Horn et al., J. Chem. Phys. 120, 9665 (2004)"),
     "tip4p2005": ("TIP4P/2005", "Abascal and Vega, J. Chem. Phys. 123, 234505 (2005)"),

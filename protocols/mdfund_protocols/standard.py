@@ -4,11 +4,16 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from mdfund.contracts import Model, Stage
+from mdfund.contracts import Force, Model, Stage
 from mdfund.dynamics.freedom import holds_momentum
+from mdfund.errors import InputError, located
 from mdfund.model.selection import is_solvent
+from mdfund.model.shapes import noted_wall
+from mdfund.model.three_site import FLEXIBLE
+from mdfund.registry import build
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
+from mdfund_plugins.forces.wall import Wall
 from mdfund_protocols.protocol import StagedProtocol
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
@@ -23,7 +28,8 @@ class Standard(StagedProtocol):
     The solute's heavy atoms are restrained with 1 kcal/mol/Å² while it is heated at constant volume.
     Equilibration is free and at constant pressure, until the density is flat. Production uses a
     Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat, and its
-    rotation is removed.
+    rotation is removed unless a force acts from outside. A droplet, cap or shell gets the harmonic wall
+    that its notes give, unless `forces` has a wall. The flexible water models get steps of 0.5 fs.
     """
 
     name = "standard"
@@ -49,24 +55,47 @@ class Standard(StagedProtocol):
         pressure = self.pressure if model.box is not None or "pressure" in self.model_fields_set else None
         restraint = (PositionRestraint(),) if has_solute else ()
         fast = self.preset == "fast"
-        heavy, timestep = ((HydrogenMass(),), 0.004) if fast else ((), 0.002)
+        wall = self._wall(model)
+        forces, timestep = ((*wall, HydrogenMass()), 0.004) if fast else (wall, 0.002)
+        if any(f"with {name} water" in note for name in FLEXIBLE for note in model.notes):
+            if fast:
+                raise InputError("preset: 'fast' needs rigid water; choose another water model or preset")
+            timestep = 0.0005
         production: dict[str, Any] = {}
         if fast:
             # At 4 fs, a thermostat that reads velocities on the step would run water about 8 K too hot.
             production["thermostat"] = Langevin()
-        elif model.box is None and holds_momentum(model.system):
+        elif model.box is None and _is_isolated(model, self.forces + wall):
             production["remove_motion"] = "rotation"
         return [
-            Minimize(),
-            Quench(forces=heavy),
+            Minimize(forces=wall),
+            Quench(forces=forces, timestep=min(timestep, Quench().timestep)),
             Heat(
                 temperature=self.temperature,
                 duration=self.heat_duration,
                 timestep=timestep,
-                forces=heavy + restraint,
+                forces=forces + restraint,
             ),
             Equilibrate(
-                duration=self.equilibrate_duration, pressure=pressure, timestep=timestep, forces=heavy
+                duration=self.equilibrate_duration, pressure=pressure, timestep=timestep, forces=forces
             ),
-            Produce(duration=self.duration, pressure=pressure, timestep=timestep, forces=heavy, **production),
+            Produce(
+                duration=self.duration, pressure=pressure, timestep=timestep, forces=forces, **production
+            ),
         ]
+
+    def _wall(self, model: Model) -> tuple[Force, ...]:
+        noted, given = noted_wall(model.notes), any(isinstance(force, Wall) for force in self.forces)
+        if (noted or given) and "pressure" in self.model_fields_set:
+            raise InputError(
+                "pressure: a wall cannot go with a barostat or a box; leave the pressure out, "
+                "or use solvent = 'explicit' and no wall"
+            )
+        return (build("force", noted),) if noted and not given else ()
+
+
+def _is_isolated(model: Model, forces: tuple[Force, ...]) -> bool:
+    for force in forces:
+        with located(force.name):
+            model = force.apply(model)
+    return holds_momentum(model.system)

@@ -49,7 +49,7 @@ class Sites:
     def take_best(self, xyz: Array, charges: Array) -> None:
         """Give each counter-ion in turn the site of lowest q Σ qⱼ/rⱼ, over the charges and the ions so far.
 
-        Water does not screen, and periodic images are left out: a site counts at its image nearest the solute.
+        Water does not screen. In a box only one copy of the solute counts, and each site's nearest image.
         """
         points, net = self.oxygens, round(charges.sum())
         if self.box is not None:
