@@ -14,6 +14,8 @@ ALL = (
     "preparation",
     "structure",
     "liquids",
+    "multipole",
+    "electrostatics",
 )
 
 if __name__ == "__main__":
