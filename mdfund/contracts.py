@@ -4,6 +4,7 @@ from mdfund.dynamics.cell import Cell
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.integrators import Integrator
 from mdfund.dynamics.methods import (
+    ABRUPT,
     LONG_RANGE,
     STAGE_FRACTION,
     UNWRAPPED,
@@ -23,6 +24,7 @@ from mdfund.model.model import Model
 from mdfund.model.selection import Selection
 
 __all__ = [
+    "ABRUPT",
     "LONG_RANGE",
     "STAGE_FRACTION",
     "UNWRAPPED",

@@ -28,7 +28,8 @@ def energy(
     """Show a model's potential energy, term by term.
 
     It takes what `mdfund run` takes, and a run folder. Of a protocol file it takes the model and the forces
-    that all stages share.
+    that all stages share. Of a run it takes the model as prepared, with no forces, unless a stage is named;
+    a method for the non-bonded sum then takes the place of the stage's own.
     """
     from csv import writer
     from sys import stdout
@@ -47,7 +48,8 @@ def energy(
     if stage:
         if flags:
             raise InputError("a finished stage is taken as it is; leave out --set and --coordinates")
-        model = Run(source)._stage_model(stage, at_end=True)
+        replaced = any(plugin.replaces_nonbonded for plugin in plugins)
+        model = Run(source)._stage_model(stage, at_end=True, own_sum=not replaced)
     elif is_protocol(source):
         refuse_beside(source, flags)
         protocol, settings = protocol_file.read(Path(source))
@@ -63,6 +65,8 @@ def energy(
         rows = [(as_text(name), value) for name, value in terms.items()]
         writer(stdout, lineterminator="\n").writerows([("term", "energy_kJ_mol"), *rows])
         return
+    applied = "".join(f", with {plugin!r}" for plugin in plugins)
+    print(f"{f'The end of the stage {stage}' if stage else 'The model as prepared'}{applied}:")
     print(f"{'term':<28}{'kJ/mol':>18}{'kcal/mol':>18}")
     for name, value in terms.items():
         print(f"{name:<28}{value:>18.4f}{value / 4.184:>18.4f}")

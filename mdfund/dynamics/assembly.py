@@ -6,7 +6,7 @@ from openmm import unit
 from mdfund.dynamics.compose import Method, compose
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.integrators import COUPLINGS, Integrator
-from mdfund.dynamics.methods import UNWRAPPED
+from mdfund.dynamics.methods import ABRUPT, UNWRAPPED
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
@@ -56,7 +56,15 @@ def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, In
     system, rotations = moving_system(model, method.remove_motion)
     if method.barostat.holds_pressure:
         if model.box is None:
-            raise InputError("a barostat needs a periodic box; remove the pressure and the barostat")
+            raise InputError(
+                "a barostat needs a periodic box, and a wall goes with neither; "
+                "remove the pressure and the barostat"
+            )
+        if has_parameter(system, ABRUPT):
+            raise InputError(
+                "an abrupt cutoff of charges makes the energy jump with the volume, which misleads any "
+                "barostat; keep the volume constant, or choose a smooth scheme"
+            )
         if fixed_atoms(system):
             raise InputError(
                 "a barostat would move the fixed atoms; restrain them, or keep the volume constant"

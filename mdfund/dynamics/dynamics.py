@@ -11,7 +11,7 @@ from mdfund.dynamics.assembly import assemble
 from mdfund.dynamics.cell import Cell
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.dynamics.methods import STAGE_FRACTION, Piston
+from mdfund.dynamics.methods import ABRUPT, STAGE_FRACTION, Piston
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform, keeping_locale
 from mdfund.dynamics.pressure import atomic_excess
@@ -38,8 +38,11 @@ class Dynamics:
         self.platform = platform
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
-        self.has_ramped_forces = STAGE_FRACTION in dict(self.context.getParameters())
-        self.has_pressure = model.box is not None and not fixed_atoms(self.system)
+        parameters = dict(self.context.getParameters())
+        self.has_ramped_forces = STAGE_FRACTION in parameters
+        self.has_pressure = (
+            model.box is not None and not fixed_atoms(self.system) and ABRUPT not in parameters
+        )
         self.masses, self._total_mass = model.masses, float(model.weights.sum())
         self._periodic = model.box is not None
         self._seed = seed

@@ -21,6 +21,8 @@ STAGE_FRACTION = "stage_fraction"
 """A force that has this global parameter sees it go from 0 to 1 during a stage."""
 UNWRAPPED = "needs_unwrapped_positions"
 """A force that has this global parameter is refused wherever OpenMM may move molecules to other images."""
+ABRUPT = "has_abrupt_cutoff"
+"""A force with this global parameter jumps too much for dU/dV: there is no pressure, and no barostat."""
 LONG_RANGE = "long-range"
 """A force of this name varies slowly, and a scheme with several time steps evaluates it most seldom."""
 

@@ -9,13 +9,14 @@ from openmm import unit
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from mdfund.dynamics.methods import ABRUPT
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import split_terms
 from mdfund.errors import InputError
 from mdfund.model.box import is_triclinic
-from mdfund.model.model import SPEED, constraints, fixed_atoms, masses
+from mdfund.model.model import SPEED, constraints, fixed_atoms, has_parameter, masses
 from mdfund.units import BAR, Array, plain
 
 # Where to take the finite difference, and with what strain. Reference misses pairs in a triclinic box.
@@ -62,6 +63,8 @@ class Manometer:
         self._context, system = context, context.getSystem()
         if not system.usesPeriodicBoundaryConditions() or fixed_atoms(system):
             raise InputError("a pressure needs a periodic box, and no fixed atoms")
+        if has_parameter(system, ABRUPT):
+            raise InputError("an abrupt cutoff of charges leaves no sound pressure; choose a smooth scheme")
         self._masses = masses(system)
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)

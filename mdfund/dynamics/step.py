@@ -64,6 +64,10 @@ class Step:
 
     def per_dof(self, name: str, values: Array | None = None) -> str:
         """Declare a variable of every coordinate, with one starting value for each atom."""
+        if name in ("x", "f", "m"):  # OpenMM would accept it, and hide its own variable behind the new one
+            raise InputError(
+                f"{name!r} is OpenMM's own variable; choose another name, or move atoms by a drift"
+            )
         if name not in self._names:
             self._names.add(name)
             self.integrator.addPerDofVariable(name, 0.0)

@@ -17,6 +17,9 @@ _NAMES = {
     "GBSAOBCForce": "implicit-solvent",
     "RBTorsionForce": "torsion",
     "CMAPTorsionForce": "cmap",
+    "LennardJones": "lennard-jones",
+    "LennardJonesForce": "lennard-jones",
+    "LennardJones14": "lennard-jones-14",
 }
 
 

@@ -95,6 +95,7 @@ class Methods:
             for key, value in settings.items()
             if key != "type"
             and value not in (None, [], {})
+            and not (value is False and not usual.get(key))
             and (kind == "integrator" or key in _ALWAYS_STATED or value != usual.get(key))
         ]
         name = _SPELLINGS.get(settings["type"], settings["type"].replace("-", " "))

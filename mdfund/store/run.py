@@ -85,14 +85,14 @@ class Run:
         atoms = self._record(stage).settings.get("save_atoms")
         return None if atoms is None else select(read_topology(self.folder / "model"), atoms)
 
-    def _stage_model(self, stage: str, at_end: bool = False) -> Model:
+    def _stage_model(self, stage: str, at_end: bool = False, own_sum: bool = True) -> Model:
         """Return the model as the stage began or ended, with its forces rebuilt from their settings."""
         record = self._record(stage)
         index = self.stages.index(record.folder)
         model = self.model(self.stages[index - 1] if index else None)
         with located(f"cannot rebuild the forces of {record.folder}"):
-            for force in record.settings.get("forces", ()):
-                model = build("force", force).apply(model)
+            for force in (build("force", each) for each in record.settings.get("forces", ())):
+                model = force.apply(model) if own_sum or not force.replaces_nonbonded else model
         if at_end:
             end = self.model(stage)
             return model.replace(positions=end.positions, box=end.box, velocities=None)

@@ -49,9 +49,12 @@ def check_force(force: Force | str | dict[str, Any], model: Model, *, seed: int 
     terms = _Terms(platform.context(system, openmm.VerletIntegrator(0.001)))
     step, floor = (1e-5, 0.0) if platform.name == "Reference" else (1e-3, 5e-3)  # the CPU rounds early
     forces = terms.forces(xyz := applied.xyz + _SHAKE * rng.normal(size=applied.xyz.shape))
-    if not np.isfinite(forces).all() or not forces.any():
-        detail = "the forces are not finite" if forces.any() else "it exerts no force on this model"
-        return Report({"gradient": Verdict("gradient", False if forces.any() else None, detail)})
+    if not np.isfinite(forces).all():
+        return Report({"gradient": Verdict("gradient", False, "the forces are not finite")})
+    if not forces.any():
+        varies = terms.energy(xyz) != terms.energy(xyz + step * rng.normal(size=xyz.shape))
+        detail = "the energy varies, but there is no force" if varies else "it exerts no force on this model"
+        return Report({"gradient": Verdict("gradient", False if varies else None, detail)})
 
     bound = max(plugin.accuracy(), floor)
 

@@ -4,9 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.contracts import LONG_RANGE, Force, Model
+from mdfund.contracts import ABRUPT, LONG_RANGE, Force, Model
 from mdfund.errors import InputError
-from mdfund.model.box import check_cutoff
 from mdfund.model.model import remove_forces
 from mdfund.model.pairs import COULOMB
 from mdfund.units import InverseLength, Length
@@ -29,9 +28,9 @@ class Cutoff(Force):
 
     "group", "shifted" and "switched" treat the Lennard-Jones term alike, and drop any tail correction; the
     others cut it at R and keep the model's switching function and tail. Scaled 1-4 pairs are never cut.
-    The first two conserve no energy and heat the system. All distort the structure and the dielectric
-    response of a polar liquid, "switched" with a narrow width most: use `ewald` for results. "group" runs on
-    the CPU, and takes a time that grows with the square of the residues.
+    The first two conserve no energy, heat the system, and with charges give no pressure. All distort the
+    structure and the dielectric response of a polar liquid, "switched" with a narrow width most: use `ewald`
+    for results. "group" runs on the CPU, and takes a time that grows with the square of the residues.
 
     With `inner` the sum is split smoothly into a near and a far part that add up to the same, and `respa`
     puts the far one on its slowest level: the twin-range method.
@@ -88,14 +87,17 @@ class Cutoff(Force):
             self._add_atoms(nonbonded, radius)
         if self.scheme == "wolf":
             self._add_wolfs_corrections(nonbonded, radius)
+        if self.scheme in ("atom", "group") and nonbonded.pairs.charges.any():
+            mark = openmm.CustomBondForce("0")
+            mark.addGlobalParameter(ABRUPT, 1.0)
+            nonbonded.add("coulomb" if self.scheme == "atom" else "pairs", mark)
         nonbonded.add_exceptions()
         return model.replace(system=nonbonded.system)
 
     def _radius(self, nonbonded: Nonbonded) -> float:
         if (radius := self.radius or nonbonded.cutoff) is None:
             raise InputError("the model has no cutoff of its own; give a radius, such as '1.2 nm'")
-        if nonbonded.box is not None:
-            check_cutoff(radius, nonbonded.box)
+        nonbonded.check_range(radius)
         if self.scheme == "switched" and self.width >= radius:
             raise InputError(f"the width must be less than the radius of {radius:g} nm")
         if self.inner and not self.width < self.inner < radius:

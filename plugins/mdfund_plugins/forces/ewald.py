@@ -18,6 +18,7 @@ from mdfund_plugins.forces.nonbonded import Nonbonded
 from mdfund_plugins.forces.sums import refuse_net_charge
 
 _MOST_GRID_POINTS = 512**3
+_LOOSEST = 0.01  # tolerance
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class Ewald(Force):
 
     method: Literal["pme", "classical"] = "pme"
     """The "classical" sum needs a rectangular box, and costs N^1.5 at best."""
-    tolerance: float = Field(1e-4, ge=1e-12, le=0.01)
+    tolerance: float = Field(1e-4, ge=1e-12, le=_LOOSEST)
     """The size δ of the first terms that are left out."""
     cutoff: Annotated[Length, Field(gt=0)] | None = None
     """The range R of the real-space sum, instead of a rule."""
@@ -128,16 +129,21 @@ class Ewald(Force):
         with located(f"by the rule {self.rule!r}") if self.rule != "model" else nullcontext():
             for each in (force, *nonbonded.others):
                 nonbonded.cut(each, chosen.cutoff)
+        if not 2.1 < chosen.alpha * chosen.cutoff < 20:
+            raise InputError(
+                f"alpha × cutoff is {chosen.alpha * chosen.cutoff:.3g}, where a converged sum has 3 to 5; "
+                + (
+                    "change k_max"
+                    if self.k_max
+                    else "check the unit of alpha (0.3/Å is 3/nm), or leave it out"
+                )
+            )
         if self.method == "pme":
             force.setNonbondedMethod(force.PME)
             force.setEwaldErrorTolerance(self.tolerance)
             force.setPMEParameters(chosen.alpha, *self._grid(chosen.alpha, box))
         elif is_triclinic(box):
             raise InputError("OpenMM's classical sum needs a rectangular box; use the method 'pme'")
-        elif not 1 < chosen.alpha * chosen.cutoff < 20:
-            raise InputError(
-                f"alpha × cutoff is {chosen.alpha * chosen.cutoff:.3g}; a converged sum has 3 to 5"
-            )
         else:
             force.setNonbondedMethod(force.Ewald)
             force.setEwaldErrorTolerance(_openmm_tolerance(chosen.alpha, chosen.cutoff))
@@ -148,7 +154,15 @@ class Ewald(Force):
 
     def _grid(self, alpha: float, box: Array) -> list[int]:
         # OpenMM's rule for its splines of fifth order, with the half tolerance that its own α goes with.
-        needed = np.ceil(2 * alpha * np.linalg.norm(box, axis=1) / (3 * (self.tolerance / 2) ** 0.2))
+        needed, least = (
+            np.ceil(2 * alpha * np.linalg.norm(box, axis=1) / (3 * (tolerance / 2) ** 0.2))
+            for tolerance in (self.tolerance, _LOOSEST)
+        )
+        if self.grid and (self.grid < least).any():
+            raise InputError(
+                f"grid: the forces would be off by over {_LOOSEST:.0%}; give at least "
+                f"{least.astype(int).tolist()} points, or leave it out"
+            )
         grid = list(self.grid or [next_fast_len(max(6, int(n)), real=True) for n in needed])
         if math.prod(grid) > _MOST_GRID_POINTS:
             raise InputError(

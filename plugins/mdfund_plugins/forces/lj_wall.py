@@ -36,8 +36,8 @@ class LJWall(Wall):
         found = [Pairs.of(force) for force in forces(model.system, openmm.NonbondedForce)]
         if not (pairs := next((each for each in found if each.epsilon[atoms].any()), None)):
             raise InputError(
-                "these atoms have no Lennard-Jones depth of their own, as with CHARMM's tables of pairs; "
-                "use 'harmonic-wall', or list the wall before a force that replaces the non-bonded sum"
+                "these atoms have no Lennard-Jones depth of their own; list the wall before any force that "
+                "replaces the non-bonded sum, or with CHARMM's tables of pairs use 'harmonic-wall'"
             )
         depth = self.c * pairs.epsilon[atoms]
         sigma = np.where(depth > 0, pairs.sigma[atoms] * 2 ** (1 / 6) / 2, 1.0)

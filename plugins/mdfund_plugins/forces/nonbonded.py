@@ -62,10 +62,18 @@ class Nonbonded:
         force.setName(name)
         self.system.addForce(force)
 
-    def cut(self, force: openmm.NonbondedForce | openmm.CustomNonbondedForce, cutoff: float) -> None:
-        """Give a force this cutoff. A switching function keeps its width."""
+    def check_range(self, cutoff: float) -> None:
+        """Refuse a cutoff that is over half the box, or within an atom."""
         if self.box is not None:
             check_cutoff(cutoff, self.box)
+        if cutoff < (widest := self.pairs.sigma[self.pairs.epsilon > 0].max(initial=0)):
+            raise InputError(
+                f"a cutoff of {cutoff:g} nm is under an atom's diameter of {widest:.2f} nm; check its unit"
+            )
+
+    def cut(self, force: openmm.NonbondedForce | openmm.CustomNonbondedForce, cutoff: float) -> None:
+        """Give a force this cutoff. A switching function keeps its width."""
+        self.check_range(cutoff)
         if force.getUseSwitchingFunction():
             width = (force.getCutoffDistance() - force.getSwitchingDistance()).value_in_unit(unit.nanometer)
             if cutoff <= width:

@@ -21,6 +21,7 @@ class Spring(Kernel):
         apart, forces = xyz[0] - xyz[5] * (self.fault != "tied to the origin"), np.zeros_like(xyz)
         pull = apart * ([1, 1, 2] if self.fault == "not central" else 1)
         forces[0], forces[5] = -pull, pull * (self.fault != "tied to the origin")
+        forces *= self.fault != "no force"
         return apart @ pull / 2 * (1.001 if self.fault == "wrong factor" else 1), forces
 
 
@@ -38,6 +39,7 @@ class Faulty(Force):
     [
         ("none", []),
         ("wrong factor", ["gradient"]),
+        ("no force", ["gradient"]),
         ("not central", ["net torque"]),
         ("tied to the origin", ["net force", "net torque"]),
     ],

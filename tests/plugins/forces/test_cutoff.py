@@ -123,6 +123,9 @@ def test_an_abrupt_cutoff_heats_water_and_ewald_does_not():
         (lambda: Cutoff(inner="2 nm").apply(water()), "inner must lie"),
         (lambda: Cutoff(scheme="switched", inner=0.45).apply(water()), "before the stretch"),
         (lambda: Cutoff(scheme="shifted").apply(other_rule()), "Lorentz-Berthelot"),
+        (lambda: Cutoff(radius="1.2 A", scheme="group").apply(water()), "check its unit"),
+        (lambda: start(Cutoff(scheme="atom").apply(water()), barostat="c-rescale"), "misleads any barostat"),
+        (lambda: mdfund.pressure(start(Cutoff(scheme="group").apply(water())).context), "no sound pressure"),
         (lambda: Cutoff(alpha=3), "belongs to the scheme 'wolf'"),
     ],
 )

@@ -66,7 +66,7 @@ def test_the_books_rules():
     assert 100 * (found.cutoff / 5.3) ** 3 == pytest.approx(0.3 * found.k_max**3)
 
 
-@pytest.mark.parametrize("k_max", [2, 4, 8])
+@pytest.mark.parametrize("k_max", [4, 6, 8])
 def test_a_given_k_max_is_the_one_that_is_summed(k_max):
     charges, model = ions()
     plugin = Ewald(method="classical", k_max=k_max, cutoff=0.7)
@@ -103,7 +103,7 @@ def test_images_of_molecules_keep_their_exclusions():
 
 def test_without_a_box_it_is_every_pair():
     model = peptide(solvent="vacuum")
-    cut = Cutoff(radius=0.3).apply(model)
+    cut = Cutoff(radius=0.4).apply(model)
     assert evaluate(cut)[0] != pytest.approx(evaluate(model)[0])
     assert evaluate(DirectSum().apply(cut))[0] == pytest.approx(evaluate(model)[0])
 
@@ -126,6 +126,9 @@ def test_the_surface_term_of_ions_needs_unwrapped_positions():
         (lambda: Ewald(method="classical").apply(peptide(box_shape="dodecahedron")), "rectangular"),
         (lambda: Ewald(dielectric=1).apply(ions(7)[1]), "net charge"),
         (lambda: Ewald().apply(Cutoff(scheme="wolf").apply(water())), "replaced already"),
+        (lambda: Ewald(method="classical", alpha=2).apply(water()), "a converged sum"),
+        (lambda: Ewald(alpha=0.35).apply(water()), "unit of alpha"),
+        (lambda: Ewald(grid=(6, 6, 6)).apply(water()), "give at least"),
         (lambda: Ewald(method="classical", k_max=4, alpha=3), "give one"),
         (lambda: Ewald(k_max=4), "belongs"),
         (lambda: DirectSum(layers=2).apply(peptide(solvent="vacuum")), "no images"),

@@ -24,9 +24,13 @@ def test_a_gpus_code_gives_the_same(force, opencl):
     assert energy == pytest.approx(exact[0], rel=1e-5) and relative_error(forces, exact[1]) < 1e-5
 
 
-@pytest.mark.parametrize("force", METHODS, ids=str)
 @pytest.mark.parametrize(
-    "method", [{"integrator": "respa"}, {"thermostat": "langevin", "barostat": "mtk"}], ids=str
+    ("force", "method"),
+    [
+        *((force, {"integrator": "respa"}) for force in METHODS),
+        *((force, {"thermostat": "langevin", "barostat": "mtk"}) for force in METHODS[:2] + METHODS[3:]),
+    ],
+    ids=str,
 )
 def test_each_runs_under_other_integrators(force, method):
     dynamics = start(force.apply(water()), "CPU", **method)
