@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install validate lint benchmark
+.PHONY: demo test test-opencl test-install validate lint benchmark
 
 demo: .venv/installed
 	$(BIN)/python examples/villin.py runs/demo
 
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-opencl: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m 'opencl and not long'
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m install

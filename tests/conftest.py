@@ -16,6 +16,11 @@ import pytest
 _CHARACTERS = locale.setlocale(locale.LC_CTYPE)
 
 
+def pytest_itemcollected(item):
+    if "opencl" in item.fixturenames or "OpenCL" in item.name:
+        item.add_marker("opencl")
+
+
 @pytest.fixture(autouse=True)
 def _keep_the_locale():
     """PME on OpenCL resets it to ASCII, which would fail whichever test came next."""

@@ -11,6 +11,7 @@ def test_own_script(capsys):
     assert abs(float(capsys.readouterr().out.split()[-2])) < 1  # kJ/mol, of a kinetic energy of 320
 
 
+@pytest.mark.long
 def test_the_example_plugin_holds_rigid_water_at_its_target():
     collisions = runpy.run_path(str(ROOT / "examples/plugin/mdfund_collisions.py"))["Collisions"]
     integrator = mdfund.integrator(water().system, "2 fs", 330, collisions(rate="50/ps"), seed=1)

@@ -33,15 +33,20 @@ def killed(folder, platform, kills):
     assert (done.returncode, done.stderr) == (0, "")
     assert len(hit := done.stdout.split()) == kills
     run = mdfund.Run(folder)
-    assert not kills or set(hit) >= set(run.stages)
+    assert kills < 50 or set(hit) >= set(run.stages)
     return run
 
 
-def test_fifty_kills_on_reference_change_nothing(tmp_path):
-    whole, broken = killed(tmp_path / "whole", "Reference", 0), killed(tmp_path / "broken", "Reference", 50)
+@pytest.mark.parametrize("kills", [15, pytest.param(50, marks=pytest.mark.long)])
+def test_kills_on_reference_change_nothing(tmp_path, kills):
+    whole, broken = (
+        killed(tmp_path / "whole", "Reference", 0),
+        killed(tmp_path / "broken", "Reference", kills),
+    )
     assert outputs(broken.folder) == outputs(whole.folder)
 
 
+@pytest.mark.long
 def test_fifty_kills_on_the_cpu_platform_lose_nothing(tmp_path):
     run = killed(tmp_path, "CPU", 50)
     assert run.energies("minimize").step.tolist() == list(range(1, 61))
@@ -192,8 +197,8 @@ def accident(monkeypatch, times):
     """After step 60, an atom is thrown at a thousand times its speed."""
     save, accidents = StageFolder.save_frame, []
 
-    def save_and_throw(self, context, time):
-        save(self, context, time)
+    def save_and_throw(self, context, *others):
+        save(self, context, *others)
         if context.getStepCount() == 60 and len(accidents) < times:
             accidents.append(velocities := context.getState(velocities=True).getVelocities(asNumpy=True))
             velocities[3] *= 1e4

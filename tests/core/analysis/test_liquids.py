@@ -2,6 +2,7 @@
 
 from itertools import combinations
 
+import mdtraj
 import numpy as np
 import openmm
 import pytest
@@ -9,7 +10,6 @@ from openmm import app
 
 import mdfund
 from mdfund import InputError, analysis
-from mdfund.analysis.sources import as_trajectory
 from mdfund_protocols import Produce, Protocol
 from support import context, potential, water
 from toys import TRICLINIC, chains, trajectory, wrapped
@@ -122,7 +122,7 @@ def test_pair_energies_are_openmms_for_each_two_molecules(forcefield):
 def test_pair_energy_refuses_what_it_cannot_read(tmp_path):
     model = water()
     with pytest.raises(InputError, match="needs the force field"):
-        analysis.pair_energy(as_trajectory(model))
+        analysis.pair_energy(mdtraj.Trajectory(model.xyz, mdtraj.Topology.from_openmm(model.topology)))
     system = model.copy_system()
     system.addForce(openmm.CustomNonbondedForce("exp(-r)"))
     with pytest.raises(InputError, match="CustomNonbondedForce"):

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
+
 import mdfund
+from charges import peptide
 from support import cli
 
 SHORT = ["--heat-duration", "0.1ps", "--equilibrate-duration", "0.1ps", "--duration", "0.1ps"]
@@ -30,16 +33,16 @@ def test_a_refusal_has_status_2_and_no_traceback_unless_asked():
     assert "Traceback" in cli("plugins", "gaus", "--traceback").stderr
 
 
-def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(data, tmp_path):
-    inputs = data / "formats/amber/alanine-dipeptide-explicit"
-    source = [f"{inputs}.prmtop", "--coordinates", f"{inputs}.inpcrd"]
+def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(tmp_path):
+    mdfund.export(peptide(), tmp_path, "amber")
+    source = ["system.prmtop", "--coordinates", "system.inpcrd", "--set", "cutoff=0.6nm"]
     flags = ["--temperature", "280K", "--pressure", "1atm", "--seed", 7, "--platform", "cpu", "--threads", 1]
     done = cli("run", *source, "-o", "ala", *SHORT, *flags, cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert "Platform: CPU (threads: 1). Seed: 7." in done.stdout
     assert "ala/05-produce/trajectory.xtc" in done.stdout
     assert "Verdict on 05-produce" in done.stdout, done.stderr
-    assert "alanine-dipeptide-explicit.prmtop" in (tmp_path / "ala/methods.md").read_text("utf-8")
+    assert "system.prmtop" in (tmp_path / "ala/methods.md").read_text("utf-8")
     assert "\x1b" not in done.stdout
 
     saved = tmp_path / "ala/protocol.toml"
@@ -53,6 +56,7 @@ def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(
     assert mdfund.Run(tmp_path / "ala").trajectory("produce").time[-1] == 0.2
 
 
+@pytest.mark.long
 def test_prepare_then_a_dry_run(data, tmp_path):
     assert cli("prepare", data / "structures/1UAO.pdb", "-o", tmp_path / "prepared").returncode == 0
     assert (tmp_path / "prepared/model/system.xml").exists()

@@ -57,7 +57,7 @@ def test_terms_obey_the_book_s_identities(data):
     assert virial["coulomb"] == pytest.approx(energy["coulomb"], rel=1e-4)
 
 
-@pytest.mark.parametrize("platform", ["Reference", "CPU"])
+@pytest.mark.parametrize("platform", [pytest.param("Reference", marks=pytest.mark.long), "CPU"])
 def test_without_a_jump_at_the_cutoff_barostats_feel_the_same_pressure(platform):
     dynamics = start(water(switch=0.4, ewald_tolerance=1e-6), platform)
     before = dynamics.positions()

@@ -5,6 +5,7 @@ import openmm
 import pytest
 
 import mdfund
+from mdfund.contracts import Scheme
 from support import KJ, context, kinetic, positions, velocities, water
 
 
@@ -46,3 +47,15 @@ def test_new_velocities_between_calls_are_noticed():
     moving.setVelocities(fast)
     integrator.step(1)
     np.testing.assert_allclose(positions(moving) - before, 0.002 * fast / 100, atol=1e-5)
+
+
+@pytest.mark.parametrize("name", ["x", "f", "m"])
+def test_a_variable_cannot_hide_one_of_openmm(name):
+    class Hiding(Scheme):
+        name = "hiding"
+
+        def write(self, moves):
+            moves.step.assign(name, "x + dt*v")
+
+    with pytest.raises(mdfund.InputError, match="OpenMM's own variable"):
+        mdfund.integrator(mdfund.systems.oscillator().system, integrator=Hiding())

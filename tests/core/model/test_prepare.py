@@ -119,6 +119,7 @@ def test_amber_force_fields(tmp_path, forcefield, sites):
     assert charge(model) == pytest.approx(0, abs=1e-4) and nonbonded(model).getUseDispersionCorrection()
 
 
+@pytest.mark.long
 def test_charmm_is_switched_and_has_no_tail(tmp_path):
     model = prepare(peptide(tmp_path, lambda line: int(line[22:26]) <= 2), forcefield="charmm36")
     (pairs,) = (force for force in model.system.getForces() if isinstance(force, openmm.CustomNonbondedForce))

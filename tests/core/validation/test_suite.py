@@ -26,16 +26,16 @@ def failed(report):
     ("kind", "plugin"),
     [
         ("thermostat", NoseHooverChain(tau=0.2)),
-        ("thermostat", "bussi"),
-        ("thermostat", "gauss"),
-        ("barostat", MTK(tau=1.0, interval=10)),
+        pytest.param("thermostat", "bussi", marks=pytest.mark.long),
+        pytest.param("thermostat", "gauss", marks=pytest.mark.long),
+        pytest.param("barostat", MTK(tau=1.0, interval=10), marks=pytest.mark.long),
         ("barostat", CRescale(tau=0.3, interval=5)),
     ],
     ids=str,
 )
 def test_accepts(kind, plugin):
     report = validate(kind, plugin, length=0.4)
-    assert report.passed, report
+    assert report.passed, str(report)
     assert report.verdicts["ensemble"].passed
     assert report.verdicts["order"].passed
 
@@ -47,12 +47,14 @@ def test_rejects_thermostats_that_are_not_canonical(name):
     }
 
 
+@pytest.mark.long
 def test_rejects_berendsen_s_barostat():
     assert failed(
         validate("barostat", BerendsenBarostat(tau=0.3, interval=10), tests=["ensemble"], length=0.4)
     ) == {"ensemble"}
 
 
+@pytest.mark.long
 def test_rejects_a_barostat_at_the_wrong_pressure():
     class Offset(MonteCarlo):
         def install(self, system, method, seed):
@@ -61,6 +63,7 @@ def test_rejects_a_barostat_at_the_wrong_pressure():
     assert failed(validate("barostat", Offset(interval=5), tests=["pressure"], length=0.4)) == {"pressure"}
 
 
+@pytest.mark.long
 def test_one_oscillator_needs_a_chain():
     tests = ["kinetic-energy", "ensemble"]
     assert "kinetic-energy" in failed(
@@ -69,6 +72,7 @@ def test_one_oscillator_needs_a_chain():
     assert validate("thermostat", "nose-hoover-chain", system="oscillator", tests=tests, length=3).passed
 
 
+@pytest.mark.long
 def test_rejects_a_wrong_count_of_degrees_of_freedom():
     assert failed(validate("thermostat", Miscounted(tau=0.1), tests=["temperature"])) == {"temperature"}
 
@@ -84,7 +88,9 @@ def test_holds_a_scheme_to_its_claims():
     assert validate("integrator", SymplecticEuler(), tests=tests, length=0.1).passed
 
 
-@pytest.mark.parametrize("system", ["free-centre", "fixed-atoms", "four-site-water"])
+@pytest.mark.parametrize(
+    "system", ["free-centre", "fixed-atoms", pytest.param("four-site-water", marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("name", ["nose-hoover-chain", "nose-hoover", "nose", "gauss"])
 def test_deterministic_thermostats_are_reversible_on_every_system(name, system):
     report = validate("thermostat", name, system=system, tests=["reversal"])
@@ -92,7 +98,7 @@ def test_deterministic_thermostats_are_reversible_on_every_system(name, system):
 
 
 def test_other_kinds_are_refused():
-    with pytest.raises(InputError, match="integrator, thermostat, barostat only"):
+    with pytest.raises(InputError, match="integrator, thermostat, barostat here"):
         validate("stage", "heat")
 
 

@@ -23,13 +23,13 @@ def volume(dynamics):
     return dynamics.observe()["volume_nm3"]
 
 
-@pytest.mark.parametrize("removal", ["none", "translation"])
+@pytest.mark.parametrize("removal", [pytest.param("none", marks=pytest.mark.long), "translation"])
 @pytest.mark.parametrize(
     "barostat",
     [
         MTK(tau=0.2, interval=1),
-        MTK(tau=0.2, interval=1, chains=1),
-        CRescale(tau=0.1, compressibility=0.15, interval=1),
+        pytest.param(MTK(tau=0.2, interval=1, chains=1), marks=pytest.mark.long),
+        pytest.param(CRescale(tau=0.1, compressibility=0.15, interval=1), marks=pytest.mark.long),
     ],
     ids=["mtk", "mtk-one-chain", "c-rescale"],
 )
@@ -70,7 +70,9 @@ def test_berendsen_follows_its_equation():
     np.testing.assert_allclose(series(dynamics, "volume_nm3", 10, 100), exact, rtol=1e-3)
 
 
-@pytest.mark.parametrize("barostat", [Andersen, MTK, CRescale])
+@pytest.mark.parametrize(
+    "barostat", [MTK, *(pytest.param(each, marks=pytest.mark.long) for each in (Andersen, CRescale))]
+)
 def test_conserves_with_virtual_sites_a_restraint_and_a_triclinic_box(barostat):
     model = water(model="tip4pew", cutoff=0.48, switch=0.38, ewald_tolerance=1e-5)
     skewed = model.box._value + np.array([[0, 0, 0], [0.01, 0, 0], [0.01, -0.01, 0]])

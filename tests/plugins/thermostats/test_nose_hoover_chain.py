@@ -4,7 +4,7 @@ from scipy.integrate import solve_ivp
 
 import mdfund
 from mdfund_plugins import Gauss, NoseHooverChain
-from support import KB, KJ, context, positions, sample, velocities, water
+from support import KB, KJ, context, positions, sample, velocities
 
 
 @pytest.mark.parametrize("length", [1, 2, 5])
@@ -28,7 +28,7 @@ def test_follows_the_chain_equations(length):
 
 @pytest.mark.parametrize("thermostat", [NoseHooverChain(tau="50 fs"), Gauss()], ids=repr)
 def test_error_of_the_conserved_energy_falls_as_the_square_of_the_step(thermostat):
-    model = water(cutoff=0.5, switch=0.4, ewald_tolerance=1e-6)
+    model = mdfund.systems.water_droplet(30)
 
     def error(timestep):
         integrator = mdfund.integrator(model.system, timestep, 330, thermostat, constraint_tolerance=1e-10)
