@@ -7,12 +7,13 @@ if TYPE_CHECKING:
     from mdfund.report.indicators import verdicts
     from mdfund.report.output import save
     from mdfund.report.page import write
-    from mdfund.report.plots import plot, style
+    from mdfund.report.plots import COLOURS, figure, plot, style
 
-__all__ = ["plot", "save", "style", "verdicts", "write"]
+__all__ = ["COLOURS", "figure", "plot", "save", "style", "verdicts", "write"]
 
 # Imported on first use, so that nobody waits for matplotlib who draws nothing.
-_HOMES = {"plot": "plots", "save": "output", "style": "plots", "verdicts": "indicators", "write": "page"}
+_HOMES = dict.fromkeys(("COLOURS", "figure", "plot", "style"), "plots")
+_HOMES |= {"save": "output", "verdicts": "indicators", "write": "page"}
 
 
 def __getattr__(name: str) -> Any:
