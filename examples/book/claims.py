@@ -27,8 +27,8 @@ class Bound:
         if self.near is not None:
             return f"{self.near:.6g} ± {self.within:.2g}"
         if self.above is not None and self.below is not None:
-            return f"{self.above:.4g} to {self.below:.4g}"
-        return f"< {self.below:.4g}" if self.above is None else f"> {self.above:.4g}"
+            return f"{_short(self.above)} to {_short(self.below)}"
+        return f"< {_short(self.below)}" if self.above is None else f"> {_short(self.above)}"
 
 
 @dataclass(frozen=True)
@@ -43,9 +43,14 @@ class Claim:
 
     @property
     def value(self) -> str:
-        return f"{self.measured:.{6 if '±' in self.bound else 4}g} {self.unit}".strip()
+        return f"{f'{self.measured:.6g}' if '±' in self.bound else _short(self.measured)} {self.unit}".strip()
 
     def __str__(self) -> str:
         return (
             f"{self.outcome}: {self.text}. Measured {self.value}, bound {self.bound}. {self.reason}".strip()
         )
+
+
+def _short(number: float | None) -> str:
+    """Four digits, or more where those would hide a difference from 1."""
+    return f"{number:.9g}" if (text := f"{number:.4g}") == "1" else text

@@ -58,7 +58,9 @@ def _section(entry: Entry, record: dict, made: Path, docs: Path) -> list[str]:
         picture.thumbnail(
             (WIDTH * (1.3 if picture.width > 1200 else 0.8), 2 * WIDTH), Image.Resampling.LANCZOS
         )
-        picture.quantize(128).save(docs / (link := f"images/book/{entry.id}.png"), optimize=True)
+        picture.quantize(256, Image.Quantize.FASTOCTREE).save(
+            docs / (link := f"images/book/{entry.id}.png"), optimize=True
+        )
         shown = f"![{entry.title}]({link})\n"
     else:
         shown = source.with_suffix(".md").read_text(encoding="utf-8")
