@@ -144,7 +144,7 @@ def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[
 
     # A water of the file that lies beyond the box could land on a periodic image of something else.
     _drop_waters(structure, np.linalg.norm(xyz - centre, axis=1) > (width - _SOLUTE_GAP) / 2, notes)
-    return box
+    return np.asarray(box)
 
 
 def _drop_waters(structure: app.Modeller, beyond: NDArray[np.bool], notes: list[str]) -> None:
