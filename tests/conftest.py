@@ -5,6 +5,7 @@ os.environ.setdefault("OPENMM_CPU_THREADS", "1")
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("POCL_MAX_PTHREAD_COUNT", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many commands would compile the package anew
 
 import locale
 import shutil

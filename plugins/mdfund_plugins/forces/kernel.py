@@ -1,9 +1,9 @@
 """Terms that OpenMM cannot express, computed on the CPU whatever the platform."""
 
 import os
+import sys
 from abc import ABC, abstractmethod
 
-import numba
 import numpy as np
 import openmm
 
@@ -27,7 +27,8 @@ class Kernel(ABC):
         xyz = np.array(state.getPositions(asNumpy=True)._value)
         if not np.abs(xyz).max() < 1e9:  # a blow-up, which compiled code must not index with
             return np.nan, np.full_like(xyz, np.nan)
-        if threads := os.environ.get("OPENMM_CPU_THREADS"):
-            numba.set_num_threads(max(1, min(int(threads), numba.config.NUMBA_NUM_THREADS)))  # type: ignore[attr-defined]
+        # numba is slow to import, so that is left to the kernels that use it.
+        if (numba := sys.modules.get("numba")) and (threads := os.environ.get("OPENMM_CPU_THREADS")):
+            numba.set_num_threads(max(1, min(int(threads), numba.config.NUMBA_NUM_THREADS)))
         box = np.array(state.getPeriodicBoxVectors(asNumpy=True)._value) if self._periodic else None
         return self.evaluate(xyz, box)
