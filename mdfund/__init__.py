@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from mdfund.model.formats.export import export
     from mdfund.model.model import Model
     from mdfund.model.prepare import prepare
+    from mdfund.model.structures.download import fetch
     from mdfund.registry import plugin
     from mdfund.store.run import Run
 
@@ -31,6 +32,7 @@ __all__ = [
     "degrees_of_freedom",
     "energy",
     "export",
+    "fetch",
     "integrator",
     "minimize",
     "plugin",
@@ -48,6 +50,7 @@ _HOMES = {
     "degrees_of_freedom": "dynamics.freedom",
     "energy": "dynamics.terms",
     "export": "model.formats.export",
+    "fetch": "model.structures.download",
     "integrator": "dynamics.compose",
     "minimize": "dynamics.minimize",
     "plugin": "registry",

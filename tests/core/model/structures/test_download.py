@@ -8,9 +8,10 @@ from threading import Thread
 
 import pytest
 
+from mdfund import fetch
 from mdfund.errors import InputError
 from mdfund.model.structures import download
-from mdfund.model.structures.download import fetch, is_pdb_id
+from mdfund.model.structures.download import is_pdb_id
 
 ENTRY = b"data_1ABC\n#\nloop_\n_atom_site.id\n_atom_site.Cartn_x\n1 0.0\n2 1.5\n# \n"
 OK = b"HTTP/1.0 200 OK\r\n"
