@@ -23,7 +23,6 @@ Reach = Annotated[Length, Field(gt=0)]
 Width = Annotated[Length, Field(ge=1e-4)]
 
 _USUAL_REACH = 1.5  # nm
-_PROBES = 2**20  # the fewest points that measure the shells of γ, in all frames together
 # Multiples of this vector fill a cube more evenly than random points do; the number solves x⁴ = x + 1.
 _EVEN_STEP = 1.2207440846057595 ** -np.arange(1.0, 4.0)
 
@@ -109,6 +108,7 @@ def gamma(
     r_max: Annotated[Length, Field(gt=0, le=5)] = 1.0,
     width: Width = 0.01,
     seed: Annotated[int, Field(ge=0)] = 0,
+    points: Annotated[int, Field(ge=1, le=2**24)] = 2**20,
 ) -> Result:
     """Distribution γ(r) of the solvent around a solute of any shape.
 
@@ -122,6 +122,7 @@ def gamma(
     r_max: the range; the table ends sooner if the box has no room that far from the solute.
     width: the width of a bin.
     seed: of the points' random shifts.
+    points: the fewest points in all frames together; each frame takes at least two for each solvent atom.
     """
     if atoms is None and frames.is_solvent.all():
         raise InputError("there is no solute; select the atoms at the centre with atoms (--atoms)")
@@ -135,12 +136,12 @@ def gamma(
     edges = width * np.arange(_bins(r_max, width) + 1)
     needed, random = np.union1d(solute, solvent), np.random.default_rng(seed)
     inner, outer = np.searchsorted(needed, solute), np.searchsorted(needed, solvent)
-    probes = np.arange(max(2 * len(solvent), _PROBES // len(frames)))[:, None] * _EVEN_STEP % 1
+    probes = np.arange(max(2 * len(solvent), points // len(frames)))[:, None] * _EVEN_STEP % 1
     found, room = np.zeros((2, len(edges) - 1))
     for xyz, box in boxed(frames.chunks(needed)):
-        for sums, points in ((found, xyz[outer]), (room, (probes + random.random(3)) @ box)):
-            counts = np.histogram(nearest(points, xyz[inner], box, edges[-1]), len(sums), (0, edges[-1]))[0]
-            sums += counts / len(points) * box.diagonal().prod()
+        for sums, places in ((found, xyz[outer]), (room, (probes + random.random(3)) @ box)):
+            counts = np.histogram(nearest(places, xyz[inner], box, edges[-1]), len(sums), (0, edges[-1]))[0]
+            sums += counts / len(places) * box.diagonal().prod()
     if not room.any():
         raise InputError("r_max: the shells are too small to measure in this box; give more")
     end = np.flatnonzero(room > 0.02 * room.max())[-1] + 1  # the last corners of the box are mere noise

@@ -7,7 +7,7 @@ import pytest
 
 import mdfund
 from mdfund import InputError, analysis
-from mdfund.analysis import neighbours, radial
+from mdfund.analysis import neighbours
 from mdfund.model.box import SHAPES
 from toys import TRICLINIC, chains, trajectory
 
@@ -18,11 +18,6 @@ BOXES = {
     "dodecahedron": 3 * SHAPES["dodecahedron"],
     "octahedron": 3 * SHAPES["octahedron"],
 }
-
-
-@pytest.fixture(autouse=True)
-def _fewer_probes(monkeypatch):
-    monkeypatch.setattr(radial, "_PROBES", PROBES)
 
 
 def gas(atoms, frames, box, seed=1, per_molecule=1):
@@ -124,7 +119,7 @@ def test_refusals():
 
 def test_gamma_around_one_atom_is_g():
     frames = gas(300, 8, TRICLINIC * np.linspace(1, 1.1, 8)[:, None, None])
-    found = analysis.gamma(frames, [0], r_max=1.2, width=0.2)
+    found = analysis.gamma(frames, [0], r_max=1.2, width=0.2, points=PROBES)
     g = analysis.rdf(frames, [0], range(1, 300), r_max=1.2, width=0.2)["g"]
     shells = 4 / 3 * np.pi * np.diff(np.linspace(0, 1.2, 7) ** 3)
     error = 1 / np.sqrt(PROBES * shells / 30)  # even if the points were wholly random
@@ -137,7 +132,7 @@ def test_gamma_levels_off_above_1_even_where_shells_meet_their_images():
     apart = (points[:, None] - solute + 1) % 2 - 1
     solvent = points[np.linalg.norm(apart, axis=2).min(axis=1) > 0.6][:32_000]
     xyz = np.concatenate([np.tile(solute, (80, 1, 1)), solvent.reshape(80, 400, 3)], axis=1)
-    found = analysis.gamma(trajectory(xyz, chains(2, *[1] * 400), box), r_max=1.5, width=0.1)
+    found = analysis.gamma(trajectory(xyz, chains(2, *[1] * 400), box), r_max=1.5, width=0.1, points=PROBES)
     taken = 9 / 4 * np.pi * 0.6**3  # by two spheres that pass through each other's centre
     outside = found["r_nm"] > 0.6
     error = 1 / np.sqrt(len(solvent) * found["shell_nm3"][outside] / 8)
