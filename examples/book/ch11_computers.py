@@ -30,7 +30,7 @@ def parallel(page: Page) -> None:
     RESPA. B: the speed 1/Tₙ, with the ideal line. Each call times it anew, so keep the machine idle."""
     start = descended(page, UBIQUITIN).folder
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    most, points = page.size(toy=(2, 2), default=(max(2, cores), 4), full=(max(2, cores), 12))
+    most, points = page.size(toy=(1, 1), default=(max(2, cores), 4), full=(max(2, cores), 12))
     threads = np.unique(np.geomspace(1, most, points).round().astype(int))
     duration, repeats = page.size(toy=(0.008, 1), default=(0.2, 3), full=(1, 3))
     # OpenMM fixes the number of its PME threads once in a process, so each count needs a new one.
