@@ -195,6 +195,8 @@ def held(page: Page) -> None:
 
     before = beside_solute(runs["DNA"]["start"].model(), "element Na")[1]
     moved = beside_solute(runs["DNA"]["free"].model("produce"), "element Na")[1] - before
+    if not page.full:
+        page.departs("In so short a run DNA's hump has no distinct summit, so noise decides its position.")
     page.departs("The ions start at the best electrostatic sites that are at least 5 Å from the DNA.")
     page.claim(
         "After 1 ns or more, Na⁺ ions sit farther from the DNA (mean change of the distance in this run)",
