@@ -17,6 +17,11 @@ class Interrupted(RunError):
     """The run stopped on request after writing a checkpoint (exit status 3)."""
 
 
+def worded(error: BaseException) -> str:
+    """Return an error's message, with its type unless it is one of ours."""
+    return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+
+
 def unknown(what: str, word: str, valid: Iterable[str]) -> str:
     """Say that `word` is not a valid `what`, with the nearest name that is."""
     names = sorted(valid)

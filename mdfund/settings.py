@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, ValidationError
 from pydantic_core import ErrorDetails
@@ -28,6 +28,7 @@ def absolute(path: str | Path) -> Path:
 
 
 FilePath = Annotated[Path, AfterValidator(absolute), PlainSerializer(str)]
+S = TypeVar("S", bound="Settings")
 
 
 class Settings(BaseModel):
@@ -72,6 +73,11 @@ class Settings(BaseModel):
         """Return a copy with some settings changed, checked like a new one."""
         with reading_text(None):
             return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def part(self, kind: type[S]) -> S:
+        """Return just the settings of a class that this one derives from."""
+        with reading_text(None):
+            return kind(**{key: getattr(self, key) for key in kind.model_fields})
 
     def differences(self, recorded: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
         """Yield (key, then, now) wherever these settings differ from an earlier `dump`.

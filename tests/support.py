@@ -105,10 +105,8 @@ def free_atoms(n=50):
 
 def outputs(folder):
     """The content of the results in a run folder."""
-    names = ("energies.csv", "trajectory.xtc", "trajectory.trr", "final.xml")
-    return {
-        path.relative_to(folder): path.read_bytes() for name in names for path in folder.glob(f"*/{name}")
-    }
+    names = ("energies.csv", "trajectory.xtc", "trajectory.trr", "final.xml", "paths.csv")
+    return {path.relative_to(folder): path.read_bytes() for name in names for path in folder.rglob(name)}
 
 
 def cli(*arguments, cwd=None, **options):

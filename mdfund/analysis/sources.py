@@ -17,8 +17,8 @@ from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
 from mdfund.store import manifest
 from mdfund.store.model_files import read_model, read_topology, read_weights
-from mdfund.store.run import Run
-from mdfund.store.stage_folder import TRAJECTORY, VELOCITIES
+from mdfund.store.output import TRAJECTORY, VELOCITIES
+from mdfund.store.run import Run, owner
 from mdfund.units import Array
 
 
@@ -56,10 +56,11 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
         source = Path(source).expanduser()
         if not source.exists():
             raise InputError(f"{source} does not exist; give a run folder or a trajectory file")
-        if top is None and stage is None and (owner := _owner(source)):
-            source, stage = owner
+        if top is None and stage is None and (found := _owner(source)):
+            source, stage = found
         if source.is_dir():
-            source = Run(source) if (source / manifest.FILE).exists() else _prepared(source)
+            is_run = any((source / name).exists() for name in (manifest.FILE, manifest.REPLICAS))
+            source = Run(source) if is_run else _prepared(source)
     if isinstance(source, Run):
         if top is not None:
             raise InputError("a run has its own topology; leave out top")
@@ -78,8 +79,8 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
 def _owner(path: Path) -> tuple[Path, str] | None:
     """A stage's folder, or its trajectory, stands for that stage of the run."""
     folder = (path.parent if path.name in (TRAJECTORY, VELOCITIES) else path).resolve()
-    is_stage = folder.is_dir() and folder.name[:1].isdigit() and not (folder / manifest.FILE).exists()
-    return (folder.parent, folder.name) if is_stage and (folder.parent / manifest.FILE).exists() else None
+    found = owner(folder) if folder.is_dir() else None
+    return found if found and found[1][:1].isdigit() else None
 
 
 def _prepared(folder: Path) -> Model:
@@ -94,7 +95,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
         started = (
             r
             for r in run._manifest.stages
-            if r.state == "done" or (run.folder / r.folder / TRAJECTORY).exists()
+            if r.state == "done" or any((run.folder / r.folder).rglob(TRAJECTORY))
         )
         if not (names := [record.folder for record in started]):
             raise InputError(f"{run.folder} has saved no frame yet; continue the run first")
@@ -117,6 +118,11 @@ def _of_run(run: Run, stage: str | None) -> Source:
         notes = [f"The final state of {record.folder}, which saved no frames."]
     if record.settings.get("thermostat", {}).get("type") == "nose":
         notes.append("Warning: times are Nosé's virtual ones, so rates are not real; use 'nose-hoover'.")
+    if "temperatures" in record.settings:
+        notes.append(
+            f"They are those at {record.settings['temperature']} ({folder.name}), and jump from replica to "
+            "replica: means are right, but rates and correlations in time are not."
+        )
     if record.recoveries:
         notes.append("The stage recovered from a blow-up, and its trajectory is not continuous there.")
     return Source(

@@ -1,6 +1,7 @@
 """A model in motion: the Context, its integrator and its barostat."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import openmm
@@ -27,6 +28,18 @@ _ROTATION_EVERY = 100
 def derive_seed(*numbers: int) -> int:
     """Return an independent seed for each list of numbers. It is never 0, which OpenMM reads as random."""
     return int(np.random.SeedSequence(numbers).generate_state(1)[0]) % (2**31 - 1) + 1
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that is needed to go on, but the random numbers, in plain arrays that are quick to send."""
+
+    step: int
+    positions: Array
+    velocities: Array
+    box: Array
+    variables: dict[str, Array]
+    """Those of the integrator, such as a thermostat's."""
 
 
 class Dynamics:
@@ -143,6 +156,33 @@ class Dynamics:
         if phase := self.steps % self.method.barostat.period():
             self.integrator.step(phase)
             load(saved)
+
+    def snapshot(self) -> Snapshot:
+        state = self.context.getState(positions=True, velocities=True)
+        arrays = state.getPositions(True), state.getVelocities(True), state.getPeriodicBoxVectors(True)
+        positions, velocities, box = (np.array(each._value) for each in arrays)
+        return Snapshot(self.steps, positions, velocities, box, self.integrator.variables())
+
+    def take_over(self, snapshot: Snapshot, temperature: float, seed: int) -> None:
+        """Go on from a snapshot of the same model and method, at the set point that it was made at."""
+        self._seed = seed
+        if self.platform.name == "Reference":
+            # With fresh random numbers and a fresh barostat, it does not matter what this Context did before.
+            self.integrator.setRandomNumberSeed(seed)
+            self.context.reinitialize()
+            if phase := snapshot.step % self.method.barostat.period():  # wind it forward, as `restore` does
+                self._load(snapshot, temperature)
+                self.integrator.step(phase)
+        self._load(snapshot, temperature)
+
+    def _load(self, snapshot: Snapshot, temperature: float) -> None:
+        self.set_temperature(temperature)
+        self.integrator.set_variables(snapshot.variables)
+        self.context.setStepCount(snapshot.step)
+        self.context.setTime(snapshot.step * self.method.timestep)
+        self.context.setPeriodicBoxVectors(*snapshot.box.tolist())
+        self.context.setPositions(snapshot.positions)
+        self.context.setVelocities(snapshot.velocities)
 
     def draw_velocities(self, temperature: float) -> None:
         """Replace the velocities by Maxwell-Boltzmann ones."""

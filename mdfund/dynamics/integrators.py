@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import openmm
 from openmm import unit
 
@@ -10,7 +11,7 @@ from mdfund.dynamics.methods import Thermostat
 from mdfund.dynamics.pauses import Pauses
 from mdfund.dynamics.step import Bath
 from mdfund.errors import InputError
-from mdfund.units import KB, TEMPERATURE, QuantityLike
+from mdfund.units import KB, TEMPERATURE, Array, QuantityLike
 
 # OpenMM's forces that change the state by themselves, exchanging energy that nobody records.
 COUPLINGS = (
@@ -37,6 +38,13 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
     def readings(self) -> dict[str, float]:
         """Return what the thermostat adds to the log, such as Nosé's real time."""
         return {}
+
+    def variables(self) -> dict[str, Array]:
+        """Return what the integrator carries from step to step, besides positions and velocities."""
+        return {}
+
+    def set_variables(self, variables: dict[str, Array]) -> None:
+        """Take back what `variables` has returned."""
 
     def conserved_energy(self, context: openmm.Context) -> unit.Quantity | None:
         """Return the quantity that the method conserves, or None if there is none."""
@@ -110,6 +118,22 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
     def readings(self) -> dict[str, float]:
         thermostat, bath = self.baths[0]
         return thermostat.readings(bath)
+
+    def variables(self) -> dict[str, Array]:
+        names = map(self.getGlobalVariableName, range(self.getNumGlobalVariables()))
+        found = {name: np.array(self.getGlobalVariable(index)) for index, name in enumerate(names)}
+        for index in range(self.getNumPerDofVariables()):
+            # The old positions last only within a step, and the masks of baths never change.
+            if (name := self.getPerDofVariableName(index)) != "x_old" and not name.startswith("mask_"):
+                found[name] = np.array(self.getPerDofVariable(index))
+        return found
+
+    def set_variables(self, variables: dict[str, Array]) -> None:
+        for name, value in variables.items():
+            if value.ndim:
+                self.setPerDofVariableByName(name, value)
+            else:
+                self.setGlobalVariableByName(name, float(value))
 
     def bath_energy(self) -> float | None:
         kT = self.getGlobalVariableByName("kT")

@@ -15,6 +15,7 @@ from mdfund.errors import Interrupted
 from mdfund.job import Job
 from mdfund.progress import Meter
 from mdfund.store.checkpoint import Checkpoint
+from mdfund.store.output import Output
 
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
 _BLOCK = 50
@@ -44,6 +45,42 @@ class Plan:
         tread = max(1, self.steps // _RAMP_TREADS) if ramped else _BLOCK
         intervals = (self.log, self.save, self.checkpoint, min(tread, _BLOCK), self.steps)
         return min(step + interval - step % interval for interval in intervals)
+
+
+class Walk:
+    """Takes the steps of a plan, and writes its rows and frames."""
+
+    def __init__(self, dynamics: Dynamics, plan: Plan, output: Output, row: dict[str, float]) -> None:
+        self.dynamics, self.plan, self.output = dynamics, plan, output
+        self.row, self.last_good = row, dynamics.state()
+
+    def stride(self, end: int) -> int:
+        """Go on to the next step at which anything is due, but not past `end`, and return that step."""
+        plan, dynamics, now = self.plan, self.dynamics, self.dynamics.steps
+        step = min(end, plan.next_stop(now, bool(plan.ramp) or dynamics.has_ramped_forces))
+        if plan.ramp:
+            dynamics.set_temperature(plan.ramp(step / plan.steps))
+        if dynamics.has_ramped_forces:
+            dynamics.context.setParameter(STAGE_FRACTION, step / plan.steps)
+        dynamics.step(step - now)
+        if logs := step % plan.log == 0:
+            row = self.observe()
+            if plan.pressure != "none" and dynamics.has_pressure:
+                row["pressure_bar"] = dynamics.pressure(molecular=plan.pressure == "molecular")
+            self.output.log(row)
+            self.last_good = finite(dynamics.state())
+        if step % plan.save == 0:
+            if not logs:
+                finite(dynamics.state())
+            self.output.save_frame(
+                dynamics.context, step * dynamics.method.timestep, plan.atoms, plan.velocities
+            )
+        return step
+
+    def observe(self) -> dict[str, float]:
+        check_row(self.dynamics, row := self.dynamics.observe(), self.row)
+        self.row = row
+        return row
 
 
 class Loop:
@@ -81,56 +118,34 @@ class Loop:
 
     def _attempt(self) -> float:
         job, dynamics = self.job, self.dynamics
-        self._last_good = dynamics.state()
+        walk = Walk(dynamics, self.plan, job.folder, dynamics.glance())
         with job.progress.meter(
             job.record.folder, dynamics.steps, self.plan.steps, dynamics.method.timestep
         ) as meter:
             try:
-                self._advance(meter)
+                self._advance(walk, meter)
             except (openmm.OpenMMException, FloatingPointError) as error:
-                explained = explain(dynamics, self._last_good, error)
-                path = job.folder.save_state("last-good", dynamics.context, job.model)
+                explained = explain(dynamics, walk.last_good, error)
+                job.folder.save_state("last-good", dynamics.context, job.model)
+                path = job.folder.path / "last-good.pdb"
                 explained.args = (
                     f"{explained}. The last good state, at step {dynamics.steps}, is in {path}",
                 )
                 raise explained from error
         return meter.ns_per_day
 
-    def _advance(self, meter: Meter) -> None:
-        job, plan, dynamics = self.job, self.plan, self.dynamics
-        step, row = dynamics.steps, dynamics.glance()
+    def _advance(self, walk: Walk, meter: Meter) -> None:
+        plan, step = self.plan, self.dynamics.steps
         over = step >= plan.steps or plan.settled(step)
         while not over:
-            stop = plan.next_stop(step, bool(plan.ramp) or dynamics.has_ramped_forces)
-            if plan.ramp:
-                dynamics.set_temperature(plan.ramp(stop / plan.steps))
-            if dynamics.has_ramped_forces:
-                dynamics.context.setParameter(STAGE_FRACTION, stop / plan.steps)
-            dynamics.step(stop - step)
-            step = stop
-            if logs := step % plan.log == 0:
-                job.folder.log(row := self._observe(row))
-            over, reason = step == plan.steps or plan.settled(step), job.stop_reason()
-            saves, checkpoints = step % plan.save == 0, step % plan.checkpoint == 0 or over or reason
-            if logs or saves or checkpoints:
-                state = _finite(dynamics.state())
-            if logs:
-                self._last_good = state
-            if saves:
-                job.folder.save_frame(
-                    dynamics.context, step * dynamics.method.timestep, plan.atoms, plan.velocities
-                )
-            if checkpoints:
+            step = walk.stride(plan.steps)
+            over, reason = step == plan.steps or plan.settled(step), self.job.stop_reason()
+            if step % plan.checkpoint == 0 or over or reason:
+                finite(self.dynamics.state())
                 self._checkpoint()
-            meter.update(step, row)
+            meter.update(step, walk.row)
             if reason and not over:
                 raise Interrupted(f"{reason} at step {step} of {plan.steps}")
-
-    def _observe(self, last: dict[str, float]) -> dict[str, float]:
-        check_row(self.dynamics, row := self.dynamics.observe(), last)
-        if self.plan.pressure != "none" and self.dynamics.has_pressure:
-            row["pressure_bar"] = self.dynamics.pressure(molecular=self.plan.pressure == "molecular")
-        return row
 
     def _checkpoint(self) -> None:
         binary = self.dynamics.context.createCheckpoint()
@@ -186,7 +201,8 @@ class Loop:
         return self.job.folder.open(self.job.warn, list(self.dynamics.integrator.readings()))
 
 
-def _finite(state: openmm.State) -> openmm.State:
+def finite(state: openmm.State) -> openmm.State:
+    """Return the state, unless it has blown up."""
     values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
     if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
         raise FloatingPointError("positions or velocities are out of range")

@@ -94,6 +94,10 @@ class Thermostat(Plugin):
         """Return the number of steps that share one exchange before them and one after them."""
         return 1
 
+    def is_canonical(self) -> bool:
+        """Tell whether positions have Boltzmann's weight at every step, as replica exchange requires."""
+        return self.holds_temperature
+
     def selections(self) -> tuple[Selection, ...]:
         """Return the atoms that have baths of their own."""
         return ()
@@ -137,6 +141,10 @@ class Barostat(Plugin):
 
     def check(self, method: "Method") -> None:
         """Raise an InputError if this barostat cannot work with the rest of the method."""
+
+    def is_canonical(self) -> bool:
+        """Tell whether a canonical thermostat then gives the weight exp(−(U + PV)/kT)."""
+        return True
 
     def install(self, system: openmm.System, method: "Method", seed: int) -> None:
         """Add the OpenMM forces that the barostat needs to a private copy of the system."""

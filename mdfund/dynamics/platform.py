@@ -15,6 +15,8 @@ from pydantic import BeforeValidator, Field
 from mdfund.errors import InputError
 from mdfund.settings import Settings
 
+DEVICE = "MDFUND_DEVICE"
+"""The environment variable that says which of several GPUs to take, from 0."""
 _NAMES = {name.lower(): name for name in ("auto", "CUDA", "HIP", "OpenCL", "CPU", "Reference")}
 _REMEDIES = {
     "CUDA": "install mdfund with the extra cuda12 or cuda13, as the driver requires",
@@ -73,25 +75,32 @@ class Hardware(Settings):
 
     def choose(self) -> Platform:
         """Return the platform to run on, and refuse one that was asked for by name and does not work."""
+        if not (number := os.environ.get(DEVICE) or "0").isdecimal():
+            raise InputError(f"{DEVICE} must be a number from 0, not {number!r}")
+        devices = self.devices()
+        return devices[int(number) % len(devices)]
+
+    def devices(self) -> list[Platform]:
+        """Return all that `choose` chooses from: the GPUs, or else the one CPU."""
         if self.platform == "Reference":
-            return Platform("Reference")
+            return [Platform("Reference")]
         if self.platform in _REMEDIES:
             if not (devices := self._devices(self.platform)):
                 raise InputError(
                     f"the {self.platform} platform has no working device in {self.precision} precision; "
                     f"{_REMEDIES[self.platform]}, or choose the platform 'auto'"
                 )
-            return next(filter(_is_gpu, devices), devices[0])
+            return list(filter(_is_gpu, devices)) or devices[:1]
         if self.platform == "auto":
             for name in _REMEDIES:
                 if (name != "OpenCL" or _opencl_gpus()) and (
-                    gpu := next(filter(_is_gpu, self._devices(name)), None)
+                    gpus := list(filter(_is_gpu, self._devices(name)))
                 ):
-                    return gpu
+                    return gpus
         if self.threads:
             os.environ["OPENMM_CPU_THREADS"] = str(self.threads)  # the PME threads listen only to this
         default = openmm.Platform.getPlatform("CPU").getPropertyDefaultValue("Threads")
-        return Platform("CPU", {"Threads": str(self.threads or default)})
+        return [Platform("CPU", {"Threads": str(self.threads or default)})]
 
     def _devices(self, name: str) -> list[Platform]:
         precision = {"Precision": self.precision}

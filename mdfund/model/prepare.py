@@ -30,7 +30,7 @@ from mdfund.model.structures.solvation import is_solvated, solvate, strip_solven
 from mdfund.model.structures.structure import Residue, from_modeller, to_modeller
 from mdfund.model.three_site import FLEXIBLE, THREE_SITE
 from mdfund.store.model_files import read_model
-from mdfund.store.run import Run
+from mdfund.store.run import Run, owner
 from mdfund.units import plain
 
 # The inverse Debye length of 1 M salt in water at 300 K, in 1/nm. Generalised Born models take 0.73 of it,
@@ -53,11 +53,7 @@ def build(settings: ModelSettings) -> Model:
     """Return the model that `settings` describe."""
     settings = settings.resolved()
     if folder := settings.prepared:
-        return (
-            read_model(folder / "model")
-            if (folder / "model").exists()
-            else Run(folder.parent).model(folder.name)
-        )
+        return Run(found[0]).model(found[1]) if (found := owner(folder)) else read_model(folder / "model")
     if settings.topology:
         return read_prepared(settings)
     notes: list[str] = []

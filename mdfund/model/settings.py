@@ -25,6 +25,7 @@ from mdfund.model.structures.residues import VARIANTS
 from mdfund.model.three_site import FLEXIBLE
 from mdfund.registry import canonical
 from mdfund.settings import FilePath, absolute
+from mdfund.store.run import owner
 from mdfund.units import Angle, Concentration, Length
 
 # Keys that mean something for one kind of input only, and are refused for the others.
@@ -337,8 +338,8 @@ def _coordinates(prmtop: Path) -> Path | None:
 
 def _stored_files(folder: Path) -> list[Path]:
     """The files that define the model in a prepared folder, or in a stage's folder."""
-    if (folder.parent / "run.json").exists() and not (folder / "model").exists():
-        return [folder.parent / "model/system.xml", folder / "final.xml"]
+    if found := owner(folder):
+        return [found[0] / "model/system.xml", folder / "final.xml"]
     return [folder / "model/system.xml", folder / "model/coordinates.npz"]
 
 

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
@@ -10,7 +10,7 @@ from mdfund.errors import InputError
 from mdfund.store import atomic
 
 FORMAT = 1
-FILE = "run.json"
+FILE, REPLICAS = "run.json", "replicas.json"
 
 
 class ModelRecord(BaseModel):
@@ -45,21 +45,15 @@ class StageRecord(BaseModel):
         return self.folder.partition("-")[2]
 
 
-class Manifest(BaseModel):
+class Index(BaseModel):
+    """The file that says what a folder holds."""
+
+    file: ClassVar[str]
     format_version: int = FORMAT
-    id: str
-    """Ties checkpoints to this run."""
-    versions: dict[str, str]
-    seed: int
-    platform: str
-    model: ModelRecord
-    stages: list[StageRecord]
-    protocol_file: str = ""
-    """The SHA-256 of protocol.toml as it was written, so that an edited one is never replaced."""
 
     @classmethod
-    def read(cls, folder: Path) -> "Manifest":
-        path = folder / FILE
+    def read(cls, folder: Path) -> Self:
+        path = folder / cls.file
         try:
             content = json.loads(path.read_bytes())
             if content["format_version"] > FORMAT:
@@ -69,7 +63,11 @@ class Manifest(BaseModel):
                 )
             return cls.model_validate(content)
         except (FileNotFoundError, NotADirectoryError):
-            raise InputError(f"{folder} is not a run folder: it has no {FILE}") from None
+            if (folder / REPLICAS).exists():
+                raise InputError(
+                    f"{folder} holds replicas; name one, as in {folder / 'replica-00'}"
+                ) from None
+            raise InputError(f"{folder} is not a run folder: it has no {cls.file}") from None
         except (
             json.JSONDecodeError,
             UnicodeError,
@@ -83,4 +81,18 @@ class Manifest(BaseModel):
             ) from error
 
     def write(self, folder: Path) -> None:
-        atomic.write(folder / FILE, self.model_dump_json(indent=2) + "\n")
+        atomic.write(folder / self.file, self.model_dump_json(indent=2) + "\n")
+
+
+class Manifest(Index):
+    file = FILE
+
+    id: str
+    """Ties checkpoints to this run."""
+    versions: dict[str, str]
+    seed: int
+    platform: str
+    model: ModelRecord
+    stages: list[StageRecord]
+    protocol_file: str = ""
+    """The SHA-256 of protocol.toml as it was written, so that an edited one is never replaced."""

@@ -12,7 +12,8 @@ from mdfund.registry import build
 from mdfund.store import xtc
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, read_topology
-from mdfund.store.stage_folder import ENERGIES, TRAJECTORY, StageFolder
+from mdfund.store.output import ENERGIES, TRAJECTORY
+from mdfund.store.stage_folder import StageFolder
 from mdfund.units import TIME, Array
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ class Run:
     """The results in a run folder, finished or not.
 
     A stage is named by its type (`"produce"`) or, where a type occurs twice, by its folder (`"04-produce"`).
+    One with several states stands for its first, unless another is named: `"replica-exchange/state-02"`.
     """
 
     def __init__(self, folder: str | Path) -> None:
@@ -99,6 +101,7 @@ class Run:
         return model
 
     def _record(self, stage: str) -> StageRecord:
+        stage, _, state = str(stage).partition("/")
         found = [record for record in self._manifest.stages if stage in (record.folder, record.name)]
         if not found:
             raise InputError(unknown("stage", str(stage), {record.name for record in self._manifest.stages}))
@@ -106,13 +109,26 @@ class Run:
             raise InputError(
                 f"{stage!r} is ambiguous; choose from {', '.join(record.folder for record in found)}"
             )
-        return found[0]
+        if not state:
+            return found[0]
+        states = {f"state-{n:02}": each for n, each in enumerate(found[0].settings.get("temperatures", ()))}
+        if state not in states:
+            raise InputError(f"{found[0].folder}: {unknown('state', state, states)}")
+        return found[0].model_copy(update={"settings": found[0].settings | {"temperature": states[state]}})
 
     def _folder(self, stage: str) -> StageFolder:
-        path = self.folder / self._record(stage).folder
-        if not (path / ENERGIES).exists():
+        path = self.folder / self._record(stage).folder / stage.partition("/")[2]
+        if not ((folder := StageFolder(path, self._manifest.id).first).path / ENERGIES).exists():
             raise InputError(f"the stage {stage!r} has not started yet; continue the run first")
-        return StageFolder(path, self._manifest.id)
+        return folder
 
     def __repr__(self) -> str:
         return f"Run({str(self.folder)!r})"
+
+
+def owner(folder: Path) -> tuple[Path, str] | None:
+    """Return the run and the name of the stage, if this is the folder of a stage or of one of its states."""
+    stage = folder.parent if folder.name.startswith("state-") else folder
+    if (folder / "model").exists() or not (stage.parent / Manifest.file).exists():
+        return None
+    return stage.parent, folder.relative_to(stage.parent).as_posix()

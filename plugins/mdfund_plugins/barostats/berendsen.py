@@ -24,3 +24,6 @@ class BerendsenBarostat(Piston):
 
     def move(self, cell: Cell, h: float) -> None:
         cell.strain(-self.compressibility / BAR * h / self.tau * (cell.set_pressure - cell.pressure()) / 3)
+
+    def is_canonical(self) -> bool:
+        return False

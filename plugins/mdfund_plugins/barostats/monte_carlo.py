@@ -55,6 +55,9 @@ class MonteCarlo(Barostat):
         if not method.thermostat.holds_temperature:
             raise InputError("the Monte Carlo barostat samples at a set temperature; choose a thermostat")
 
+    def is_canonical(self) -> bool:
+        return not self.surface_tension
+
     def install(self, system: openmm.System, method: Method, seed: int) -> None:
         pressure, temperature, form = method.pressure, method.temperature, _FORMS[self.scaling]
         if self.scaling == "anisotropic":

@@ -24,3 +24,6 @@ class Berendsen(ScalingThermostat):
     def exchange(self, bath: Bath, h: str) -> None:
         target = f"{bath.dof}*kT/2"
         bath.rescale(f"{target} + ({bath.kinetic()} - {target})*exp(-({h})/{self.tau})")
+
+    def is_canonical(self) -> bool:
+        return False

@@ -69,3 +69,6 @@ class Nose(Thermostat):
 
     def _g(self, bath: Bath) -> float:
         return bath.dof + (self.canonical_in == "virtual-time")
+
+    def is_canonical(self) -> bool:
+        return False  # only on average over s, which the conserved energy ties to the atoms

@@ -18,3 +18,6 @@ class Rescale(ScalingThermostat):
 
     def exchange(self, bath: Bath, h: str) -> None:
         bath.rescale(f"{bath.dof}*kT/2")
+
+    def is_canonical(self) -> bool:
+        return False
