@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from mdfund.model.prepare import prepare
     from mdfund.model.structures.download import fetch
     from mdfund.registry import plugin
+    from mdfund.store.replicas import Replicas
     from mdfund.store.run import Run
 
 __version__ = "0.1.0"
@@ -26,6 +27,7 @@ __all__ = [
     "Interrupted",
     "Manometer",
     "Model",
+    "Replicas",
     "Run",
     "RunError",
     "analysis",
@@ -46,6 +48,7 @@ __all__ = [
 _HOMES = {
     "Manometer": "dynamics.pressure",
     "Model": "model.model",
+    "Replicas": "store.replicas",
     "Run": "store.run",
     "degrees_of_freedom": "dynamics.freedom",
     "energy": "dynamics.terms",

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import BeforeValidator, Field
 
 from mdfund.dynamics.methods import Force
-from mdfund.dynamics.platform import Hardware, Platform
+from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError, located
 from mdfund.model.model import Model
 from mdfund.progress import Progress
@@ -17,9 +17,11 @@ from mdfund.registry import Choice, Plugin
 from mdfund.store.manifest import StageRecord
 from mdfund.store.stage_folder import StageFolder
 from mdfund.units import Dimension
+from mdfund.workers import Resources
 
 if TYPE_CHECKING:
     from mdfund.model.settings import ModelSettings
+    from mdfund.store.replicas import Replicas
     from mdfund.store.run import Run
 
 STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has a little more
@@ -47,6 +49,8 @@ class Job:
     """Says why the run should stop now, if it should."""
     recover: int
     """How many blow-ups the stage may recover from."""
+    resources: Resources
+    """Gives the executor of a stage that runs several simulations."""
 
     def warn(self, text: str) -> None:
         """Show a warning and keep it in run.json."""
@@ -102,7 +106,7 @@ class Stage(Plugin):
         """Do or continue the work, end with `job.folder.save_final`, and return a line that sums it up."""
 
 
-class BaseProtocol(Plugin, Hardware):
+class BaseProtocol(Plugin, Resources):
     """Takes a model to a run folder. The command line knows protocols through this contract alone."""
 
     kind = "protocol"
@@ -125,3 +129,14 @@ class BaseProtocol(Plugin, Hardware):
     @abstractmethod
     def dry_run(self, model: "Model | ModelSettings", folder: str | Path) -> None:
         """Check everything and show what `run` would do, without writing anything."""
+
+    def check(self, model: Model, folder: str | Path) -> None:
+        """Raise the InputError that `run` would, without running or showing anything."""
+
+    def replicate(
+        self, model: "Model | ModelSettings", folder: str | Path, count: int, *, quiet: bool = False
+    ) -> "Replicas":
+        """Run `count` times with independent seeds, in sub-folders. The same call runs what is unfinished."""
+        from mdfund.replication import replicate
+
+        return replicate(self, model, Path(folder), count, Progress(quiet))

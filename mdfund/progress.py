@@ -1,10 +1,12 @@
 """What a run shows while it works: a bar on a terminal, and plain lines in a log file."""
 
+import shlex
 import textwrap
 import time
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from datetime import timedelta
+from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
@@ -32,6 +34,18 @@ class Progress:
     def warn(self, text: str) -> None:
         """Show a warning, even in a quiet run."""
         self._errors.print(f"warning: {text}", style="yellow")
+
+    @contextmanager
+    def reporting(self, folder: Path) -> Iterator[None]:
+        """Whatever goes wrong with the report that is written inside, the run must not pay for it."""
+        self.say("Writing the report ...")
+        try:
+            yield
+        except Exception as error:
+            self.warn(
+                f"the report could not be written ({type(error).__name__}: {error}). The run is not "
+                f"affected; try again with: mdfund report {shlex.quote(str(folder))}"
+            )
 
     @contextmanager
     def meter(self, label: str, first: int, last: int, timestep: float = 0.0) -> Iterator["Meter"]:

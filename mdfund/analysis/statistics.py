@@ -72,6 +72,14 @@ def mean(series: ArrayLike) -> Estimate:
     return Estimate(float(values.mean()), error)
 
 
+def across(values: ArrayLike) -> Estimate:
+    """Return the mean of independent values, such as those of replicas, and its standard error s/√n."""
+    found = _checked(values)
+    return Estimate(
+        float(found.mean()), float(found.std(ddof=1) / len(found) ** 0.5) if len(found) > 1 else math.nan
+    )
+
+
 def equilibrated_from(series: ArrayLike) -> int:
     """Return the index from which a series is steady: the start that leaves the most independent samples.
 

@@ -47,6 +47,9 @@ def run(
         str | None, _text("Stop with a checkpoint after this long, as in 24h.", "TIME")
     ] = None,
     recover: Annotated[int | None, _text("Quench and retry up to N times after a blow-up.", "N")] = None,
+    replicas: Annotated[int | None, _text("Run N times, with independent seeds.", "N")] = None,
+    workers: Annotated[int | None, _text("Processes for replicas (one a GPU, or one a core).", "N")] = None,
+    cluster: Annotated[str | None, _text("Send replicas to this Dask scheduler.", "ADDRESS")] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check everything, estimate the cost, write nothing.")
     ] = False,
@@ -57,7 +60,7 @@ def run(
     protocol is minimisation, quench, heating, equilibration and production. Repeat the command to continue
     an unfinished run. --set takes any key of the protocol or of [model], as in --set salt=0.1M.
     """
-    from mdfund import protocol_file
+    from mdfund import protocol_file, replication
     from mdfund.model.settings import ModelSettings
     from mdfund.registry import plugin
     from mdfund.settings import reading_text
@@ -66,7 +69,9 @@ def run(
     flags |= _given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
     flags |= _given(temperature=temperature, pressure=pressure, preset=preset, seed=seed, platform=platform)
     flags |= _given(threads=threads, max_time=max_time, recover=recover, coordinates=coordinates)
-    flags |= _given(forcefield=forcefield, water=water, drop_ligands=drop_ligands)
+    flags |= _given(
+        forcefield=forcefield, water=water, drop_ligands=drop_ligands, workers=workers, cluster=cluster
+    )
     for_model = {key: flags.pop(key) for key in list(flags) if key in ModelSettings.model_fields}
 
     if is_protocol(source):
@@ -79,7 +84,12 @@ def run(
         with reading_text(Path.cwd()):
             protocol = chosen(**flags)
         model = model_settings(source, for_model)
-    (protocol.dry_run if dry_run else protocol.run)(model, output)
+    if replicas is None:
+        (protocol.dry_run if dry_run else protocol.run)(model, output)
+    elif dry_run:
+        replication.describe(protocol, model, output, replicas)
+    else:
+        protocol.replicate(model, output, replicas)
 
 
 def prepare(

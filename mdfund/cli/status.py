@@ -7,10 +7,27 @@ from typer import Argument
 
 
 def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
-    """Show where a run stands."""
+    """Show where a run stands, or each of a folder of replicas."""
+    from mdfund.store.manifest import REPLICAS
+    from mdfund.store.replicas import Replicas
+
+    if not (folder / REPLICAS).exists():
+        return _show(folder)
+    begun = (replicas := Replicas(folder))._begun()
+    print(f"{folder}: {sum(run.finished for run in begun.values())} of {len(replicas)} replicas are finished")
+    for name in replicas.seeds:
+        if name in begun:
+            _show(folder / name)
+        else:
+            print(f"{folder / name}: not begun")
+    return None
+
+
+def _show(folder: Path) -> None:
     from mdfund.store.lock import is_locked
     from mdfund.store.manifest import Manifest
-    from mdfund.store.stage_folder import ENERGIES, StageFolder
+    from mdfund.store.output import ENERGIES
+    from mdfund.store.stage_folder import StageFolder
 
     manifest, running = Manifest.read(folder), is_locked(folder)
     states = {record.state for record in manifest.stages}
@@ -26,7 +43,7 @@ def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)])
         if record.state in ("started", "failed"):
             state = "failed" if record.state == "failed" else "running" if running else "stopped"
             detail = f"checkpoint at step {record.step:,} of {record.steps:,}"
-            stage = StageFolder(folder / record.folder, manifest.id)
+            stage = StageFolder(folder / record.folder, manifest.id).first
             if (stage.path / ENERGIES).exists() and len(rows := stage.energies()):
                 last = rows.iloc[-1].dropna()
                 detail += f"; logged to step {last.step:,.0f}"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mdfund.contracts import Model, Stage
 from mdfund.errors import InputError
-from mdfund.store.manifest import Manifest
+from mdfund.store.manifest import REPLICAS, Manifest
 from mdfund.store.model_files import read_model
 
 _OURS = re.compile(r"model|protocol\.toml|\d\d+-[a-z-]+")
@@ -22,6 +22,8 @@ def check_vacant(folder: Path, model: Model) -> None:
         raise InputError(f"cannot write to {nearest}; choose another folder")
     if not folder.exists():
         return
+    if (folder / REPLICAS).exists():
+        raise InputError(f"{folder} holds replicas; continue them with --replicas, or choose another folder")
     taken = sorted(path.name for path in folder.iterdir() if _OURS.fullmatch(path.name))
     if (
         "model" in taken

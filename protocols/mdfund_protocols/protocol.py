@@ -32,6 +32,9 @@ class StagedProtocol(BaseProtocol):
     def dry_run(self, model: Model | ModelSettings, folder: str | Path) -> None:
         Runner(self, self.stages, model, Path(folder), Progress()).describe()
 
+    def check(self, model: Model, folder: str | Path) -> None:
+        Runner(self, self.stages, model, Path(folder), Progress(quiet=True))
+
 
 class Protocol(StagedProtocol):
     """The given stages, in order: `Protocol([Minimize(), Quench(), ...], seed=1)`.

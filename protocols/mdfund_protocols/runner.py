@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import shlex
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -20,13 +19,14 @@ from mdfund.errors import InputError, Interrupted, RunError, located
 from mdfund.model.box import is_triclinic
 from mdfund.model.settings import ModelSettings
 from mdfund.progress import Progress
+from mdfund.stopping import watching
 from mdfund.store import atomic, manifest, provenance
 from mdfund.store.lock import locked
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, stored_digest, write_model
-from mdfund.store.stage_folder import FINAL, TRAJECTORY, StageFolder
+from mdfund.store.output import FINAL, TRAJECTORY
+from mdfund.store.stage_folder import PATHS, StageFolder
 from mdfund_protocols import continuation, forecast
-from mdfund_protocols.stopping import watching
 
 
 class Runner:
@@ -95,6 +95,7 @@ class Runner:
                             self._save,
                             stop_reason,
                             self.protocol.recover,
+                            self.protocol,
                         )
                         self._run_stage(stage, job)
                     # Always by way of the file, so that a resumed run starts from the same numbers.
@@ -244,29 +245,25 @@ class Runner:
     def _report(self) -> None:
         if not self.protocol.report:
             return
-        try:
+        with self.progress.reporting(self.folder):
             # Here, because matplotlib is slow to import.
             from mdfund.report.history import History, Live
             from mdfund.report.indicators import Assessment
             from mdfund.report.page import publish, summary
 
-            self.progress.say("Writing the report ...")
             stages = {record.folder: stage for stage, record in self._paired()}
             assessment = Assessment(History(self.folder, Live(self.model, stages, self.platform)))
             publish(assessment)
             self.progress.say("\n".join(summary(assessment)))
-        except Exception as error:  # whatever is wrong with a report, the run must not pay for it
-            self.progress.warn(
-                f"the report could not be written ({type(error).__name__}: {error}). The run is not "
-                f"affected; try again with: mdfund report {shlex.quote(str(self.folder))}"
-            )
 
     def _conclude(self) -> None:
-        last = self.folder / self.manifest.stages[-1].folder
+        stage = StageFolder(self.folder / self.manifest.stages[-1].folder, self.manifest.id)
+        last = stage.first.path
         places = {
             "energies": last / "energies.csv",
             "trajectory": last / TRAJECTORY,
             "last frame": last / "final.pdb",
+            "paths": stage.path / PATHS,
             "topology": self.folder / "model/topology.pdb",
             "settings": self.folder / "protocol.toml",
         }
