@@ -16,6 +16,7 @@ ALL = (
     "liquids",
     "multipole",
     "electrostatics",
+    "replicas",
 )
 
 if __name__ == "__main__":

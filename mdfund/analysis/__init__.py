@@ -7,6 +7,7 @@ from mdfund.analysis.distributions import component_density, maxwell, speed_dens
 from mdfund.analysis.energies import energy
 from mdfund.analysis.fit import superpose
 from mdfund.analysis.frames import Frames
+from mdfund.analysis.ladder import Ladder
 from mdfund.analysis.modes import Modes
 from mdfund.analysis.radial import coordination, gamma, rdf
 from mdfund.analysis.result import Result
@@ -24,6 +25,7 @@ from mdfund.analysis.water import pair_energy, water_angles
 __all__ = [
     "Estimate",
     "Frames",
+    "Ladder",
     "Modes",
     "Result",
     "autocorrelation",

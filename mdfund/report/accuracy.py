@@ -21,7 +21,7 @@ from mdfund.report.trend import FEWEST_ROWS, Trend
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Verdict
 from mdfund.store import atomic
 from mdfund.store.model_files import read_xml
-from mdfund.store.stage_folder import FINAL
+from mdfund.store.output import FINAL
 from mdfund.units import KB, Array, plain
 
 NAME, FILE = "conserved energy", "probe.json"
@@ -137,6 +137,8 @@ def _newest(history: History, leg: Leg) -> Model:
         state = read_xml(leg.folder.path / FINAL, "State")
         # Its velocities go with the masses that the model was prepared with.
         slowing = np.sqrt(history.model.masses / np.where(model.masses > 0, model.masses, np.inf))[:, None]
+    elif "temperatures" in leg.settings:
+        raise InputError(f"{leg.name} is unfinished")
     elif checkpoint := leg.folder.newest_checkpoint()[0]:
         # Its velocities may be half a step behind, which starts a trajectory that is just as good.
         state, slowing = checkpoint.state(), np.ones((1, 1))

@@ -21,8 +21,9 @@ from mdfund.registry import plugin
 from mdfund.store.lock import is_locked
 from mdfund.store.manifest import StageRecord
 from mdfund.store.model_files import read_topology
+from mdfund.store.output import COLUMNS, ENERGIES
 from mdfund.store.run import Run
-from mdfund.store.stage_folder import COLUMNS, ENERGIES, StageFolder
+from mdfund.store.stage_folder import StageFolder
 from mdfund.units import KB, TEMPERATURE, TIME
 
 _WATER_MASS = 18.015  # Da
@@ -103,7 +104,7 @@ class History:
         self.run, self.live = Run(folder), live
         self.folder, self.manifest = self.run.folder, self.run._manifest
         self.legs = [
-            Leg(record, StageFolder(self.folder / record.folder, self.manifest.id))
+            Leg(record, StageFolder(self.folder / record.folder, self.manifest.id).first)
             for record in self.manifest.stages
         ]
         self.moved = [leg for leg in self.legs if leg.dynamic and len(leg.rows)]

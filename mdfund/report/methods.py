@@ -15,7 +15,7 @@ from mdfund.report.indicators import Assessment
 from mdfund.report.methods_model import ModelWords, box_words, joined
 from mdfund.report.verdict import FAIL, PASS, TOO_SHORT
 from mdfund.store.model_files import read_xml
-from mdfund.store.stage_folder import FINAL
+from mdfund.store.output import FINAL
 from mdfund.units import plain
 
 _STAGES = {
@@ -24,6 +24,12 @@ _STAGES = {
     "anneal": "Annealing",
     "equilibrate": "Equilibration",
     "produce": "Production",
+    "replica-exchange": "Replica exchange",
+}
+_SCHEMES = {
+    "neighbour": "swapping neighbours by the Metropolis rule",
+    "metropolis-permutation": "permuting up to 8 neighbours by the Metropolis rule",
+    "permutation": "permuting up to 8 neighbours by the Suwa-Todo rule",
 }
 _SPELLINGS = {
     "andersen": "Andersen",
@@ -127,8 +133,8 @@ class Methods:
         if model and model.system.getNumConstraints():
             tolerances = dict.fromkeys(f"{leg.settings['constraint_tolerance']:g}" for leg in moved)
             yield f"The relative tolerance of constraints was {joined(tolerances)}."
-        total = duration(sum(leg.time for leg in moved))
-        yield f"This was one replica (seed {self._history.manifest.seed}), with {total} of dynamics in all."
+        total = duration(sum(leg.time * len(leg.settings.get("temperatures", [0])) for leg in moved))
+        yield f"This was one run (seed {self._history.manifest.seed}), with {total} of dynamics in all."
         if last.done and any(leg.settings.get("pressure") for leg in moved):
             box = read_xml(last.folder.path / FINAL, "State").getPeriodicBoxVectors(asNumpy=True)
             yield f"The final box measured {box_words(plain(box, unit.nanometer))}."
@@ -155,7 +161,10 @@ class Methods:
         if settings.get("remove_motion") in ("translation", "rotation"):
             text += f", with overall {settings['remove_motion']} removed"
         text += self._forces(leg)
-        if leg.kind == "produce":
+        if "temperatures" in settings:
+            source = self._cite(declared("stage", settings, "reference", ""))
+            text += f", {_SCHEMES[settings['scheme']]} every {settings['exchange_every']}{source}"
+        if leg.kind in ("produce", "replica-exchange"):
             saved = (
                 "" if settings.get("save_atoms") is None else f" of {_value('atoms', settings['save_atoms'])}"
             )
@@ -173,7 +182,8 @@ class Methods:
         if leg.set_point:
             ramp = f"on a linear ramp from {leg.ramp_start or 0:g} {'to' if leg.done else 'towards'}"
             thermostat = self._plugin("thermostat", settings["thermostat"], "thermostat")
-            text = f"{ramp if leg.ramp_start else 'at'} {leg.set_point:g} K with the {thermostat}"
+            kelvins = joined(settings.get("temperatures", [f"{leg.set_point:g} K"]))
+            text = f"{ramp if leg.ramp_start else 'at'} {kelvins} with the {thermostat}"
         if settings.get("pressure"):
             barostat = self._plugin("barostat", settings["barostat"], "barostat")
             return f"{text} and at {settings['pressure']} with the {barostat}"

@@ -1,12 +1,10 @@
 """Writes report.html and methods.md."""
 
-from importlib.resources import files
 from pathlib import Path
 
-import jinja2
-
 from mdfund.errors import InputError
-from mdfund.report import figures
+from mdfund.report import exchange, figures, html
+from mdfund.report.comparison import Comparison
 from mdfund.report.history import History, duration
 from mdfund.report.indicators import Assessment
 from mdfund.report.methods import Methods
@@ -14,28 +12,32 @@ from mdfund.report.plots import style
 from mdfund.report.solute import solute
 from mdfund.report.tips import tips
 from mdfund.report.verdict import headline
-from mdfund.store import atomic
+from mdfund.store.manifest import REPLICAS
 
-PAGE, METHODS = "report.html", "methods.md"
+METHODS = "methods.md"
 
 
 def write(folder: str | Path) -> Path:
-    """Write report.html and methods.md into a run folder, finished or not, and return the page's path."""
+    """Write the report of a run folder or of a folder of replicas, finished or not, and return its path."""
+    if (Path(folder) / REPLICAS).exists():
+        return Comparison(folder).publish()
     return publish(Assessment(History(folder)))
 
 
 def publish(assessment: Assessment) -> Path:
     history, methods = assessment.history, Methods(assessment)
     with style():
+        exchanges = list(exchange.sections(assessment))
         indicators, pictures, undrawn = list(figures.indicators(assessment)), [], ""
         try:
             for image in solute(history):
                 pictures.append(image)
         except InputError as error:  # a damaged trajectory says nothing against the verdicts
             undrawn = str(error)
-    engine = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True)
-    page = engine.from_string((files("mdfund.report") / "template.html").read_text("utf-8")).render(
-        name=history.folder.resolve().name,
+    page = html.render(
+        "run.html",
+        history.folder,
+        exchanges=exchanges,
         history=history,
         assessment=assessment,
         headline=headline(assessment.verdicts),
@@ -47,14 +49,7 @@ def publish(assessment: Assessment) -> Path:
         duration=duration,
         colour=figures.colour,
     )
-    try:
-        for name, text in ((METHODS, methods.markdown()), (PAGE, page)):
-            atomic.write(history.folder / name, text.encode(errors="replace"))
-    except OSError as error:
-        raise InputError(
-            f"cannot write the report to {history.folder}: {error.strerror}; mend that, or copy the folder"
-        ) from error
-    return history.folder / PAGE
+    return html.save(history.folder, {METHODS: methods.markdown(), html.PAGE: page})
 
 
 def summary(assessment: Assessment) -> list[str]:
@@ -66,5 +61,5 @@ def summary(assessment: Assessment) -> list[str]:
     return [
         f"Verdict{judged}{state}{part}:",
         *(f"  {verdict}" for verdict in assessment.verdicts),
-        f"See {history.folder / PAGE} for what to do, and {history.folder / METHODS} for a paper.",
+        f"See {history.folder / html.PAGE} for what to do, and {history.folder / METHODS} for a paper.",
     ]

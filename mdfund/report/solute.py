@@ -14,7 +14,7 @@ from mdfund.report.figures import WIDTH, Image
 from mdfund.report.history import History
 from mdfund.report.plots import COLOURS, figure, plot
 from mdfund.store import xtc
-from mdfund.store.stage_folder import TRAJECTORY
+from mdfund.store.output import TRAJECTORY
 from mdfund.units import Array
 
 _MOST_FRAMES = 1000

@@ -53,8 +53,8 @@ _TIPS = {
     ),
     "replicas": (
         9,
-        "This is one replica. Ten runs with other seeds sample more than one that is ten times as long. "
-        'Where they start from an earlier run, give the first stage velocities = "maxwell".',
+        "This is one run. Ten with other seeds sample more than one that is ten times as long; "
+        "the flag --replicas runs and compares them.",
     ),
     "methods": (10, "methods.md describes this run for a paper. Publish protocol.toml and model/ with it."),
 }

@@ -9,6 +9,7 @@ from mdfund_protocols.stages.heat import Heat
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
 from mdfund_protocols.stages.quench import Quench
+from mdfund_protocols.stages.replica_exchange import ReplicaExchange
 from mdfund_protocols.standard import Standard
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Produce",
     "Protocol",
     "Quench",
+    "ReplicaExchange",
     "StagedProtocol",
     "Standard",
 ]

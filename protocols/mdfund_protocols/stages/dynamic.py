@@ -51,7 +51,11 @@ class DynamicStage(Stage, Method):
 
     @model_validator(mode="after")
     def _check_whole_steps(self) -> Self:
-        for key in ("duration", *_INTERVALS):
+        self.require_whole_steps("duration", *_INTERVALS)
+        return self
+
+    def require_whole_steps(self, *keys: str) -> None:
+        for key in keys:
             if (time := getattr(self, key)) is None:
                 continue
             steps = time / self.timestep
@@ -65,7 +69,6 @@ class DynamicStage(Stage, Method):
                     f"{key}: {TIME.write(time)} is not a whole number of steps "
                     f"of {TIME.write(self.timestep)}; use {nearest}"
                 )
-        return self
 
     def steps_in(self, time: float | None) -> int:
         assert time is not None, "the stage has not been resolved"
@@ -120,11 +123,8 @@ class DynamicStage(Stage, Method):
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
         # Nothing has been minimised yet, so the steps are made too short to go anywhere.
-        settings = {key: getattr(self, key) for key in Method.model_fields} | {"timestep": 1e-7}
-        dynamics, block = (
-            Dynamics(model, Method(**settings), platform, seed=1),
-            max(5, self.barostat.period()),
-        )
+        dynamics = Dynamics(model, self.part(Method).replace(timestep=1e-7), platform, seed=1)
+        block = max(5, self.barostat.period())
         return seconds_per_call(lambda: dynamics.step(block)) / block
 
     def plan(self, job: Job) -> Plan:
@@ -140,10 +140,13 @@ class DynamicStage(Stage, Method):
             velocities=self.save_velocities,
         )
 
-    def run(self, job: Job) -> str:
+    def refuse_clashes(self, job: Job) -> None:
         if not job.record.step:
             start = Surface(bare_context(job.model, job.platform)).at(job.model.xyz)
             refuse_clashes(job.model, start, self.severe_force)
+
+    def run(self, job: Job) -> str:
+        self.refuse_clashes(job)
         speed = Loop(job, self, self.plan(job)).run()
         result = job.record.result = {"time_ps": job.record.step * self.timestep}
         words = [TIME.write(result["time_ps"])]

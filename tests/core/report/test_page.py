@@ -65,7 +65,7 @@ def test_the_methods_say_what_was_run(peptide):
         "linear ramp from 5 to 300 K",
         "k 100 kJ/mol/nm²",
         "Production ran for 2 ps in steps of 2 fs, at 300 K with the Langevin thermostat (friction 1 /ps)",
-        "one replica (seed 1), with 2.5 ps of dynamics",
+        "one run (seed 1), with 2.5 ps of dynamics",
     ):
         assert part in text
     number = text.split("(friction 1 /ps) [")[1].split("]")[0]

@@ -1,0 +1,118 @@
+"""Replicas on two cores, the cost of exchanging, and what the driver has to carry."""
+
+import pickle
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from unittest import mock
+
+import numpy as np
+
+import mdfund
+from benchmarks.timing import race, report
+from mdfund.progress import Meter, Progress
+from mdfund.workers import Resources
+from mdfund_protocols import Produce, Protocol, ReplicaExchange
+from mdfund_protocols.exchange import schemes, segment
+from mdfund_protocols.exchange.driver import Driver
+
+ONE_THREAD = {"platform": "CPU", "threads": 1, "report": False, "seed": 1}
+
+
+def in_a_folder(work: Callable[[str], object]) -> Callable[[], None]:
+    def run() -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            work(folder)
+
+    return run
+
+
+def throughput(water: mdfund.Model) -> None:
+    """Whole calls are timed, so starting the workers counts."""
+    protocol = Protocol([Produce(duration="20 ps", thermostat="langevin", log_every="1 ps")], **ONE_THREAD)
+    one = in_a_folder(partial(protocol.run, water, quiet=True))
+    two = in_a_folder(partial(protocol.replicate, water, count=2, quiet=True))
+    times = race({"one": one, "two": two}, rounds=2, warm_up=False)
+    report("throughput of two replicas on two cores / one on one", times["two"] / 2, times["one"], 1.7)
+
+
+def exchanging(water: mdfund.Model) -> None:
+    """The time between exchanges, against that which each worker spends on its 500 steps within it."""
+    ends, run = [], segment.run
+
+    def timed(*arguments: object) -> object:
+        from mdfund.dynamics.loop import Walk
+
+        stride, spent = Walk.stride, []
+
+        def timed_stride(walk: Walk, end: int) -> int:
+            began, step = time.perf_counter(), stride(walk, end)
+            spent.append(time.perf_counter() - began)
+            return step
+
+        with mock.patch.object(Walk, "stride", timed_stride):
+            outcome = run(*arguments)
+        if outcome:
+            outcome.slot.row["stepping"] = sum(spent)
+        return outcome
+
+    advance, stepping = Driver._advance, []
+
+    def noting(driver: Driver, *arguments: object, **options: object) -> None:
+        advance(driver, *arguments, **options)
+        stepping.append([slot.row.pop("stepping") for slot in driver.slots])
+
+    stage = ReplicaExchange(temperatures=[300, 305], duration="13 ps", log_every="1 ps", save_every="10 ps")
+    with (
+        mock.patch.object(segment, "run", timed),
+        mock.patch.object(Driver, "_advance", noting),
+        mock.patch.object(Meter, "update", lambda *_: ends.append(time.perf_counter())),
+    ):
+        in_a_folder(partial(Protocol([stage], **ONE_THREAD).run, water, quiet=True))()
+    rounds, steps = np.diff(ends), np.array(stepping[1:-1])
+    report("speed with an exchange every ps / steps alone", rounds, steps.mean(axis=1), 0.952)
+    print(f"  of {rounds.mean():.2f} s, {(rounds - steps.max(axis=1)).mean():.3f} s follow the slower worker")
+
+
+def choosing() -> None:
+    rng, betas = np.random.default_rng(1), np.linspace(0.4, 0.3, 8)
+    choose = partial(
+        schemes.exchange, "permutation", rng.permutation(8), betas, 50 * rng.normal(size=8), 0, rng
+    )
+    ms = 1000 * race({"": choose}, rounds=50)[""].mean()
+    print(f"choosing a permutation of 8: {ms:.1f} ms  (target 20: {'met' if ms < 20 else 'MISSED'})")
+
+
+def messages() -> None:
+    """Send slots to two workers and back, with no steps, which is all that the driver has to do for each."""
+    from distributed import LocalCluster
+
+    from mdfund.dynamics.dynamics import Snapshot
+    from mdfund_protocols.exchange.slot import Slot
+
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        for where, resources in (
+            ("local", Resources(workers=2)),
+            ("dask", Resources(cluster=cluster.scheduler_address)),
+        ):
+            with resources.executor(64, Progress(quiet=True)) as executor:
+                for atoms in (3_000, 25_000, 100_000):
+                    slot = Slot(
+                        Snapshot(0, *np.random.default_rng(1).random((2, atoms, 3)), np.eye(3), {}), {}
+                    )
+
+                    def echo(slot: Slot = slot) -> None:
+                        for future in [executor.submit(lambda each: each, slot) for _ in range(32)]:
+                            future.result()
+
+                    ms = 1000 * np.median(race({"": echo}, rounds=3)[""]) / 32
+                    print(f"{where}, {atoms:,} atoms: {len(pickle.dumps(slot)) / 1e6:.2f} MB, {ms:.1f} ms")
+
+
+def main() -> None:
+    water = mdfund.systems.water_box(216)
+    choosing()
+    messages()
+    exchanging(water)
+    throughput(water)
