@@ -22,6 +22,7 @@ _MOST = 100_000
 def replicate(
     protocol: BaseProtocol, source: Model | ModelSettings, folder: Path, count: int, progress: Progress
 ) -> Replicas:
+    protocol.check_cluster()
     roster, model = _roster(folder, protocol.seed, count), _start(source, progress)
     # All that have begun must fit, or means would be taken over different things.
     begun = [name for name in roster.seeds if (folder / name / manifest.FILE).exists()]
@@ -76,8 +77,8 @@ def _roster(folder: Path, seed: int | None, count: int) -> Roster:
             raise InputError(f"{folder / dropped[-1]} has begun; give more replicas, or move it away")
         seed = recorded.seed
     seed = secrets.randbelow(2**31) if seed is None else seed
-    # Two draws, since among thousands of replicas one of 31 bits might come twice.
-    seeds = (derive_seed(seed, number, 1) << 31 | derive_seed(seed, number, 2) for number in range(count))
+    # Two draws, since among thousands of replicas one of 31 bits might come twice. A spreadsheet holds 47.
+    seeds = (derive_seed(seed, number, 1) << 16 ^ derive_seed(seed, number, 2) for number in range(count))
     return Roster(seed=seed, seeds={f"replica-{number:02}": each for number, each in enumerate(seeds)})
 
 

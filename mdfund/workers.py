@@ -6,6 +6,7 @@ A task may be run again after its worker has died, so it must either change noth
 import itertools
 import os
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -50,6 +51,11 @@ class Resources(Hardware):
             yield made
         finally:
             made.shutdown(wait=False, cancel_futures=True)
+
+    def check_cluster(self) -> None:
+        """Refuse a cluster that does not answer, before any work that comes ahead of its own."""
+        if self.cluster:
+            _knock(self.cluster)
 
     def _share(self, tasks: int) -> tuple[int, int]:
         """Return the number of workers, and of threads for each."""
@@ -144,16 +150,10 @@ class _Cluster(Executor):
     """The workers of a Dask scheduler, which itself gives a dead worker's task to another."""
 
     def __init__(self, address: str, progress: Progress) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError('cluster: Dask is not installed; install mdfund with the extra "dask"') from None
-        try:
-            self._client: Any = Client(address, set_as_default=False)
-        except (OSError, ValueError) as error:
-            raise InputError(
-                f"cluster: no Dask scheduler answers at {address} ({error}); start it, or check the address"
-            ) from error
+        _knock(address)
+        from distributed import Client
+
+        self._client: Any = Client(address, set_as_default=False)
         self._executor = self._client.get_executor(pure=False)
         threads = self._client.nthreads().values()
         progress.say(f"Workers: {len(threads) or 'none yet; waiting for some'} at {address}.")
@@ -167,6 +167,20 @@ class _Cluster(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._executor.shutdown(wait)
         self._client.close()
+
+
+def _knock(address: str) -> None:
+    """Dask itself would take half a minute to give up on a wrong address."""
+    try:
+        from distributed.comm import get_address_host_port
+    except ImportError:
+        raise InputError('cluster: Dask is not installed; install mdfund with the extra "dask"') from None
+    try:
+        socket.create_connection(get_address_host_port(address), timeout=10).close()
+    except (OSError, ValueError, OverflowError) as error:
+        raise InputError(
+            f"cluster: no Dask scheduler answers at {address} ({error}); start it, or check the address"
+        ) from error
 
 
 def _alone(version: str, task: Callable[[], T]) -> T:

@@ -47,7 +47,7 @@ def on_the_left(frames: Frames) -> np.ndarray:
     )
 
 
-def main(folder: str = "runs/double-well", duration: str = "1 ns") -> float:
+def main(folder: str = "runs/double-well", duration: str = "2 ns") -> float:
     ladders, worst = {}, 0.0
     drawn, (left, middle, right) = report.figure(1, 3)
     for scheme, marker in zip(SCHEMES, "os^", strict=True):

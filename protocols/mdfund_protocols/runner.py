@@ -61,6 +61,8 @@ class Runner:
         forecast.check_disk(folder, self.model, self._paired())
 
     def run(self) -> None:
+        if any(record.state != "done" for record in self.manifest.stages):
+            self.protocol.check_cluster()
         try:
             self._run_stages()
         except RunError as error:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -91,6 +92,17 @@ def test_killing_a_local_worker_and_then_the_driver_loses_nothing(tmp_path, alon
         done
     )
     assert outputs(tmp_path / "run") == alone
+
+
+def test_a_cluster_that_does_not_answer_is_refused_before_any_work(tmp_path):
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))  # and never listens
+        for address in (f"tcp://127.0.0.1:{ours.getsockname()[1]}", "nonsense://"):
+            with pytest.raises(mdfund.InputError, match="no Dask scheduler answers"):
+                protocol(cluster=address).replicate(ARGON, tmp_path, 2)
+            with pytest.raises(mdfund.InputError, match="no Dask scheduler answers"):
+                protocol(cluster=address).run(ARGON, tmp_path)
+    assert not list(tmp_path.iterdir())
 
 
 def test_workers_share_out_cores_or_gpus(monkeypatch):
