@@ -32,9 +32,12 @@ def main(folder: str = "runs/enkephalin", duration: str = "100 ps") -> None:
 
     drawn, (left, right) = report.figure(1, 2)
     compare(left, ladders)
-    for ladder in ladders.values():
+    for scheme, ladder in ladders.items():
         curve = ladder.reweight(np.linspace(300, 600, 31), lambda frames: analysis.rg(frames)["rg_nm"])
         kelvins, radius, error = curve["temperature_K"], curve["mean"], curve["error"]
+        if curve.notes:
+            print(f"{scheme}: {' '.join(curve.notes)}")
+            right.set_title("Too short to agree: run for nanoseconds")
         right.plot(kelvins, radius)
         right.fill_between(kelvins, radius - error, radius + error, alpha=0.25)
     right.set(xlabel="Temperature (K)", ylabel="Radius of gyration by MBAR (nm)")

@@ -130,6 +130,8 @@ class Ladder:
             Column("error", label, np.std(without, axis=0) * (_BLOCKS - 1) ** 0.5, "error"),
         )
         notes = [f"One sample in {stride} was used."] if stride > 1 else []
+        if (trips := self.round_trips.sum()) < len(self.states):
+            notes.append(f"Warning: with only {trips} round trips, the error is likely too small.")
         if (least := self.overlaps.min()) < 0.03:
             notes.append(
                 f"Warning: two neighbours overlap by only {least:.1%}, so values between are unsound."

@@ -5,7 +5,7 @@ cuts the ladder into blocks of neighbours, and moves among the permutations of e
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, reduce
 from itertools import pairwise, permutations
 
 import numpy as np
@@ -56,14 +56,17 @@ def blocks(states: int, size: int, trial: int) -> list[slice]:
 
 
 def options(rule: Rule, replicas: Indices, betas: Array, energies: Array) -> tuple[Indices, Array]:
-    """Return every order of a block's `replicas`, and the probability of going to it.
+    """Return every order of a block's sorted `replicas`, and the probability of going to it.
 
     The candidates are listed from the sorted replicas. A list that depended on the present order would give
     the ring another order at every trial, and the flows would no longer balance.
     """
-    candidates = np.sort(replicas)[_permutations(len(replicas))]
-    now = int((candidates == replicas).all(axis=1).argmax())
-    return candidates, rule(-(energies - energies[replicas].mean())[candidates] @ betas, now)
+    orders, codes = _permutations(count := len(replicas))
+    now = int((codes == replicas.argsort().argsort() @ count ** np.arange(count)).argmax())
+    own = energies[np.sort(replicas)] - energies[replicas].mean()
+    return orders, rule(
+        reduce(np.add, (-beta * own[ranks] for beta, ranks in zip(betas, orders.T, strict=True))), now
+    )
 
 
 def exchange(
@@ -72,12 +75,16 @@ def exchange(
     """Return the replica at each temperature after one trial. `energies` is H for each replica."""
     (size, rule), after = SCHEMES[scheme], replicas.copy()
     for block in blocks(len(betas), size, trial):
-        candidates, chances = options(rule, replicas[block], betas[block], energies)
-        after[block] = candidates[rng.choice(len(chances), p=chances)]
+        orders, chances = options(rule, replicas[block], betas[block], energies)
+        after[block] = np.sort(replicas[block])[orders[rng.choice(len(chances), p=chances)]]
     return after
 
 
 @cache
-def _permutations(count: int) -> Indices:
-    """In a fixed but scrambled order. In a dictionary's, the next on the ring would move only the last."""
-    return np.random.default_rng(0).permutation(list(permutations(range(count))))
+def _permutations(count: int) -> tuple[Indices, Indices]:
+    """Return them with a number that names each.
+
+    Their order is fixed but scrambled: in a dictionary's, the next on the ring would move only the last.
+    """
+    orders = np.asfortranarray(np.random.default_rng(0).permutation(list(permutations(range(count)))))
+    return orders, orders @ count ** np.arange(count)

@@ -44,7 +44,7 @@ def chain(rule, size, betas, energies, trial, options=schemes.options):
         steps.append(step := np.zeros_like(steps[0]))
         for row, order in zip(step, map(np.array, orders), strict=True):
             for candidate, chance in zip(*options(rule, order[block], betas[block], energies), strict=True):
-                order[block] = candidate
+                order[block] = np.sort(order[block])[candidate]
                 row[orders.index(tuple(order))] += chance
     weights = np.exp(-energies[np.array(orders)] @ betas)
     return reduce(np.matmul, steps), weights / weights.sum()
