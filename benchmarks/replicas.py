@@ -11,11 +11,14 @@ import numpy as np
 
 import mdfund
 from benchmarks.timing import race, report
+from mdfund.dynamics.dynamics import Snapshot
+from mdfund.dynamics.loop import Walk
 from mdfund.progress import Meter, Progress
 from mdfund.workers import Resources
 from mdfund_protocols import Produce, Protocol, ReplicaExchange
-from mdfund_protocols.exchange import schemes, segment
+from mdfund_protocols.exchange import driver, schemes, segment
 from mdfund_protocols.exchange.driver import Driver
+from mdfund_protocols.exchange.slot import Slot
 
 ONE_THREAD = {"platform": "CPU", "threads": 1, "report": False, "seed": 1}
 
@@ -37,13 +40,11 @@ def throughput(water: mdfund.Model) -> None:
     report("throughput of two replicas on two cores / one on one", times["two"] / 2, times["one"], 1.7)
 
 
-def exchanging(water: mdfund.Model) -> None:
-    """The time between exchanges, against that which each worker spends on its 500 steps within it."""
-    ends, run = [], segment.run
+def exchanging(water: mdfund.Model, replicas: int) -> None:
+    """The time between exchanges, against that which each of two workers spends on steps within it."""
+    ends = []
 
     def timed(*arguments: object) -> object:
-        from mdfund.dynamics.loop import Walk
-
         stride, spent = Walk.stride, []
 
         def timed_stride(walk: Walk, end: int) -> int:
@@ -52,27 +53,34 @@ def exchanging(water: mdfund.Model) -> None:
             return step
 
         with mock.patch.object(Walk, "stride", timed_stride):
-            outcome = run(*arguments)
+            outcome = segment.run(*arguments)
         if outcome:
             outcome.slot.row["stepping"] = sum(spent)
         return outcome
 
     advance, stepping = Driver._advance, []
 
-    def noting(driver: Driver, *arguments: object, **options: object) -> None:
-        advance(driver, *arguments, **options)
-        stepping.append([slot.row.pop("stepping") for slot in driver.slots])
+    def noting(self: Driver, *arguments: object, **options: object) -> None:
+        advance(self, *arguments, **options)
+        stepping.append([slot.row.pop("stepping") for slot in self.slots])
 
-    stage = ReplicaExchange(temperatures=[300, 305], duration="13 ps", log_every="1 ps", save_every="10 ps")
+    kelvins, duration = 300 + 5 * np.arange(replicas), 1 + 40 // replicas
+    stage = ReplicaExchange(temperatures=kelvins.tolist(), duration=duration, log_every=1, save_every=10)
     with (
-        mock.patch.object(segment, "run", timed),
+        mock.patch.object(driver, "segment", mock.Mock(run=timed)),
         mock.patch.object(Driver, "_advance", noting),
         mock.patch.object(Meter, "update", lambda *_: ends.append(time.perf_counter())),
     ):
-        in_a_folder(partial(Protocol([stage], **ONE_THREAD).run, water, quiet=True))()
+        in_a_folder(partial(Protocol([stage], workers=2, **ONE_THREAD).run, water, quiet=True))()
     rounds, steps = np.diff(ends), np.array(stepping[1:-1])
-    report("speed with an exchange every ps / steps alone", rounds, steps.mean(axis=1), 0.952)
-    print(f"  of {rounds.mean():.2f} s, {(rounds - steps.max(axis=1)).mean():.3f} s follow the slower worker")
+    report(
+        f"{replicas} replicas that exchange every ps / their steps alone",
+        rounds,
+        steps.sum(axis=1) / 2,
+        0.952,
+    )
+    if replicas == 2:
+        report("  the same / the steps of the slower one", rounds, steps.max(axis=1))
 
 
 def choosing() -> None:
@@ -87,9 +95,6 @@ def choosing() -> None:
 def messages() -> None:
     """Send slots to two workers and back, with no steps, which is all that the driver has to do for each."""
     from distributed import LocalCluster
-
-    from mdfund.dynamics.dynamics import Snapshot
-    from mdfund_protocols.exchange.slot import Slot
 
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
         for where, resources in (
@@ -114,5 +119,6 @@ def main() -> None:
     water = mdfund.systems.water_box(216)
     choosing()
     messages()
-    exchanging(water)
+    exchanging(water, 2)
+    exchanging(water, 6)
     throughput(water)
