@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Any
 from mdfund.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
-    from mdfund import analysis, report
+    from mdfund import analysis, report, systems
     from mdfund.dynamics.compose import integrator
     from mdfund.dynamics.freedom import degrees_of_freedom
     from mdfund.dynamics.minimize import minimize
     from mdfund.dynamics.pressure import Manometer, pressure
     from mdfund.dynamics.terms import energy
-    from mdfund.model import systems
     from mdfund.model.formats.export import export
     from mdfund.model.model import Model
     from mdfund.model.prepare import prepare
@@ -63,10 +62,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("analysis", "report"):
+    if name in ("analysis", "report", "systems"):
         return import_module(f"mdfund.{name}")
-    if name == "systems":
-        return import_module("mdfund.model.systems")
     if name in _HOMES:
         return getattr(import_module(f"mdfund.{_HOMES[name]}"), name)
     raise AttributeError(f"module 'mdfund' has no attribute {name!r}")

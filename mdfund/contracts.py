@@ -5,6 +5,7 @@ from mdfund.dynamics.compose import Method
 from mdfund.dynamics.integrators import Integrator
 from mdfund.dynamics.methods import (
     ABRUPT,
+    FIXED_BOX,
     LONG_RANGE,
     STAGE_FRACTION,
     UNWRAPPED,
@@ -25,6 +26,7 @@ from mdfund.model.selection import Selection
 
 __all__ = [
     "ABRUPT",
+    "FIXED_BOX",
     "LONG_RANGE",
     "STAGE_FRACTION",
     "UNWRAPPED",

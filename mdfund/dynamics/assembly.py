@@ -6,7 +6,7 @@ from openmm import unit
 from mdfund.dynamics.compose import Method, compose
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.integrators import COUPLINGS, Integrator
-from mdfund.dynamics.methods import ABRUPT, UNWRAPPED
+from mdfund.dynamics.methods import ABRUPT, FIXED_BOX, UNWRAPPED
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.errors import InputError
@@ -65,6 +65,8 @@ def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, In
                 "an abrupt cutoff of charges makes the energy jump with the volume, which misleads any "
                 "barostat; keep the volume constant, or choose a smooth scheme"
             )
+        if has_parameter(system, FIXED_BOX):
+            raise InputError("a force, such as a confinement, has the box built in; keep the volume constant")
         if fixed_atoms(system):
             raise InputError(
                 "a barostat would move the fixed atoms; restrain them, or keep the volume constant"

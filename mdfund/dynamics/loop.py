@@ -8,7 +8,7 @@ import openmm
 
 from mdfund.dynamics.compose import Method
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
-from mdfund.dynamics.methods import STAGE_FRACTION
+from mdfund.dynamics.methods import STAGE_FRACTION, Force
 from mdfund.dynamics.recovery import relax
 from mdfund.dynamics.trouble import BlowUp, check_row, doubts, explain
 from mdfund.errors import Interrupted
@@ -40,6 +40,15 @@ class Plan:
     """The atoms in a frame, if not all."""
     velocities: bool = False
     """Whether frames have velocities."""
+    forces: tuple[Force, ...] = ()
+    """Those that may add readings to the log."""
+
+    def readings(self, dynamics: Dynamics) -> dict[str, float]:
+        """Return the columns that the log has besides the usual ones."""
+        found = dynamics.integrator.readings()
+        for force in self.forces:
+            found |= force.readings(dynamics.context)
+        return found
 
     def next_stop(self, step: int, ramped: bool) -> int:
         tread = max(1, self.steps // _RAMP_TREADS) if ramped else _BLOCK
@@ -67,7 +76,7 @@ class Walk:
             row = self.observe()
             if plan.pressure != "none" and dynamics.has_pressure:
                 row["pressure_bar"] = dynamics.pressure(molecular=plan.pressure == "molecular")
-            self.output.log(row)
+            self.output.log(row | plan.readings(dynamics))
             self.last_good = finite(dynamics.state())
         if step % plan.save == 0:
             if not logs:
@@ -198,7 +207,7 @@ class Loop:
         self._checkpoint()
 
     def _open(self) -> Checkpoint | None:
-        return self.job.folder.open(self.job.warn, list(self.dynamics.integrator.readings()))
+        return self.job.folder.open(self.job.warn, list(self.plan.readings(self.dynamics)))
 
 
 def finite(state: openmm.State) -> openmm.State:

@@ -23,6 +23,8 @@ UNWRAPPED = "needs_unwrapped_positions"
 """A force that has this global parameter is refused wherever OpenMM may move molecules to other images."""
 ABRUPT = "has_abrupt_cutoff"
 """A force with this global parameter jumps too much for dU/dV: there is no pressure, and no barostat."""
+FIXED_BOX = "needs_fixed_box"
+"""A force that has this global parameter has the box built in, and is refused with a barostat."""
 LONG_RANGE = "long-range"
 """A force of this name varies slowly, and a scheme with several time steps evaluates it most seldom."""
 
@@ -198,6 +200,10 @@ class Force(Plugin):
     def ramps(self) -> bool:
         """Tell whether the force changes during a stage, through the global parameter `STAGE_FRACTION`."""
         return False
+
+    def readings(self, context: openmm.Context) -> dict[str, float]:
+        """Return further columns for energies.csv, and leave the Context as it was."""
+        return {}
 
     def accuracy(self) -> float:
         """Return the relative error that its forces may have. Validation holds the force to it."""

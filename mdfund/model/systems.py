@@ -18,8 +18,6 @@ from mdfund.model.three_site import FLEXIBLE
 from mdfund.model.water import append_water, cut_water
 from mdfund.units import G_PER_ML, LENGTH, Array, Dimension, QuantityLike, plain
 
-__all__ = ["EPSILON", "MASS", "SIGMA", "lj_crystal", "lj_liquid", "oscillator", "water_box", "water_droplet"]
-
 # Argon, in nm, kJ/mol and Da.
 SIGMA = 0.3405
 EPSILON = 0.238 * 4.184

@@ -7,6 +7,7 @@ from mdfund_plugins.barostats.monte_carlo import MonteCarlo
 from mdfund_plugins.barostats.mtk import MTK
 from mdfund_plugins.barostats.none import NoBarostat
 from mdfund_plugins.forces.cell_multipole import CellMultipole
+from mdfund_plugins.forces.confinement import Confinement, Region
 from mdfund_plugins.forces.cutoff import Cutoff
 from mdfund_plugins.forces.direct_sum import DirectSum
 from mdfund_plugins.forces.distance_constraint import DistanceConstraint
@@ -17,6 +18,7 @@ from mdfund_plugins.forces.harmonic_wall import HarmonicWall
 from mdfund_plugins.forces.hydrogen_mass import HydrogenMass
 from mdfund_plugins.forces.lj_wall import LJWall
 from mdfund_plugins.forces.position_restraint import PositionRestraint
+from mdfund_plugins.forces.soft_core import SoftCore
 from mdfund_plugins.forces.sums import ewald_sum, lennard_jones_sum
 from mdfund_plugins.integrators.euler import Euler
 from mdfund_plugins.integrators.respa import Respa
@@ -44,6 +46,7 @@ __all__ = [
     "Bussi",
     "CRescale",
     "CellMultipole",
+    "Confinement",
     "ConjugateGradient",
     "Cutoff",
     "DirectSum",
@@ -64,8 +67,10 @@ __all__ = [
     "NoseHoover",
     "NoseHooverChain",
     "PositionRestraint",
+    "Region",
     "Rescale",
     "Respa",
+    "SoftCore",
     "SteepestDescent",
     "SymplecticEuler",
     "VelocityVerlet",

@@ -71,10 +71,10 @@ def run(key: str, segment: Segment, packed_setup: bytes | None) -> Outcome | Non
         )
         _kept[key] = setup, dynamics
 
-    parcel = Parcel(list(dynamics.integrator.readings()))
     if start:
         dynamics.take_over(start.snapshot, segment.temperature, seed)
-    else:
+    parcel = Parcel(list(setup.plan.readings(dynamics)))
+    if not start:
         parcel.begin()
         if setup.plan.atoms:
             parcel.save_topology(setup.model, setup.plan.atoms)

@@ -138,6 +138,7 @@ class DynamicStage(Stage, Method):
             self.log_pressure,
             atoms=self._saved_atoms(job.model),
             velocities=self.save_velocities,
+            forces=self.forces,
         )
 
     def refuse_clashes(self, job: Job) -> None:

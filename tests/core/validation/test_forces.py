@@ -59,7 +59,7 @@ def test_every_cutoff_passes(scheme):
 @pytest.mark.parametrize("name", entries("force"))
 def test_every_installed_force_passes(name):
     chosen = mdfund.plugin("force", name)
-    model = water() if name == "ewald" else peptide(solvent="droplet", radius=0.9, salt=0)
+    model = peptide() if name in ("ewald", "confinement") else peptide(solvent="droplet", radius=0.9, salt=0)
     report = check_force(chosen(**chosen.example), model)
     assert report.passed and report.verdicts["gradient"].passed, report
 

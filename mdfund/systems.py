@@ -1,0 +1,14 @@
+"""Small systems of known behaviour, for tests and learning."""
+
+from mdfund.model.systems import (
+    EPSILON,
+    MASS,
+    SIGMA,
+    lj_crystal,
+    lj_liquid,
+    oscillator,
+    water_box,
+    water_droplet,
+)
+
+__all__ = ["EPSILON", "MASS", "SIGMA", "lj_crystal", "lj_liquid", "oscillator", "water_box", "water_droplet"]
