@@ -8,11 +8,13 @@ from mdfund.analysis.energies import energy
 from mdfund.analysis.fit import superpose
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.ladder import Ladder
+from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.modes import Modes
 from mdfund.analysis.radial import coordination, gamma, rdf
 from mdfund.analysis.result import Result
 from mdfund.analysis.series import autocorrelation, band_filter, spectrum
 from mdfund.analysis.shape import contacts, pair_distribution, rg
+from mdfund.analysis.solvation.solvation import Solvation, correlate, transfer
 from mdfund.analysis.states import density_of_states
 from mdfund.analysis.statistics import Estimate, effective_samples, equilibrated_from, mean
 from mdfund.analysis.surface_area import sasa
@@ -28,11 +30,13 @@ __all__ = [
     "Ladder",
     "Modes",
     "Result",
+    "Solvation",
     "autocorrelation",
     "band_filter",
     "component_density",
     "contacts",
     "coordination",
+    "correlate",
     "dccm",
     "density_of_states",
     "diffusion",
@@ -53,6 +57,7 @@ __all__ = [
     "pair_distribution",
     "pair_energy",
     "pca",
+    "potential_of_mean_force",
     "projections",
     "ramachandran",
     "rdf",
@@ -65,5 +70,6 @@ __all__ = [
     "superpose",
     "temperature",
     "temperature_density",
+    "transfer",
     "water_angles",
 ]

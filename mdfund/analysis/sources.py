@@ -59,7 +59,9 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
         if top is None and stage is None and (found := _owner(source)):
             source, stage = found
         if source.is_dir():
-            is_run = any((source / name).exists() for name in (manifest.FILE, manifest.REPLICAS))
+            is_run = any(
+                (source / name).exists() for name in (manifest.FILE, manifest.REPLICAS, manifest.CALCULATION)
+            )
             source = Run(source) if is_run else _prepared(source)
     if isinstance(source, Run):
         if top is not None:
