@@ -17,6 +17,7 @@ ALL = (
     "multipole",
     "electrostatics",
     "replicas",
+    "solvation",
 )
 
 if __name__ == "__main__":

@@ -27,6 +27,8 @@ def run_all(runs: Runs, folder: Path, leader: BaseProtocol, progress: Progress) 
 
     The caller holds the folder's lock. A failure stops no other run, and is raised when all have ended.
     """
+    if not runs:
+        return {}
     # Workers may be on other machines, so a request to stop is a file. It goes when this call ends.
     for stale in folder.glob(".driver-*"):
         stale.unlink()
@@ -83,7 +85,8 @@ def _continue(protocol: BaseProtocol, model: Model, folder: Path) -> str:
     with watching(math.inf) as stop_reason:
         if reason := stop_reason():
             raise Interrupted(reason)
-    return protocol.run(model, folder, quiet=True)._manifest.stages[-1].summary
+    protocol.run(model, folder, quiet=True)
+    return Manifest.read(folder).stages[-1].summary
 
 
 def _collect(

@@ -22,7 +22,6 @@ from mdfund.workers import Resources
 if TYPE_CHECKING:
     from mdfund.model.settings import ModelSettings
     from mdfund.store.replicas import Replicas
-    from mdfund.store.run import Run
 
 STATE_BYTES = 250  # for each atom, in final.xml and final.pdb together; a checkpoint has a little more
 
@@ -123,8 +122,8 @@ class BaseProtocol(Plugin, Resources):
     """Whether to end by writing report.html and methods.md."""
 
     @abstractmethod
-    def run(self, model: "Model | ModelSettings", folder: str | Path, *, quiet: bool = False) -> "Run":
-        """Run into `folder`, or continue the run that is there."""
+    def run(self, model: "Model | ModelSettings", folder: str | Path, *, quiet: bool = False) -> Any:
+        """Run into `folder`, or continue what is there, and return the result: a `Run`, or a figure."""
 
     @abstractmethod
     def dry_run(self, model: "Model | ModelSettings", folder: str | Path) -> None:
@@ -132,6 +131,10 @@ class BaseProtocol(Plugin, Resources):
 
     def check(self, model: Model, folder: str | Path) -> None:
         """Raise the InputError that `run` would, without running or showing anything."""
+
+    def as_submitted(self, part: "BaseProtocol") -> "BaseProtocol":
+        """Return one of this protocol's runs as it can be checked here, without a cluster's GPUs."""
+        return part.replace(platform="CPU") if self.cluster else part
 
     def replicate(
         self, model: "Model | ModelSettings", folder: str | Path, count: int, *, quiet: bool = False

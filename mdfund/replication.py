@@ -60,14 +60,13 @@ def describe(protocol: BaseProtocol, source: Model | ModelSettings, folder: Path
 
 
 def _checkable(protocol: BaseProtocol, seed: int) -> BaseProtocol:
-    one = protocol.replace(seed=seed)
-    return one.replace(platform="CPU") if protocol.cluster else one  # this machine may have no GPU
+    return protocol.as_submitted(protocol.replace(seed=seed))
 
 
 def _roster(folder: Path, seed: int | None, count: int) -> Roster:
     if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= _MOST:
         raise InputError(f"replicas: must be a whole number from 1 to {_MOST:,}, not {count!r}")
-    if (folder / manifest.FILE).exists():
+    if (folder / manifest.FILE).exists() or (folder / manifest.CALCULATION).exists():
         raise InputError(f"{folder} holds a single run; choose another folder for the replicas")
     if (folder / REPLICAS).exists():
         recorded = Roster.read(folder)

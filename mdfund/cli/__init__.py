@@ -5,7 +5,7 @@ import sys
 import typer
 
 from mdfund import __version__
-from mdfund.cli import analyze, energy, export, plugins, report, run, status, validate
+from mdfund.cli import analyze, energy, export, free_energy, plugins, report, run, status, validate
 from mdfund.errors import InputError, Interrupted, RunError
 
 app = typer.Typer(
@@ -17,6 +17,7 @@ app.command()(status.status)
 app.command()(analyze.analyze)
 app.command()(report.report)
 app.command()(energy.energy)
+app.command()(free_energy.free_energy)
 app.command()(export.export)
 app.command()(plugins.plugins)
 app.command()(validate.validate)

@@ -14,42 +14,54 @@ if TYPE_CHECKING:
 _TOPOLOGY_SUFFIXES = {".prmtop", ".parm7", ".parm", ".top", ".psf", ".xml"}
 
 
-def _text(help: str, metavar: str, *names: str) -> Any:
+def text_option(help: str, metavar: str, *names: str) -> Any:
     return Option(*names, help=help, metavar=metavar, show_default=False)
 
 
 Output = Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")]
-Coordinates = Annotated[Path | None, _text("The coordinates, if the input is a prepared topology.", "FILE")]
-ForceField = Annotated[str | None, _text("amber14 (the default), amber19, charmm36, ...", "NAME")]
-Water = Annotated[str | None, _text("Water model; by default the force field's own.", "NAME")]
+Coordinates = Annotated[
+    Path | None, text_option("The coordinates, if the input is a prepared topology.", "FILE")
+]
+ForceField = Annotated[str | None, text_option("amber14 (the default), amber19, charmm36, ...", "NAME")]
+Water = Annotated[str | None, text_option("Water model; by default the force field's own.", "NAME")]
 DropLigands = Annotated[bool, Option("--drop-ligands", help="Remove residues that have no parameters.")]
 
 
 def run(
     source: Annotated[str, Argument(metavar="PROTOCOL.toml|STRUCTURE", show_default=False)],
     output: Output,
-    duration: Annotated[str | None, _text("Length of production (10ns).", "TIME")] = None,
-    heat_duration: Annotated[str | None, _text("Length of heating (100ps).", "TIME")] = None,
-    equilibrate_duration: Annotated[str | None, _text("Upper limit of equilibration (1ns).", "TIME")] = None,
-    temperature: Annotated[str | None, _text("Temperature (300K).", "T")] = None,
-    pressure: Annotated[str | None, _text("Pressure (1bar).", "P")] = None,
-    preset: Annotated[str | None, _text("'fast' for 4 fs steps with heavier hydrogens.", "NAME")] = None,
-    name: Annotated[str | None, _text("Another protocol than 'standard'.", "NAME", "--protocol")] = None,
+    duration: Annotated[str | None, text_option("Length of production (10ns).", "TIME")] = None,
+    heat_duration: Annotated[str | None, text_option("Length of heating (100ps).", "TIME")] = None,
+    equilibrate_duration: Annotated[
+        str | None, text_option("Upper limit of equilibration (1ns).", "TIME")
+    ] = None,
+    temperature: Annotated[str | None, text_option("Temperature (300K).", "T")] = None,
+    pressure: Annotated[str | None, text_option("Pressure (1bar).", "P")] = None,
+    preset: Annotated[
+        str | None, text_option("'fast' for 4 fs steps with heavier hydrogens.", "NAME")
+    ] = None,
+    name: Annotated[
+        str | None, text_option("Another protocol than 'standard'.", "NAME", "--protocol")
+    ] = None,
     coordinates: Coordinates = None,
     forcefield: ForceField = None,
     water: Water = None,
     drop_ligands: DropLigands = False,
     assignments: Assignments = None,
-    seed: Annotated[int | None, _text("Seed of all random numbers; drawn unless given.", "N")] = None,
-    platform: Annotated[str | None, _text("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
-    threads: Annotated[int | None, _text("Threads of the CPU platform (all cores).", "N")] = None,
+    seed: Annotated[int | None, text_option("Seed of all random numbers; drawn unless given.", "N")] = None,
+    platform: Annotated[str | None, text_option("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
+    threads: Annotated[int | None, text_option("Threads of the CPU platform (all cores).", "N")] = None,
     max_time: Annotated[
-        str | None, _text("Stop with a checkpoint after this long, as in 24h.", "TIME")
+        str | None, text_option("Stop with a checkpoint after this long, as in 24h.", "TIME")
     ] = None,
-    recover: Annotated[int | None, _text("Quench and retry up to N times after a blow-up.", "N")] = None,
-    replicas: Annotated[int | None, _text("Run N times, with independent seeds.", "N")] = None,
-    workers: Annotated[int | None, _text("Processes for replicas (one a GPU, or one a core).", "N")] = None,
-    cluster: Annotated[str | None, _text("Send replicas to this Dask scheduler.", "ADDRESS")] = None,
+    recover: Annotated[
+        int | None, text_option("Quench and retry up to N times after a blow-up.", "N")
+    ] = None,
+    replicas: Annotated[int | None, text_option("Run N times, with independent seeds.", "N")] = None,
+    workers: Annotated[
+        int | None, text_option("Processes for replicas (one a GPU, or one a core).", "N")
+    ] = None,
+    cluster: Annotated[str | None, text_option("Send replicas to this Dask scheduler.", "ADDRESS")] = None,
     dry_run: Annotated[
         bool, Option("--dry-run", help="Check everything, estimate the cost, write nothing.")
     ] = False,
@@ -66,17 +78,17 @@ def run(
     from mdfund.settings import reading_text
 
     flags = parse_assignments(assignments)
-    flags |= _given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
-    flags |= _given(temperature=temperature, pressure=pressure, preset=preset, seed=seed, platform=platform)
-    flags |= _given(threads=threads, max_time=max_time, recover=recover, coordinates=coordinates)
-    flags |= _given(
+    flags |= given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
+    flags |= given(temperature=temperature, pressure=pressure, preset=preset, seed=seed, platform=platform)
+    flags |= given(threads=threads, max_time=max_time, recover=recover, coordinates=coordinates)
+    flags |= given(
         forcefield=forcefield, water=water, drop_ligands=drop_ligands, workers=workers, cluster=cluster
     )
     for_model = {key: flags.pop(key) for key in list(flags) if key in ModelSettings.model_fields}
 
     if is_protocol(source):
         protocol, model = protocol_file.read(Path(source), flags)
-        refuse_beside(source, for_model | _given(protocol=name))
+        refuse_beside(source, for_model | given(protocol=name))
     else:
         chosen = plugin("protocol", name or "standard")
         for key in flags.keys() - chosen.model_fields.keys():
@@ -112,7 +124,7 @@ def prepare(
     from mdfund.store.model_files import write_model
 
     flags = parse_assignments(assignments)
-    flags |= _given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
+    flags |= given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
     if is_protocol(source):
         refuse_beside(source, flags)
     settings = protocol_file.read(Path(source))[1] if is_protocol(source) else model_settings(source, flags)
@@ -125,7 +137,7 @@ def prepare(
     print(f"The model is in {output / 'model'}.")
 
 
-def _given(**flags: Any) -> dict[str, Any]:
+def given(**flags: Any) -> dict[str, Any]:
     return {key: value for key, value in flags.items() if value is not None and value is not False}
 
 

@@ -8,9 +8,14 @@ from typer import Argument
 
 def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
     """Show where a run stands, or each of a folder of replicas."""
-    from mdfund.store.manifest import REPLICAS
+    from mdfund.store.manifest import CALCULATION, FILE, REPLICAS
     from mdfund.store.replicas import Replicas
 
+    if (folder / CALCULATION).exists():
+        print(f"{folder}: a free energy{', with its result.json' * (folder / 'result.json').exists()}")
+        for path in sorted(folder.glob(f"*/{FILE}")):
+            _show(path.parent)
+        return None
     if not (folder / REPLICAS).exists():
         return _show(folder)
     begun = (replicas := Replicas(folder))._begun()

@@ -55,6 +55,7 @@ _SPELLINGS = {
     "nose-hoover": "Nosé-Hoover",
     "nose-hoover-chain": "Nosé-Hoover chain",
     "position-restraint": "position restraints",
+    "soft-core": "a soft core",
     "rescale": "velocity-scaling",
     "respa": "RESPA",
     "symplectic-euler": "symplectic Euler",

@@ -14,14 +14,10 @@ if TYPE_CHECKING:
 
 def save(result: "Result", folder: str | Path, name: str) -> list[Path]:
     """Write NAME.csv, NAME.png, the figures and notes as NAME.txt, and any animations. Return their paths."""
-    table = result.table.rename(columns=as_text)
-    for place, kind in enumerate(table.dtypes):
-        if kind.kind not in "fiub":
-            table.isetitem(place, table.iloc[:, place].map(as_text))
     with style():
         plot(result).savefig(picture := io.BytesIO(), format="png")
     files: dict[str, str | bytes] = {
-        f"{name}.csv": table.to_csv(index=False, float_format="%.8g", lineterminator="\n"),
+        f"{name}.csv": table_text(result),
         f"{name}.png": picture.getvalue(),
         f"{name}.txt": f"{result}\n",
     }
@@ -35,6 +31,15 @@ def save(result: "Result", folder: str | Path, name: str) -> list[Path]:
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror or error}; choose another") from error
     return [folder / file for file in (*files, *(f"{name}-{stem}.pdb" for stem in result.structures))]
+
+
+def table_text(result: "Result") -> str:
+    """Return the content of a result's CSV file."""
+    table = result.table.rename(columns=as_text)
+    for place, kind in enumerate(table.dtypes):
+        if kind.kind not in "fiub":
+            table.isetitem(place, table.iloc[:, place].map(as_text))
+    return str(table.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
 
 
 def as_text(cell: Any) -> Any:

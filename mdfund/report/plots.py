@@ -119,7 +119,7 @@ def _place(abscissa: "Column", axis: Any) -> Any:
 def _name_ticks(axis: Any, names: Any) -> None:
     places = range(0, len(names), -(-len(names) // 12))
     short = [literal(re.sub(r"(?s)^(.{17}).{2,}", r"\1…", str(names[place]))) for place in places]
-    slanted = axis.axis_name == "x" and sum(map(len, short)) > 40
+    slanted = axis.axis_name == "x" and sum(map(len, short)) > 22
     axis.set_ticks(
         places, short, **{"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
     )

@@ -10,7 +10,7 @@ from mdfund.errors import InputError
 from mdfund.store import atomic
 
 FORMAT = 1
-FILE, REPLICAS = "run.json", "replicas.json"
+FILE, REPLICAS, CALCULATION = "run.json", "replicas.json", "calculation.json"
 
 
 class ModelRecord(BaseModel):
@@ -66,6 +66,10 @@ class Index(BaseModel):
             if (folder / REPLICAS).exists():
                 raise InputError(
                     f"{folder} holds replicas; name one, as in {folder / 'replica-00'}"
+                ) from None
+            if (folder / CALCULATION).exists():
+                raise InputError(
+                    f"{folder} holds a free energy, whose own command writes its report; name a run within it"
                 ) from None
             raise InputError(f"{folder} is not a run folder: it has no {cls.file}") from None
         except (

@@ -2,6 +2,10 @@
 
 from mdfund_protocols.precise_minimum import PreciseMinimum
 from mdfund_protocols.protocol import Protocol, StagedProtocol
+from mdfund_protocols.solvation.alchemical import BAR, FEP, MBAR, TI
+from mdfund_protocols.solvation.energy_representation import EnergyRepresentation
+from mdfund_protocols.solvation.profile import solvation_profile
+from mdfund_protocols.solvation.widom import Widom
 from mdfund_protocols.stages.anneal import Anneal
 from mdfund_protocols.stages.dynamic import DynamicStage
 from mdfund_protocols.stages.equilibrate import Equilibrate
@@ -13,8 +17,13 @@ from mdfund_protocols.stages.replica_exchange import ReplicaExchange
 from mdfund_protocols.standard import Standard
 
 __all__ = [
+    "BAR",
+    "FEP",
+    "MBAR",
+    "TI",
     "Anneal",
     "DynamicStage",
+    "EnergyRepresentation",
     "Equilibrate",
     "Heat",
     "Minimize",
@@ -25,4 +34,6 @@ __all__ = [
     "ReplicaExchange",
     "StagedProtocol",
     "Standard",
+    "Widom",
+    "solvation_profile",
 ]

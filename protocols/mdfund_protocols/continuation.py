@@ -10,7 +10,7 @@ from mdfund.errors import InputError
 from mdfund.store.manifest import REPLICAS, Manifest
 from mdfund.store.model_files import read_model
 
-_OURS = re.compile(r"model|protocol\.toml|\d\d+-[a-z-]+")
+_OURS = re.compile(r"model|calculation\.json|protocol\.toml|\d\d+-[a-z-]+")
 
 
 def check_vacant(folder: Path, model: Model) -> None:

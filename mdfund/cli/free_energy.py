@@ -1,0 +1,54 @@
+"""`mdfund free-energy`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mdfund.cli.flags import Assignments, parse_assignments
+from mdfund.cli.run import Output, given, model_settings, text_option
+from mdfund.errors import InputError, unknown
+
+METHODS = ("widom", "fep", "bar", "ti", "mbar", "energy-representation")
+
+
+def free_energy(
+    topology: Annotated[str, Argument(metavar="SOLUTE.prmtop", show_default=False)],
+    coordinates: Annotated[Path, Argument(metavar="SOLUTE.inpcrd", show_default=False)],
+    output: Output,
+    method: Annotated[str, Option(metavar="NAME", help=", ".join(METHODS) + ".")] = "bar",
+    duration: Annotated[str | None, text_option("Length of each sampling run (1ns).", "TIME")] = None,
+    temperature: Annotated[str | None, text_option("Temperature (298.15K).", "T")] = None,
+    solvent: Annotated[
+        str | None, text_option("A prepared model or a finished stage (water).", "DIR")
+    ] = None,
+    solvent_run: Annotated[
+        str | None, text_option("The pure solvent's run, shared by solutes.", "DIR")
+    ] = None,
+    assignments: Assignments = None,
+    seed: Annotated[int | None, text_option("Seed of all random numbers; drawn unless given.", "N")] = None,
+    platform: Annotated[str | None, text_option("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
+    workers: Annotated[int | None, text_option("Processes (one a GPU, or one a core).", "N")] = None,
+    cluster: Annotated[str | None, text_option("Send the runs to this Dask scheduler.", "ADDRESS")] = None,
+    max_time: Annotated[str | None, text_option("Stop with checkpoints after this long.", "TIME")] = None,
+    dry_run: Annotated[bool, Option("--dry-run", help="Check everything, estimate the cost.")] = False,
+) -> None:
+    """Compute a solute's free energy of solvation, and write result.json and a report.
+
+    The solute is one neutral molecule without a box. Repeat the command to continue it, or with a longer
+    duration to extend it. fep, bar, ti and mbar share their runs. `mdfund plugins bar` shows the keys
+    for --set.
+    """
+    from mdfund.registry import canonical, plugin
+    from mdfund.settings import reading_text
+
+    if canonical(method) not in METHODS:
+        raise InputError(unknown("method", method, METHODS))
+    flags = parse_assignments(assignments)
+    flags |= given(duration=duration, temperature=temperature, solvent=solvent, solvent_run=solvent_run)
+    flags |= given(seed=seed, platform=platform, workers=workers, cluster=cluster, max_time=max_time)
+    chosen = plugin("protocol", method)
+    with reading_text(Path.cwd()):
+        protocol = chosen(**flags)
+    solute = model_settings(topology, {"coordinates": coordinates})
+    (protocol.dry_run if dry_run else protocol.run)(solute, output)

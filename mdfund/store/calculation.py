@@ -1,0 +1,15 @@
+"""calculation.json: marks a folder whose runs serve one calculation, and keeps what was left open in it."""
+
+from pydantic import Field
+
+from mdfund.store.manifest import CALCULATION, Index
+
+
+class Calculation(Index):
+    file = CALCULATION
+
+    seed: int
+    subject: str
+    """The digest of the model that it is about."""
+    choices: dict[str, float] = Field(default_factory=dict)
+    """Settings that follow from the duration unless given, and so must not change when that is raised."""

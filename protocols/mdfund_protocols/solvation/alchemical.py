@@ -1,0 +1,119 @@
+from itertools import pairwise
+from typing import TYPE_CHECKING, Annotated
+
+from pydantic import Field, field_validator
+
+from mdfund.batch import Runs
+from mdfund.contracts import Model
+from mdfund.errors import InputError
+from mdfund.model.pairs import Pairs
+from mdfund.model.solution import pair_force
+from mdfund.store.run import Run
+from mdfund_plugins import SoftCore
+from mdfund_protocols.solvation.base import SolvationProtocol
+from mdfund_protocols.solvation.bench import Bench
+
+if TYPE_CHECKING:
+    from mdfund.analysis import Solvation
+
+Lambdas = tuple[Annotated[float, Field(ge=0, le=1)], ...]
+
+
+class Alchemical(SolvationProtocol):
+    """Windows along the path of the `soft-core` force. The name of a subclass is its estimator."""
+
+    core: Lambdas = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1)
+    """The λ of the windows in which the core grows."""
+    charges: Lambdas = (0, 0.25, 0.5, 0.75, 1)
+    """The λ of those in which the charges grow, if solute and solvent have any."""
+
+    @field_validator("core", "charges")
+    @classmethod
+    def _check_path(cls, lambdas: Lambdas) -> Lambdas:
+        if lambdas[:1] + lambdas[-1:] != (0, 1) or any(high <= low for low, high in pairwise(lambdas)):
+            raise InputError("must rise from 0 to 1")
+        return lambdas
+
+    def _couplings(self, bench: Bench) -> list[float]:
+        polar = all(Pairs.of(pair_force(each.system)).charges.any() for each in (bench.solute, bench.solvent))
+        return [*self.core, *(1 + each for each in self.charges[1:] if polar)]
+
+    def _start(self, bench: Bench) -> Runs:
+        return {"start": (bench.protocol("start", bench.grow()), bench.solution)}
+
+    def _windows(self, bench: Bench, start: Model) -> Runs:
+        runs, couplings = {}, self._couplings(bench)
+        for number, coupling in enumerate(couplings):
+            force, name = SoftCore(atoms=bench.atoms, coupling=coupling), f"window-{number:02}"
+            stages = (
+                bench.equilibrate(bench.confined(force)),
+                bench.sample(bench.confined(force.replace(compare=couplings)), frames=False),
+            )
+            runs[name] = bench.protocol(name, stages), start
+        return runs
+
+    def forecast(self, bench: Bench) -> tuple[Runs, str]:
+        start = bench.solution
+        if ((begun := bench.folder / "window-00") / "model").exists():
+            start = Run(begun).model()
+        windows = self._windows(bench, start)
+        words = f"There are {len(windows)} windows like that one, which run side by side."
+        return {**self._start(bench), "window-00": windows["window-00"]}, words
+
+    def compute(self, bench: Bench) -> tuple["Solvation", str]:
+        from mdfund.analysis.solvation.windows import Windows
+
+        start = bench.run(self._start(bench))["start"]
+        runs = bench.run(self._windows(bench, start.model(start.stages[-1]).replace(velocities=None)))
+        couplings = self._couplings(bench)
+        found = Windows([run.energies("produce") for run in runs.values()], couplings, self.temperature)
+        core, charges = (", ".join(f"{each:g}" for each in lambdas) for lambdas in (self.core, self.charges))
+        return found.solvation(self.name), (
+            f"A soft core (α = 0.5, p = 1) was grown in windows at λ = {core}"
+            + (f", and then the charges linearly at λ = {charges}" if couplings[-1] > 1 else "")
+            + f". The free energy was found by {self.name.upper()} from decorrelated samples."
+        )
+
+
+class FEP(Alchemical):
+    """Free energy perturbation from each window to the next: ΔG = −kT Σ ln⟨exp(−ΔU/kT)⟩.
+
+    The result is the forward one, in which the solute grows; the report has both. It needs more overlap than
+    `bar`, and its error is too small when that is poor. The windows are those of `bar`.
+    """
+
+    name = "fep"
+    reference = "Zwanzig, J. Chem. Phys. 22, 1420 (1954)"
+
+
+class BAR(Alchemical):
+    """Bennett's acceptance ratio between neighbouring windows, the best use of their samples.
+
+        Σ_A f(ΔU − C) = Σ_B f(C − ΔU),   f(x) = 1/(1 + exp(x/kT)),   ΔG = C + kT ln(N_A/N_B)
+
+    A window is run at each λ of the `soft-core` force: its core first, and then its charges. `fep`, `ti` and
+    `mbar` use the same windows, so in the same folder they cost nothing more.
+    """
+
+    name = "bar"
+    reference = "Bennett, J. Comput. Phys. 22, 245 (1976)"
+
+
+class TI(Alchemical):
+    """Thermodynamic integration, ΔG = ∫⟨dU/dλ⟩ dλ, by a cubic spline through the windows of `bar`.
+
+    The error does not include that of the quadrature; a warning says when the result strays from BAR's.
+    """
+
+    name = "ti"
+    reference = "Kirkwood, J. Chem. Phys. 3, 300 (1935)"
+
+
+class MBAR(Alchemical):
+    """The multistate acceptance ratio, from every sample of the windows of `bar` in every window.
+
+    exp(−f_i) = Σ_n exp(−u_i(n)) / Σ_k N_k exp(f_k − u_k(n)),   with u and f in units of kT
+    """
+
+    name = "mbar"
+    reference = "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)"

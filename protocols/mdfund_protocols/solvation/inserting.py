@@ -1,0 +1,186 @@
+"""What insertion and the energy representation share: the pure solvent, the isolated solute, and trials."""
+
+import io
+import math
+import zipfile
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mdfund.contracts import Stage
+from mdfund.errors import InputError, Interrupted, located
+from mdfund.registry import build
+from mdfund.settings import FilePath
+from mdfund.stopping import watching
+from mdfund.store import atomic, manifest
+from mdfund.store.provenance import sha256
+from mdfund.store.run import Run
+from mdfund.units import TIME, Array
+from mdfund_plugins import Confinement, Langevin
+from mdfund_protocols.solvation.base import SolvationProtocol
+from mdfund_protocols.solvation.bench import Bench
+from mdfund_protocols.stages.equilibrate import Equilibrate
+from mdfund_protocols.stages.minimize import Minimize
+from mdfund_protocols.stages.produce import Produce
+
+if TYPE_CHECKING:
+    from mdfund.analysis.solvation.insertion import Probe
+    from mdfund.analysis.solvation.trials import Trials
+
+Sums = dict[str, Array]
+_BLOCKS = 6
+_CONFORMERS, _VACUUM = 2000, 5  # the isolated solute is cheap, so it runs this many times as long
+
+
+class Inserting(SolvationProtocol):
+    """Puts the isolated solute's conformers at random into the frames of the pure solvent."""
+
+    solvent_run: FilePath | None = None
+    """The folder of the pure solvent's run, for several solutes to share. It is extended if too short."""
+
+    def shared_solvent(self) -> Path | None:
+        return self.solvent_run
+
+    def reference_runs(self, bench: Bench) -> dict[str, Any]:
+        """Return those of the pure solvent and of the isolated solute, as far as they are needed."""
+        runs = {}
+        if not (self.solvent_run and (self.solvent_run / manifest.FILE).exists()):
+            stages: list[Stage] = [Minimize(steps=50), bench.equilibrate(), bench.sample()]
+            runs[str(self.solvent_run or "solvent")] = bench.protocol("solvent", stages), bench.solvent
+        elif stages := self._rest_of(Run(self.solvent_run), bench):
+            runs[str(self.solvent_run)] = bench.protocol("solvent", stages, seed=None), bench.solvent
+        if not self.rigid and len(bench.atoms) > 1:
+            shared = {
+                "timestep": self.timestep,
+                "temperature": self.temperature,
+                "thermostat": Langevin(friction=5),
+            }
+            every = bench.whole_steps(_VACUUM * bench.index.choices["sample_every"])
+            vacuum = (
+                Minimize(steps=50),
+                Equilibrate(duration=bench.whole_steps(10), **shared),
+                Produce(duration=_VACUUM * self.duration, save_every=every, **shared),
+            )
+            runs["solute"] = bench.protocol("solute", vacuum, platform="Reference"), bench.solute
+        return runs
+
+    def _rest_of(self, shared: Run, bench: Bench) -> list[Stage]:
+        """Return the stages that continue or extend a shared run, or none if it will do as it is."""
+        *earlier, last = (build("stage", record.settings) for record in shared._manifest.stages)
+        with located(f"solvent_run: {shared.folder}"):
+            if shared._manifest.model.digest != bench.solvent._digest():
+                raise InputError("is of another solvent; leave out `solvent`, or name another run")
+            plain = isinstance(last, Produce) and not (last.forces or last.save_atoms)
+            if not (plain and last.thermostat.is_canonical() and last.barostat.is_canonical()):
+                raise InputError("must end in a canonical production of all atoms, with no added forces")
+            pressure = None if self.constant_volume else self.pressure
+            if not _same(last.temperature, self.temperature) or not _same(last.pressure, pressure):
+                state = f"{last.temperature:g} K and " + (
+                    f"{last.pressure:g} bar" if last.pressure else "constant volume"
+                )
+                raise InputError(f"is at {state}; use those, or name another run")
+            if self.constant_volume and any(
+                getattr(stage, "pressure", None) is not None for stage in earlier
+            ):
+                raise InputError("has changed the solvent's box; give the end of that stage as the solvent")
+            if max(last.duration, self.duration) < 2 * _BLOCKS * last.save_every:
+                raise InputError("saves too few frames; name another run")
+        if shared.finished and last.duration >= self.duration:
+            return []
+        return [*earlier, last.replace(duration=max(last.duration, self.duration))]
+
+    def trials(
+        self, bench: Bench, probe: "Probe", insertions: int, most: int, per_pose: int
+    ) -> list["Trials"]:
+        """Share out `insertions`, at `most` so many a frame, over blocks of the pure solvent's frames."""
+        from mdfund.analysis import Frames
+        from mdfund.analysis.solvation.trials import Trials, anywhere
+
+        solvent, conformers = self.solvent_run or bench.folder.resolve() / "solvent", bench.solute.xyz[None]
+        if not self.rigid and len(bench.atoms) > 1:
+            conformers = Run(bench.folder / "solute").trajectory("produce").xyz.astype(float)
+            conformers = conformers[:: -(-len(conformers) // _CONFORMERS)]
+        times = Frames(solvent).times
+        places = partial(_within, bench.confinement, self.temperature) if bench.confinement else anywhere
+        per_frame = min(most, -(-insertions // len(times)))
+        return [
+            Trials(
+                probe,
+                conformers,
+                solvent,
+                (block[0], block[-1]),
+                per_frame,
+                per_pose,
+                self.temperature,
+                bench.seed(f"block {n}"),
+                places,
+            )
+            for n, block in enumerate(np.array_split(times, _BLOCKS))
+        ]
+
+    def insert(
+        self, bench: Bench, work: Callable[["Trials"], Sums], blocks: list["Trials"], *more: object
+    ) -> list[Sums]:
+        """Do the blocks on the workers. Each is kept under the name of all that it depends on, and `more`."""
+        solvent = Run(blocks[0].solvent)._manifest
+        shared = self.name, solvent.id, solvent.stages[-1].step, bench.solution._digest(), self.region, more
+        keys = (repr((shared, each.times, each.per_frame, each.seed)).encode() for each in blocks)
+        conformers = blocks[0].conformers.tobytes()
+        paths = [bench.folder / "insertions" / f"{sha256(key + conformers)[:16]}.npz" for key in keys]
+        done = {path: sums for path in paths if (sums := _read(path))}
+        if waiting := [(path, each) for path, each in zip(paths, blocks, strict=True) if path not in done]:
+            bench.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
+            paths[0].parent.mkdir(exist_ok=True)
+            with watching(math.inf) as stop_reason, self.executor(len(waiting), bench.progress) as executor:
+                pending: dict[Future[Sums], Path] = {}
+                while waiting or pending:
+                    if reason := stop_reason():
+                        raise Interrupted(f"{reason} during the insertions; the same command continues them")
+                    if waiting:
+                        path, each = waiting.pop(0)
+                        pending[executor.submit(work, each)] = path
+                    for future in wait(pending, 0 if waiting else 0.2, FIRST_COMPLETED).done:
+                        done[path := pending.pop(future)] = future.result()
+                        _write(path, done[path])
+        return [done[path] for path in paths]
+
+    def inserted(self, blocks: list["Trials"], count: float) -> str:
+        source = (
+            "its fixed structure" if len(blocks[0].conformers) == 1 else "conformers from a run in vacuum"
+        )
+        return (
+            f"The solute was inserted {count:,.0f} times, in {source}, into "
+            f"{TIME.write(blocks[-1].times[1])} of the pure solvent."
+        )
+
+
+def _same(first: float | None, second: float | None) -> bool:
+    return first == second if first is None or second is None else math.isclose(first, second)
+
+
+def _within(
+    region: Confinement, temperature: float, count: int, solvent: Array, box: Array, rng: np.random.Generator
+) -> Array:
+    edges = box.diagonal()
+    return region.origin(solvent[np.array(region.centre)], edges) + region.draw(
+        count, edges, temperature, rng
+    )
+
+
+def _read(path: Path) -> Sums | None:
+    with (
+        suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
+        np.load(path, allow_pickle=False) as file,
+    ):
+        return dict(file)
+    return None
+
+
+def _write(path: Path, sums: Mapping[str, Any]) -> None:
+    np.savez_compressed(packed := io.BytesIO(), **sums)
+    atomic.write(path, packed.getvalue())
