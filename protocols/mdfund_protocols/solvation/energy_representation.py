@@ -23,7 +23,7 @@ class EnergyRepresentation(Inserting):
     the pure solvent. F and F₀ combine the Percus-Yevick and hypernetted-chain closures; F₀ rests on the
     correlations between molecules of the pure solvent. Overlaps count too, so the solute may be large.
 
-    The functional is approximate: expect 2 to 4 kJ/mol from an exact method, which the error leaves out.
+    The functional is approximate: expect up to 6 kJ/mol from an exact method, which the error leaves out.
     The result is also split by species of solvent, and into electrostatic, van der Waals, excluded-volume and
     reorganisation parts.
     """
