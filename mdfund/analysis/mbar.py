@@ -17,13 +17,10 @@ def solve(reduced: Array, counts: ArrayLike, guess: Array | None = None) -> Any:
 
     # Samples may be shifted alike in all states, which keeps the solver's numbers small.
     shifted = reduced - reduced.min(axis=0)
-    return MBAR(
-        shifted,
-        counts,
-        initial_f_k=guess,
-        initialize="zeros" if guess is not None else "BAR",
-        solver_protocol="robust",
-    )
+    # Without overlap it never converges, which callers warn of; its own limit would take minutes to reach.
+    start = {"initialize": "BAR"} if guess is None else {"initial_f_k": guess}
+    solver = ({"method": "adaptive", "tol": 1e-9, "options": {"min_sc_iter": 0}},)
+    return MBAR(shifted, counts, maximum_iterations=100, solver_protocol=solver, **start)
 
 
 def weights(reduced: Array, counts: ArrayLike, free: Array, targets: Array) -> Array:

@@ -57,7 +57,8 @@ def mbar(works: Works) -> tuple[Estimate, Array, Array]:
     solved = multistate.solve(
         np.vstack(works).T, [len(each) for each in works], np.cumsum([0, *bar(works)[1]])
     )
-    found = solved.compute_free_energy_differences()
+    with np.errstate(invalid="ignore"):  # without overlap there is no error
+        found = solved.compute_free_energy_differences()
     estimate = Estimate(float(found["Delta_f"][0, -1]), float(found["dDelta_f"][0, -1]))
     return estimate, np.diff(found["Delta_f"][0]), solved.compute_overlap()["matrix"]
 
