@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-opencl test-install validate lint benchmark
+.PHONY: demo test test-slow test-install validate lint benchmark
 
 demo: .venv/installed
 	$(BIN)/python examples/villin.py runs/demo
@@ -9,8 +9,8 @@ demo: .venv/installed
 test: .venv/installed-dev
 	$(BIN)/pytest -n 2 --dist worksteal
 
-test-opencl: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist worksteal -m 'opencl and not long'
+test-slow: .venv/installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal -m 'slow and not long'
 
 test-install: .venv/installed-dev
 	$(BIN)/pytest -n 2 -m install

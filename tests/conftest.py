@@ -19,7 +19,7 @@ _CHARACTERS = locale.setlocale(locale.LC_CTYPE)
 
 def pytest_itemcollected(item):
     if "opencl" in item.fixturenames or "OpenCL" in item.name:
-        item.add_marker("opencl")
+        item.add_marker("slow")  # its kernels take long to compile
 
 
 @pytest.fixture(autouse=True)

@@ -52,7 +52,7 @@ def test_install_and_run(source, tmp_path):
         call(sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path, cwd=ROOT)
     venv.create(tmp_path / "env", with_pip=True)
     pip, program = tmp_path / "env/bin/pip", tmp_path / "env/bin/mdfund"
-    call(pip, "install", next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"))
+    call(pip, "install", "--no-compile", next(tmp_path.glob("*.whl"), f"git+{ROOT.as_uri()}"))
     installed = {path.name for path in tmp_path.glob("env/lib/*/site-packages/*")}
     assert {"mdfund", "mdfund_plugins", "mdfund_protocols"} <= installed
     assert not {"plugins", "protocols", "tests", "examples"} & installed

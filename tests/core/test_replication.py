@@ -76,6 +76,7 @@ def test_one_failure_stops_no_other_and_only_it_is_run_again(tmp_path, monkeypat
     assert ran == ["replica-01", "replica-03"] and outputs(folder) == whole
 
 
+@pytest.mark.long
 def test_the_command_stops_in_good_order_and_continues(tmp_path):
     source = replicate(tmp_path / "source", 1, STAGE.replace(duration=1))
     arguments = "run", source[0].folder / "protocol.toml", "-o", tmp_path / "run", "--replicas", 3

@@ -18,6 +18,8 @@ from mdfund.workers import Resources
 from mdfund_protocols import Produce, Protocol, ReplicaExchange
 from support import cli, outputs
 
+pytestmark = pytest.mark.slow
+
 ARGON = mdfund.systems.lj_liquid(20, density=0.6, cutoff=0.5)
 TIMES = {"timestep": "5 fs", "log_every": "0.1 ps", "save_every": "0.5 ps", "checkpoint_every": "1 ps"}
 EXCHANGE = ReplicaExchange(

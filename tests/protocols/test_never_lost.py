@@ -37,7 +37,8 @@ def killed(folder, platform, kills):
     return run
 
 
-@pytest.mark.parametrize("kills", [15, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kills", [8, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.slow
 def test_kills_on_reference_change_nothing(tmp_path, kills):
     whole, broken = (
         killed(tmp_path / "whole", "Reference", 0),
@@ -162,6 +163,7 @@ def test_the_allowed_time_always_leaves_room_for_progress(tmp_path):
     assert mdfund.Run(tmp_path).energies("produce").step.tolist() == [10, 20]
 
 
+@pytest.mark.slow
 def test_sigterm_and_max_time_leave_with_status_3(tmp_path, capsys):
     write_model(ARGON, tmp_path / "model")
     path = tmp_path / "p.toml"

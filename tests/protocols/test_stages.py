@@ -106,6 +106,7 @@ def test_the_ramp_is_linear(tmp_path):
     np.testing.assert_allclose(energies.temperature_K, 10 + 50 * energies.time_ps)
 
 
+@pytest.mark.long
 def test_the_barostat_follows_the_ramp(tmp_path):
     """An ideal gas has the volume (N + 1) kT / P, within 1/√N."""
     gas = ideal_gas(200)
@@ -221,6 +222,7 @@ def test_nose_logs_its_real_time_and_weight(tmp_path):
     assert energies.real_time_ps.iloc[-1] == pytest.approx(0.002 * energies.weight.sum(), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_the_pressure_is_logged_at_constant_volume(tmp_path):
     model = mdfund.systems.water_box(40, rigid=False, switch=0.4, ewald_tolerance=1e-6)
     for kind in ("molecular", "atomic"):

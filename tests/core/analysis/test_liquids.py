@@ -14,6 +14,8 @@ from mdfund_protocols import Produce, Protocol
 from support import context, potential, water
 from toys import TRICLINIC, chains, trajectory, wrapped
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.filterwarnings("ignore:::MDAnalysis")
 
 

@@ -33,6 +33,7 @@ def test_a_refusal_has_status_2_and_no_traceback_unless_asked():
     assert "Traceback" in cli("plugins", "gaus", "--traceback").stderr
 
 
+@pytest.mark.slow
 def test_the_standard_protocol_on_an_amber_system_and_again_from_its_saved_file(tmp_path):
     mdfund.export(peptide(), tmp_path, "amber")
     source = ["system.prmtop", "--coordinates", "system.inpcrd", "--set", "cutoff=0.6nm"]

@@ -40,6 +40,7 @@ def test_for_rigid_molecules_the_atomic_and_molecular_pressures_are_equal_at_eve
     assert atomic.bar == pytest.approx(molecular.bar, abs=0.01)
 
 
+@pytest.mark.slow
 def test_terms_obey_the_book_s_identities(data):
     inputs = data / "formats/amber/alanine-dipeptide-explicit"
     model = mdfund.prepare(topology=f"{inputs}.prmtop", coordinates=f"{inputs}.inpcrd", ewald_tolerance=1e-5)
@@ -57,7 +58,8 @@ def test_terms_obey_the_book_s_identities(data):
     assert virial["coulomb"] == pytest.approx(energy["coulomb"], rel=1e-4)
 
 
-@pytest.mark.parametrize("platform", [pytest.param("Reference", marks=pytest.mark.long), "CPU"])
+@pytest.mark.parametrize("platform", ["Reference", "CPU"])
+@pytest.mark.long
 def test_without_a_jump_at_the_cutoff_barostats_feel_the_same_pressure(platform):
     dynamics = start(water(switch=0.4, ewald_tolerance=1e-6), platform)
     before = dynamics.positions()
@@ -86,6 +88,7 @@ def test_a_small_dodecahedron_against_a_direct_sum():
     assert reading.bar == pytest.approx(direct / 3 / reading.volume * 16.6053907, abs=1)
 
 
+@pytest.mark.slow
 def test_a_skewed_box_of_water_gives_the_barostat_s_pressure():
     model = water(cutoff=0.48, switch=0.38, ewald_tolerance=1e-5)
     dynamics = start(model.replace(box=model.box._value + np.tri(3, k=-1) * 0.01), "CPU")

@@ -39,6 +39,7 @@ def tip_numbers(folder):
     return [number for number, _ in tips(History(folder))]
 
 
+@pytest.mark.slow
 def test_a_good_run_passes_by_way_of_a_probe_that_is_run_once(tmp_path, monkeypatch):
     barostat = {"type": "monte-carlo", "interval": 3}  # so that the density soon forgets
     squeezed = {"pressure": 400, "thermostat": "bussi", "barostat": barostat}

@@ -50,6 +50,7 @@ def test_each_fault_fails_its_test(fault, failed):
 
 
 @pytest.mark.parametrize("scheme", ["atom", "group", "shifted", "switched", "reaction-field", "wolf"])
+@pytest.mark.slow
 def test_every_cutoff_passes(scheme):
     for model in (peptide(solvent="vacuum"), water(model="tip4pew")):
         report = check_force(Cutoff(scheme=scheme, radius=0.5, inner=0.3), model)
@@ -57,6 +58,7 @@ def test_every_cutoff_passes(scheme):
 
 
 @pytest.mark.parametrize("name", entries("force"))
+@pytest.mark.slow
 def test_every_installed_force_passes(name):
     chosen = mdfund.plugin("force", name)
     model = peptide() if name in ("ewald", "confinement") else peptide(solvent="droplet", radius=0.9, salt=0)
@@ -64,6 +66,7 @@ def test_every_installed_force_passes(name):
     assert report.passed and report.verdicts["gradient"].passed, report
 
 
+@pytest.mark.slow
 def test_the_command():
     done = cli("validate", "force", "ewald", "--set", "method=classical")
     assert done.returncode == 0 and "needs a periodic box" in done.stdout and "gradient" in done.stdout, done

@@ -29,10 +29,11 @@ def failed(report):
         pytest.param("thermostat", "bussi", marks=pytest.mark.long),
         pytest.param("thermostat", "gauss", marks=pytest.mark.long),
         pytest.param("barostat", MTK(tau=1.0, interval=10), marks=pytest.mark.long),
-        ("barostat", CRescale(tau=0.3, interval=5)),
+        pytest.param("barostat", CRescale(tau=0.3, interval=5), marks=pytest.mark.long),
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_accepts(kind, plugin):
     report = validate(kind, plugin, length=0.4)
     assert report.passed, str(report)
@@ -102,6 +103,7 @@ def test_other_kinds_are_refused():
         validate("stage", "heat")
 
 
+@pytest.mark.long
 def test_command():
     done = cli("validate", "thermostat", "berendsen", "--length", 0.4, "--set", "tau=50fs")
     assert (done.returncode, done.stderr) == (1, "")

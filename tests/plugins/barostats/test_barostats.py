@@ -33,6 +33,7 @@ def volume(dynamics):
     ],
     ids=["mtk", "mtk-one-chain", "c-rescale"],
 )
+@pytest.mark.slow
 def test_volume_distribution_of_an_ideal_gas(barostat, removal):
     """p(V) ∝ V^(g/3) exp(−PV/kT). With five atoms, one more or less in the exponent is plain to see."""
     thermostat = {"type": "bussi", "tau": 0.05}
@@ -70,9 +71,8 @@ def test_berendsen_follows_its_equation():
     np.testing.assert_allclose(series(dynamics, "volume_nm3", 10, 100), exact, rtol=1e-3)
 
 
-@pytest.mark.parametrize(
-    "barostat", [MTK, *(pytest.param(each, marks=pytest.mark.long) for each in (Andersen, CRescale))]
-)
+@pytest.mark.parametrize("barostat", [Andersen, MTK, CRescale])
+@pytest.mark.long
 def test_conserves_with_virtual_sites_a_restraint_and_a_triclinic_box(barostat):
     model = water(model="tip4pew", cutoff=0.48, switch=0.38, ewald_tolerance=1e-5)
     skewed = model.box._value + np.array([[0, 0, 0], [0.01, 0, 0], [0.01, -0.01, 0]])

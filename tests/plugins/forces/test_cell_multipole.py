@@ -17,6 +17,8 @@ from mdfund_plugins.forces import octree, tree_walk
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import outputs, start, water
 
+pytestmark = pytest.mark.slow
+
 
 def droplet():
     return peptide(solvent="droplet", radius=0.9, salt=0)

@@ -99,6 +99,7 @@ def test_respa_takes_the_far_range_seldom_and_still_conserves_energy():
     assert total < 0.15 * kinetic
 
 
+@pytest.mark.slow
 def test_an_abrupt_cutoff_heats_water_and_ewald_does_not():
     def heating(force):
         dynamics = start(force.apply(water()), "CPU", thermostat="none")

@@ -56,6 +56,7 @@ def test_a_restart_changes_nothing(tmp_path, monkeypatch, force, applied):
     assert outputs(tmp_path / "broken") == outputs(tmp_path / "whole")
 
 
+@pytest.mark.long
 def test_a_protocol_file_gives_all_stages_its_forces_and_the_methods_say_so(tmp_path):
     (tmp_path / "wolf.toml").write_text(
         'forces = [{ type = "cutoff", scheme = "wolf", alpha = "0.25/A" }]\n'

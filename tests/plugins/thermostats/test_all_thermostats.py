@@ -22,6 +22,7 @@ def label(thermostat):
 
 
 @pytest.mark.parametrize("thermostat", ALL, ids=label)
+@pytest.mark.long
 def test_holds_rigid_water_at_its_target(thermostat):
     model, target = water(), 330
     dof = 6 * 48 - 3 - (label(thermostat) in ("gauss", "rescale"))

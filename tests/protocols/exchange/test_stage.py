@@ -25,6 +25,7 @@ def exchange(folder, model=ARGON, after=(), platform="Reference", report=False, 
     )
 
 
+@pytest.mark.slow
 def test_every_scheme_gives_the_energies_of_oscillators_and_permutation_moves_most(tmp_path):
     kelvins, leaving = (200, 300, 450, 675), {}
     for scheme in SCHEMES:
@@ -56,6 +57,7 @@ def test_the_double_well_agrees_with_quadrature(tmp_path):
 
 
 @pytest.mark.parametrize("with_pv", [True, False])
+@pytest.mark.slow
 def test_an_ideal_gas_has_its_volume_only_with_the_pv_term(tmp_path, monkeypatch, with_pv):
     if not with_pv:
         monkeypatch.setattr(Driver, "_enthalpy", lambda self, slot: slot.row["potential_kJ_mol"])
@@ -138,6 +140,7 @@ def test_the_results_are_by_temperature_and_the_paths_say_whose_they_are(tmp_pat
 
 
 @pytest.mark.parametrize("method", [{"thermostat": "nose-hoover-chain"}, {"pressure": 100}], ids=str)
+@pytest.mark.slow
 def test_a_broken_run_and_an_extended_one_end_as_a_whole_one(tmp_path, monkeypatch, method):
     method = method | {"log_every": 0.05, "save_every": 0.15, "checkpoint_every": 0.25}
     exchange(tmp_path / "whole", **method)

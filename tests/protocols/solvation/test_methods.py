@@ -15,6 +15,8 @@ from mdfund.store.model_files import write_model
 from mdfund_protocols import BAR, FEP, MBAR, TI, EnergyRepresentation, Widom
 from support import KB, cli
 
+pytestmark = pytest.mark.slow
+
 HERE = {"seed": 1, "platform": "Reference", "workers": 1, "report": False}
 
 

@@ -8,6 +8,8 @@ from charges import peptide
 from mdfund.analysis.solvation.insertion import Probe
 from mdfund.model.solution import dissolve
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize(
     ("settings", "skew", "rigid"),
