@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from mdfund.dynamics.minimize import minimize
     from mdfund.dynamics.pressure import Manometer, pressure
     from mdfund.dynamics.terms import energy
+    from mdfund.model.coordinate import Coordinate
     from mdfund.model.formats.export import export
     from mdfund.model.model import Model
     from mdfund.model.prepare import prepare
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "Coordinate",
     "InputError",
     "Interrupted",
     "Manometer",
@@ -45,6 +47,7 @@ __all__ = [
 
 # Imported on first use, so that `mdfund --help` does not wait for OpenMM.
 _HOMES = {
+    "Coordinate": "model.coordinate",
     "Manometer": "dynamics.pressure",
     "Model": "model.model",
     "Replicas": "store.replicas",
