@@ -101,7 +101,7 @@ class Settings(BaseModel):
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         dumped = self.dump()
         for key, field in type(self).model_fields.items():
-            if (value := getattr(self, key)) != field.default:
+            if (value := getattr(self, key)) != field.get_default(call_default_factory=True):
                 yield key, dumped[key] if isinstance(value, float | Path) else value
 
 

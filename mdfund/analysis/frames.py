@@ -1,6 +1,6 @@
 """The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -191,9 +191,17 @@ class Frames:
     @property
     def energies(self) -> pandas.DataFrame:
         """The rows of the stage's energies.csv from `begin` to `end`, whatever the stride."""
-        if self._source.energies is None:
-            raise InputError(f"{self._source.name} has no energies.csv; give a run folder")
-        rows, (begin, end) = self._source.energies(), self._span
+        return self._rows("energies.csv", self._source.energies)
+
+    @property
+    def series(self) -> pandas.DataFrame:
+        """Likewise those of its series.csv, which has the coordinates that it recorded."""
+        return self._rows("series.csv", self._source.series)
+
+    def _rows(self, name: str, read: Callable[[], pandas.DataFrame] | None) -> pandas.DataFrame:
+        if read is None:
+            raise InputError(f"{self._source.name} has no {name}; give a run folder")
+        rows, (begin, end) = read(), self._span
         rows = rows if begin is None else rows[rows["time_ps"] >= _time("begin", begin)]
         return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
 

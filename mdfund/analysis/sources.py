@@ -37,6 +37,7 @@ class Source:
     settings: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     energies: Callable[[], Any] | None = None
+    series: Callable[[], Any] | None = None
 
 
 @contextmanager
@@ -139,6 +140,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
         settings=record.settings,
         notes=notes,
         energies=lambda: run.energies(stage),
+        series=lambda: run.series(stage),
     )
 
 

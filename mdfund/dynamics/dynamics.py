@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import openmm
@@ -15,7 +16,7 @@ from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.methods import ABRUPT, STAGE_FRACTION, Piston
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform, keeping_locale
-from mdfund.dynamics.pressure import atomic_excess
+from mdfund.dynamics.pressure import Manometer, atomic_excess
 from mdfund.dynamics.surface import FORCE
 from mdfund.model.model import SPEED, Model, fixed_atoms
 from mdfund.units import BAR, G_PER_ML, KB, Array, plain
@@ -100,6 +101,11 @@ class Dynamics:
     def positions(self) -> Array:
         return plain(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
 
+    def structure(self) -> tuple[Array, Array]:
+        """Return the positions and the box."""
+        state = self.context.getState(positions=True)
+        return state.getPositions(asNumpy=True)._value, state.getPeriodicBoxVectors(asNumpy=True)._value
+
     def velocities(self) -> Array:
         return plain(self.context.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
 
@@ -112,6 +118,14 @@ class Dynamics:
         if not molecular:
             pressure += atomic_excess(self.context, self._molecules, self.masses)
         return pressure / BAR
+
+    def virial(self) -> float:
+        """Return Σ r·f between molecules in kJ/mol, with the tail term and without that impulse."""
+        return sum(self._manometer.read().virial.values())
+
+    @cached_property
+    def _manometer(self) -> Manometer:
+        return Manometer(self.context)
 
     def set_temperature(self, temperature: float) -> None:
         """Give the thermostat and the barostat a new set point, in K."""

@@ -1,7 +1,7 @@
 """The step loop that every dynamic stage shares."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 import openmm
@@ -13,6 +13,7 @@ from mdfund.dynamics.recovery import relax
 from mdfund.dynamics.trouble import BlowUp, check_row, doubts, explain
 from mdfund.errors import Interrupted
 from mdfund.job import Job
+from mdfund.model.coordinate import Gauge
 from mdfund.progress import Meter
 from mdfund.store.checkpoint import Checkpoint
 from mdfund.store.output import Output
@@ -42,17 +43,22 @@ class Plan:
     """Whether frames have velocities."""
     forces: tuple[Force, ...] = ()
     """Those that may add readings to the log."""
+    virial: bool = False
+    """Whether the log has the virial."""
+    gauges: Mapping[str, Gauge] = field(default_factory=dict)
+    """The coordinates to record, by the names of their columns."""
+    record: int = _BLOCK
 
     def readings(self, dynamics: Dynamics) -> dict[str, float]:
         """Return the columns that the log has besides the usual ones."""
         found = dynamics.integrator.readings()
         for force in self.forces:
             found |= force.readings(dynamics.context)
-        return found
+        return found | ({"virial_kJ_mol": dynamics.virial()} if self.virial else {})
 
     def next_stop(self, step: int, ramped: bool) -> int:
         tread = max(1, self.steps // _RAMP_TREADS) if ramped else _BLOCK
-        intervals = (self.log, self.save, self.checkpoint, min(tread, _BLOCK), self.steps)
+        intervals = (self.log, self.save, self.checkpoint, self.record, min(tread, _BLOCK), self.steps)
         return min(step + interval - step % interval for interval in intervals)
 
 
@@ -72,6 +78,10 @@ class Walk:
         if dynamics.has_ramped_forces:
             dynamics.context.setParameter(STAGE_FRACTION, step / plan.steps)
         dynamics.step(step - now)
+        if plan.gauges and step % plan.record == 0:
+            xyz, box = dynamics.structure()
+            values = (gauge.read(xyz, box) for gauge in plan.gauges.values())
+            self.output.record([step, step * dynamics.method.timestep, *values])
         if logs := step % plan.log == 0:
             row = self.observe()
             if plan.pressure != "none" and dynamics.has_pressure:
@@ -207,7 +217,9 @@ class Loop:
         self._checkpoint()
 
     def _open(self) -> Checkpoint | None:
-        return self.job.folder.open(self.job.warn, list(self.plan.readings(self.dynamics)))
+        return self.job.folder.open(
+            self.job.warn, list(self.plan.readings(self.dynamics)), list(self.plan.gauges)
+        )
 
 
 def finite(state: openmm.State) -> openmm.State:

@@ -61,10 +61,7 @@ class Manometer:
 
     def __init__(self, context: openmm.Context) -> None:
         self._context, system = context, context.getSystem()
-        if not system.usesPeriodicBoundaryConditions() or fixed_atoms(system):
-            raise InputError("a pressure needs a periodic box, and no fixed atoms")
-        if has_parameter(system, ABRUPT):
-            raise InputError("an abrupt cutoff of charges leaves no sound pressure; choose a smooth scheme")
+        require_pressure(system)
         self._masses = masses(system)
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)
@@ -102,6 +99,14 @@ class Manometer:
             forces = plain(state.getForces(asNumpy=True), FORCE)
             virial["constraints"] = _constraint_virial(system, self._masses, x, v, forces)
         return PressureReading(kinetic, virial, float(box.diagonal().prod()))
+
+
+def require_pressure(system: openmm.System) -> None:
+    """Refuse a system that has no pressure."""
+    if not system.usesPeriodicBoundaryConditions() or fixed_atoms(system):
+        raise InputError("a pressure needs a periodic box, and no fixed atoms")
+    if has_parameter(system, ABRUPT):
+        raise InputError("an abrupt cutoff of charges leaves no sound pressure; choose a smooth scheme")
 
 
 def atomic_excess(context: openmm.Context, molecules: Molecules, masses: Array) -> float:

@@ -1,7 +1,7 @@
 """What dynamics writes: rows, frames and states. They go into a folder, or into a parcel for one."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import openmm
 from openmm import app, unit
@@ -12,7 +12,7 @@ from mdfund.store.model_files import pdb_text
 from mdfund.units import plain
 
 ENERGIES, TRAJECTORY, FINAL = "energies.csv", "trajectory.xtc", "final.xml"
-VELOCITIES, SAVED_ATOMS = "trajectory.trr", "trajectory.pdb"
+VELOCITIES, SAVED_ATOMS, SERIES = "trajectory.trr", "trajectory.pdb", "series.csv"
 COLUMNS = (
     "step",
     "time_ps",
@@ -40,14 +40,19 @@ class Output(ABC):
     def append(self, name: str, content: bytes) -> None:
         """Add to a file."""
 
-    def begin(self) -> None:
-        """Start energies.csv."""
-        self.write(ENERGIES, (",".join(self._columns) + "\n").encode())
+    def begin(self, recorded: Sequence[str] = ()) -> None:
+        """Start energies.csv, and series.csv if it has columns."""
+        self.write(ENERGIES, _line(self._columns))
+        if recorded:
+            self.write(SERIES, _line([*COLUMNS[:2], *recorded]))
 
     def log(self, row: Mapping[str, float]) -> None:
         """Add a row to energies.csv."""
-        cells = (f"{row[column]:.14g}" if column in row else "" for column in self._columns)
-        self.append(ENERGIES, (",".join(cells) + "\n").encode())
+        self.append(ENERGIES, _line(f"{row[key]:.14g}" if key in row else "" for key in self._columns))
+
+    def record(self, values: Iterable[float]) -> None:
+        """Add a row to series.csv."""
+        self.append(SERIES, _line(f"{value:.14g}" for value in values))
 
     def save_frame(
         self, context: openmm.Context, time: float, atoms: list[int] | None = None, velocities: bool = False
@@ -102,6 +107,10 @@ class Parcel(Output):
             output.write(name, content)
         for name, pieces in self._appended.items():
             output.append(name, b"".join(pieces))
+
+
+def _line(cells: Iterable[str]) -> bytes:
+    return (",".join(cells) + "\n").encode()
 
 
 def _wrapped(context: openmm.Context, velocities: bool = False) -> tuple[openmm.State, unit.Quantity | None]:

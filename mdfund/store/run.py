@@ -12,7 +12,7 @@ from mdfund.registry import build
 from mdfund.store import xtc
 from mdfund.store.manifest import Manifest, StageRecord
 from mdfund.store.model_files import read_model, read_topology
-from mdfund.store.output import ENERGIES, TRAJECTORY
+from mdfund.store.output import ENERGIES, SERIES, TRAJECTORY
 from mdfund.store.stage_folder import StageFolder
 from mdfund.units import TIME, Array
 
@@ -44,6 +44,12 @@ class Run:
     def energies(self, stage: str) -> "pandas.DataFrame":
         """Return the stage's energies.csv."""
         return self._folder(stage).energies()
+
+    def series(self, stage: str) -> "pandas.DataFrame":
+        """Return the stage's series.csv: the coordinates that it was told to `record`."""
+        if not ((folder := self._folder(stage)).path / SERIES).exists():
+            raise InputError(f"the stage {stage!r} has no {SERIES}; run one that has coordinates to `record`")
+        return folder.table(SERIES)
 
     def trajectory(self, stage: str) -> "mdtraj.Trajectory":
         """Return the stage's frames, with their times in ps from the start of the stage."""

@@ -13,13 +13,13 @@ from mdfund.model.model import Model
 from mdfund.store import atomic
 from mdfund.store.checkpoint import Checkpoint
 from mdfund.store.model_files import read_xml
-from mdfund.store.output import COLUMNS, ENERGIES, FINAL, TRAJECTORY, VELOCITIES, Output
+from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output
 
 if TYPE_CHECKING:
     import pandas
 
 PATHS = "paths.csv"
-_APPENDED = (ENERGIES, TRAJECTORY, VELOCITIES, PATHS)
+_APPENDED = (ENERGIES, TRAJECTORY, VELOCITIES, SERIES, PATHS)
 
 
 class StageFolder(Output):
@@ -38,11 +38,13 @@ class StageFolder(Output):
         """Where the output is that stands for the stage: here, or in the first of its states."""
         return self.state(0) if (self.path / PATHS).exists() else self
 
-    def open(self, warn: Callable[[str], None], extra_columns: Sequence[str] = ()) -> Checkpoint | None:
-        """Rewind, or else begin energies.csv."""
+    def open(
+        self, warn: Callable[[str], None], extra_columns: Sequence[str] = (), recorded: Sequence[str] = ()
+    ) -> Checkpoint | None:
+        """Rewind, or else begin the tables."""
         self._columns = (*COLUMNS, *extra_columns)
         if not (checkpoint := self.rewind(warn)):
-            self.begin()
+            self.begin(recorded)
         return checkpoint
 
     def rewind(self, warn: Callable[[str], None]) -> Checkpoint | None:
@@ -134,9 +136,12 @@ class StageFolder(Output):
         )
 
     def energies(self) -> "pandas.DataFrame":
-        """Return the whole rows of energies.csv; a running or killed stage may have begun one more."""
+        return self.table(ENERGIES)
+
+    def table(self, name: str) -> "pandas.DataFrame":
+        """Return the whole rows of a file; a running or killed stage may have begun one more."""
         import pandas
 
-        text = (self.path / ENERGIES).read_bytes()
+        text = (self.path / name).read_bytes()
         types = dict.fromkeys(COLUMNS, float) | {"step": int}
         return pandas.read_csv(io.BytesIO(text[: text.rfind(b"\n") + 1]), dtype=types)

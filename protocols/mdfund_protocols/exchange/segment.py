@@ -75,7 +75,7 @@ def run(key: str, segment: Segment, packed_setup: bytes | None) -> Outcome | Non
         dynamics.take_over(start.snapshot, segment.temperature, seed)
     parcel = Parcel(list(setup.plan.readings(dynamics)))
     if not start:
-        parcel.begin()
+        parcel.begin(list(setup.plan.gauges))
         if setup.plan.atoms:
             parcel.save_topology(setup.model, setup.plan.atoms)
     walk = Walk(dynamics, setup.plan, parcel, start.row if start else dynamics.observe())

@@ -11,15 +11,18 @@ from mdfund.dynamics.assembly import assemble, bare_context, check_cutoff
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.loop import Loop, Plan
 from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.pressure import require_pressure
 from mdfund.dynamics.trouble import refuse_clashes
 from mdfund.errors import InputError, located
+from mdfund.model.coordinate import Coordinate, Gauge
 from mdfund.model.selection import Selection
 from mdfund.units import TIME, Time
 from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
 ROOM_TEMPERATURE = 300.0
-_ROW_BYTES, _XTC_BYTES, _TRR_BYTES = 150, 4, 24  # a row of the log, and an atom in a frame
+_ROW_BYTES, _CELL_BYTES = 150, 16  # in the log, and in the series
+_XTC_BYTES, _TRR_BYTES = 4, 24  # an atom in a frame
 
 # The usual interval in ps, and how many of them even a short stage should have.
 _INTERVALS = {"log_every": (1.0, 20), "save_every": (10.0, 10), "checkpoint_every": (100.0, 5)}
@@ -48,10 +51,18 @@ class DynamicStage(Stage, Method):
     """Time between checkpoints: 100 ps, or less in a short stage."""
     log_pressure: Literal["molecular", "atomic", "none"] = "molecular"
     """The pressure in energies.csv. It costs three force evaluations a row."""
+    log_virial: bool = False
+    """Whether energies.csv has Σ r·f between molecules, as `mdfund.pressure` finds it. That is slow."""
+    record: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], Coordinate] = Field(default_factory=dict)
+    """Coordinates to write to series.csv, such as { end_to_end = { between = ["resid 0", "resid 4"] } }."""
+    record_every: Interval | None = None
+    """Time between rows of series.csv: every step unless given."""
 
     @model_validator(mode="after")
     def _check_whole_steps(self) -> Self:
-        self.require_whole_steps("duration", *_INTERVALS)
+        self.require_whole_steps("duration", "record_every", *_INTERVALS)
+        if self.record_every and not self.record:
+            raise InputError("record_every: there is nothing to record; give coordinates as `record`")
         return self
 
     def require_whole_steps(self, *keys: str) -> None:
@@ -98,6 +109,10 @@ class DynamicStage(Stage, Method):
         assemble(model, self, seed=1)
         check_cutoff(model, may_shrink=self.barostat.holds_pressure)
         self._saved_atoms(model)
+        self._gauges(model)
+        if self.log_virial:
+            with located("log_virial"):
+                require_pressure(model.system)
 
     def remarks(self, model: Model) -> list[str]:
         if model.velocities is None or self.velocities != "keep":
@@ -108,13 +123,25 @@ class DynamicStage(Stage, Method):
         with located("save_atoms"):
             return None if self.save_atoms is None else model.select(self.save_atoms)
 
+    def _gauges(self, model: Model) -> dict[str, Gauge]:
+        with located("record"):
+            return {f"{name}_nm": Gauge(coordinate, model) for name, coordinate in self.record.items()}
+
+    @property
+    def _record_steps(self) -> int:
+        return (
+            self.steps_in(self.record_every or self.timestep) if self.record else self.steps_in(self.duration)
+        )
+
     def extends(self, key: str, recorded: Any) -> bool:
         ramps = any(force.ramps() for force in self.forces)  # a longer ramp is another ramp
         return key == "duration" and self.duration > TIME.read(recorded) and not ramps
 
     def size(self, atoms: int) -> tuple[int, int]:
         steps = self.steps_in(self.duration)
-        return steps, 4 * super().size(atoms)[1] + _ROW_BYTES * (steps // self.steps_in(self.log_every))
+        tables = _ROW_BYTES * (steps // self.steps_in(self.log_every))
+        tables += _CELL_BYTES * (1 + len(self.record)) * (steps // self._record_steps)
+        return steps, 4 * super().size(atoms)[1] + tables
 
     def trajectory_size(self, model: Model) -> int:
         atoms = len(self._saved_atoms(model) or model.xyz)
@@ -139,6 +166,9 @@ class DynamicStage(Stage, Method):
             atoms=self._saved_atoms(job.model),
             velocities=self.save_velocities,
             forces=self.forces,
+            virial=self.log_virial,
+            gauges=self._gauges(job.model),
+            record=self._record_steps,
         )
 
     def refuse_clashes(self, job: Job) -> None:
