@@ -11,9 +11,15 @@ from pathlib import Path
 from rich import progress as bars
 from rich.console import Console
 
+from mdfund.errors import worded
+
 _LINE_EVERY = 30.0  # seconds between plain lines
 _LONGEST_NOTE = 330
 _READINGS = {"temperature_K": "{:.1f} K", "density_g_ml": "{:.4f} g/ml"}
+
+
+def report_again(folder: Path) -> str:
+    return f"try again with: mdfund report {shlex.quote(str(folder))}"
 
 
 class Progress:
@@ -36,16 +42,13 @@ class Progress:
         self._errors.print(f"warning: {text}", style="yellow")
 
     @contextmanager
-    def reporting(self, folder: Path) -> Iterator[None]:
+    def reporting(self, remedy: str) -> Iterator[None]:
         """Whatever goes wrong with the report that is written inside, the run must not pay for it."""
         self.say("Writing the report ...")
         try:
             yield
         except Exception as error:
-            self.warn(
-                f"the report could not be written ({type(error).__name__}: {error}). The run is not "
-                f"affected; try again with: mdfund report {shlex.quote(str(folder))}"
-            )
+            self.warn(f"the report could not be written ({worded(error)}). The run is not affected; {remedy}")
 
     @contextmanager
     def meter(self, label: str, first: int, last: int, timestep: float = 0.0) -> Iterator["Meter"]:

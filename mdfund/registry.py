@@ -30,6 +30,7 @@ class Plugin(Settings):
     """Where it was published."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # A subclass is another method, and a run folder must not take it for its parent.
         if "name" not in vars(cls):
             cls.name = cls.__name__

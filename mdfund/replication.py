@@ -9,7 +9,7 @@ from mdfund.errors import InputError, Interrupted, RunError
 from mdfund.job import BaseProtocol
 from mdfund.model.model import Model
 from mdfund.model.settings import ModelSettings
-from mdfund.progress import Progress
+from mdfund.progress import Progress, report_again
 from mdfund.store import manifest, provenance
 from mdfund.store.lock import locked
 from mdfund.store.manifest import REPLICAS
@@ -98,6 +98,6 @@ def _start(source: Model | ModelSettings, progress: Progress) -> Model:
 def _report(folder: Path, progress: Progress) -> None:
     from mdfund.report.comparison import Comparison  # matplotlib is slow to import
 
-    with progress.reporting(folder):
+    with progress.reporting(report_again(folder)):
         (comparison := Comparison(folder)).publish()
         progress.say("\n".join(comparison.summary()))

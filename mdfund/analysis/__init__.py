@@ -10,6 +10,7 @@ from mdfund.analysis.frames import Frames
 from mdfund.analysis.ladder import Ladder
 from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.modes import Modes
+from mdfund.analysis.phases.equation import EquationOfState
 from mdfund.analysis.radial import coordination, gamma, rdf
 from mdfund.analysis.result import Result
 from mdfund.analysis.series import autocorrelation, band_filter, spectrum
@@ -21,14 +22,17 @@ from mdfund.analysis.surface_area import sasa
 from mdfund.analysis.temperatures import temperature
 from mdfund.analysis.torsions import dihedrals, ramachandran
 from mdfund.analysis.transport import diffusion, green_kubo, msd
+from mdfund.analysis.umbrella import Profile
 from mdfund.analysis.vibrations import find_normal_modes, normal_modes, overlap
 from mdfund.analysis.water import pair_energy, water_angles
 
 __all__ = [
+    "EquationOfState",
     "Estimate",
     "Frames",
     "Ladder",
     "Modes",
+    "Profile",
     "Result",
     "Solvation",
     "autocorrelation",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdfund.analysis import mbar
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.result import Column, Result
+from mdfund.analysis.statistics import jackknife
 from mdfund.errors import InputError, located
 from mdfund.store import paths
 from mdfund.store.run import Run
@@ -127,12 +128,12 @@ class Ladder:
         columns = (
             Column("temperature_K", "Temperature (K)", wanted),
             Column("mean", label, mean),
-            Column("error", label, np.std(without, axis=0) * (_BLOCKS - 1) ** 0.5, "error"),
+            Column("error", label, jackknife(without), "error"),
         )
         notes = [f"One sample in {stride} was used."] if stride > 1 else []
         if (trips := self.round_trips.sum()) < len(self.states):
             notes.append(f"Warning: with only {trips} round trips, the error is likely too small.")
-        if (least := self.overlaps.min()) < 0.03:
+        if (least := self.overlaps.min()) < mbar.LEAST_OVERLAP:
             notes.append(
                 f"Warning: two neighbours overlap by only {least:.1%}, so values between are unsound."
             )

@@ -80,6 +80,12 @@ def across(values: ArrayLike) -> Estimate:
     )
 
 
+def jackknife(without: ArrayLike) -> Array:
+    """Return the standard error of a result, from what it becomes when each block in turn is left out."""
+    values = np.asarray(without, float)
+    return np.asarray(values.std(axis=0) * (len(values) - 1) ** 0.5)
+
+
 def equilibrated_from(series: ArrayLike) -> int:
     """Return the index from which a series is steady: the start that leaves the most independent samples.
 

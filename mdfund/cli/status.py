@@ -8,11 +8,13 @@ from typer import Argument
 
 def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
     """Show where a run stands, or each of a folder of replicas."""
+    from mdfund.store.calculation import RESULT, Calculation
     from mdfund.store.manifest import CALCULATION, FILE, REPLICAS
     from mdfund.store.replicas import Replicas
 
     if (folder / CALCULATION).exists():
-        print(f"{folder}: a free energy{', with its result.json' * (folder / 'result.json').exists()}")
+        result = f", with its {RESULT}" if (folder / RESULT).exists() else ""
+        print(f"{folder}: a {Calculation.read(folder).kind}{result}")
         for path in sorted(folder.glob(f"*/{FILE}")):
             _show(path.parent)
         return None

@@ -57,5 +57,6 @@ def wrap(points: Array, box: Array) -> Array:
 
 
 def nearest_image(apart: Array, box: Array) -> Array:
-    """Return the shortest of the periodic images of a difference vector, as OpenMM finds it."""
-    return np.array(wrap(apart[None] + box.diagonal() / 2, box)[0] - box.diagonal() / 2)
+    """Return the shortest periodic image of a difference vector, or of each row, as OpenMM finds it."""
+    middle = box.diagonal() / 2
+    return np.asarray(wrap(np.atleast_2d(apart) + middle, box) - middle).reshape(apart.shape)

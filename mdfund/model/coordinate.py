@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 from scipy import sparse
 
 from mdfund.errors import InputError, located, unknown
-from mdfund.model.box import wrap
+from mdfund.model.box import nearest_image
 from mdfund.model.model import Model, constraints
 from mdfund.model.selection import Selection
 from mdfund.settings import Settings
@@ -86,7 +86,7 @@ class Gauge:
                     for atoms, weights in zip(self.groups, self.weights, strict=True)
                 ]
             )
-            apart, *line = _shortest(centres[1:] - centres[0], box)
+            apart, *line = nearest_image(centres[1:] - centres[0], box)
         else:
             origin, *ends = (w @ xyz[atoms] for atoms, w in zip(self.groups, self.weights, strict=True))
             apart, *line = np.array(ends) - origin
@@ -109,12 +109,8 @@ class Gauge:
         )
         middles = np.stack([np.bincount(places, axis) / counts for axis in xyz[atoms].T], axis=1)
         shifts, apart = np.zeros((self._molecule_of.max() + 1, 3)), middles - middles[0]
-        shifts[molecules] = np.round((_shortest(apart, box) - apart) @ np.linalg.inv(box)) @ box
+        shifts[molecules] = np.round((nearest_image(apart, box) - apart) @ np.linalg.inv(box)) @ box
         return shifts
-
-
-def _shortest(vectors: Array, box: Array) -> Array:
-    return np.asarray(wrap(vectors + box.diagonal() / 2, box) - box.diagonal() / 2)
 
 
 def _molecules(model: Model) -> np.ndarray:

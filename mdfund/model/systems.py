@@ -49,6 +49,7 @@ def lj_crystal(
     density: float = 1.0,
     cutoff: "QuantityLike | None" = None,
     switch: "QuantityLike | None" = None,
+    tail: bool | None = None,
 ) -> Model:
     """Return a perfect fcc crystal of 4·cells³ argon atoms. The other arguments are those of `lj_liquid`."""
     _check_count("cells", cells)
@@ -56,7 +57,7 @@ def lj_crystal(
     corners = np.array(list(product(range(cells), repeat=3)))
     basis = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2
     sites = (corners[:, None] + basis + 0.25).reshape(-1, 3)
-    return _argon(sites * edge / cells, edge, cutoff, switch)
+    return _argon(sites * edge / cells, edge, cutoff, switch, tail)
 
 
 def lj_liquid(
@@ -65,18 +66,20 @@ def lj_liquid(
     cutoff: "QuantityLike | None" = None,
     switch: "QuantityLike | None" = None,
     seed: int = 0,
+    tail: bool | None = None,
 ) -> Model:
     """Return `n` argon atoms in a cube at the reduced density N σ³/V: disordered, but without overlaps.
 
     The cutoff is 3 σ, or less in a small box. It is a plain one with the tail correction, unless `switch`
     gives the distance from which the potential goes smoothly to zero; then there is no tail correction.
+    `tail` overrules that. With both, the correction makes up for the switch too, which suits a crystal.
     """
     _check_count("n", n)
     edge = _argon_edge(n, density)
     # Random spheres jam when they fill 64% of space, so a dense liquid gets smaller ones.
     diameter = SIGMA * min(1.05, (0.58 * 6 / np.pi / density) ** (1 / 3))
     points = np.random.default_rng(seed).uniform(0, edge, (n, 3))
-    return _argon(_push_apart(points, edge, diameter), edge, cutoff, switch)
+    return _argon(_push_apart(points, edge, diameter), edge, cutoff, switch, tail)
 
 
 def water_box(
@@ -195,7 +198,13 @@ def _argon_edge(n: int, density: float) -> float:
     return float(SIGMA * (n / density) ** (1 / 3))
 
 
-def _argon(points: Array, edge: float, cutoff: "QuantityLike | None", switch: "QuantityLike | None") -> Model:
+def _argon(
+    points: Array,
+    edge: float,
+    cutoff: "QuantityLike | None",
+    switch: "QuantityLike | None",
+    tail: bool | None,
+) -> Model:
     topology, system = _atoms(len(points), MASS)
     topology.setUnitCellDimensions([edge] * 3)
     system.setDefaultPeriodicBoxVectors(*topology.getPeriodicBoxVectors())
@@ -204,6 +213,7 @@ def _argon(points: Array, edge: float, cutoff: "QuantityLike | None", switch: "Q
     for _ in points:
         pairs.addParticle(0, SIGMA, EPSILON)
     _set_cutoff(pairs, edge, 3 * SIGMA, cutoff, switch)
+    pairs.setUseDispersionCorrection(switch is None if tail is None else tail)
     system.addForce(pairs)
     system.addForce(openmm.CMMotionRemover())
     return Model(topology, system, points)

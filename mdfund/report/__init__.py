@@ -7,13 +7,14 @@ if TYPE_CHECKING:
     from mdfund.report.indicators import verdicts
     from mdfund.report.output import save
     from mdfund.report.page import write
+    from mdfund.report.phases import phase_diagram
     from mdfund.report.plots import COLOURS, figure, plot, style
 
-__all__ = ["COLOURS", "figure", "plot", "save", "style", "verdicts", "write"]
+__all__ = ["COLOURS", "figure", "phase_diagram", "plot", "save", "style", "verdicts", "write"]
 
 # Imported on first use, so that nobody waits for matplotlib who draws nothing.
 _HOMES = dict.fromkeys(("COLOURS", "figure", "plot", "style"), "plots")
-_HOMES |= {"save": "output", "verdicts": "indicators", "write": "page"}
+_HOMES |= {"phase_diagram": "phases", "save": "output", "verdicts": "indicators", "write": "page"}
 
 
 def __getattr__(name: str) -> Any:

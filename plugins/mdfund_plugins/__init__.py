@@ -20,6 +20,7 @@ from mdfund_plugins.forces.lj_wall import LJWall
 from mdfund_plugins.forces.position_restraint import PositionRestraint
 from mdfund_plugins.forces.soft_core import SoftCore
 from mdfund_plugins.forces.sums import ewald_sum, lennard_jones_sum
+from mdfund_plugins.forces.umbrella import Umbrella
 from mdfund_plugins.integrators.euler import Euler
 from mdfund_plugins.integrators.respa import Respa
 from mdfund_plugins.integrators.symplectic_euler import SymplecticEuler
@@ -73,6 +74,7 @@ __all__ = [
     "SoftCore",
     "SteepestDescent",
     "SymplecticEuler",
+    "Umbrella",
     "VelocityVerlet",
     "ewald_sum",
     "lennard_jones_sum",

@@ -1,5 +1,6 @@
 """Stages, and the protocols that are built from them."""
 
+from mdfund_protocols.phases.diagram import PhaseDiagram
 from mdfund_protocols.precise_minimum import PreciseMinimum
 from mdfund_protocols.protocol import Protocol, StagedProtocol
 from mdfund_protocols.solvation.alchemical import BAR, FEP, MBAR, TI
@@ -15,6 +16,7 @@ from mdfund_protocols.stages.produce import Produce
 from mdfund_protocols.stages.quench import Quench
 from mdfund_protocols.stages.replica_exchange import ReplicaExchange
 from mdfund_protocols.standard import Standard
+from mdfund_protocols.umbrella import UmbrellaSampling
 
 __all__ = [
     "BAR",
@@ -27,6 +29,7 @@ __all__ = [
     "Equilibrate",
     "Heat",
     "Minimize",
+    "PhaseDiagram",
     "PreciseMinimum",
     "Produce",
     "Protocol",
@@ -34,6 +37,7 @@ __all__ = [
     "ReplicaExchange",
     "StagedProtocol",
     "Standard",
+    "UmbrellaSampling",
     "Widom",
     "solvation_profile",
 ]

@@ -18,7 +18,7 @@ from mdfund.dynamics.platform import Hardware
 from mdfund.errors import InputError, Interrupted, RunError, located
 from mdfund.model.box import is_triclinic
 from mdfund.model.settings import ModelSettings
-from mdfund.progress import Progress
+from mdfund.progress import Progress, report_again
 from mdfund.stopping import watching
 from mdfund.store import atomic, manifest, provenance
 from mdfund.store.lock import locked
@@ -247,7 +247,7 @@ class Runner:
     def _report(self) -> None:
         if not self.protocol.report:
             return
-        with self.progress.reporting(self.folder):
+        with self.progress.reporting(report_again(self.folder)):
             # Here, because matplotlib is slow to import.
             from mdfund.report.history import History, Live
             from mdfund.report.indicators import Assessment

@@ -60,7 +60,7 @@ def mbar(works: Works) -> tuple[Estimate, Array, Array]:
     with np.errstate(invalid="ignore"):  # without overlap there is no error
         found = solved.compute_free_energy_differences()
     estimate = Estimate(float(found["Delta_f"][0, -1]), float(found["dDelta_f"][0, -1]))
-    return estimate, np.diff(found["Delta_f"][0]), solved.compute_overlap()["matrix"]
+    return estimate, np.diff(found["Delta_f"][0]), multistate.overlap(solved)
 
 
 def ti(couplings: Array, slopes: Sequence[Array]) -> tuple[Estimate, Array]:

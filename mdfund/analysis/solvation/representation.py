@@ -13,7 +13,7 @@ from mdfund.analysis.solvation.functional import KCAL, Distributions, bin_edges
 from mdfund.analysis.solvation.insertion import Probe
 from mdfund.analysis.solvation.solvation import Solvation
 from mdfund.analysis.solvation.trials import Trials, each_frame
-from mdfund.analysis.statistics import Estimate, effective_samples, mean
+from mdfund.analysis.statistics import Estimate, effective_samples, jackknife, mean
 from mdfund.units import KB, Array
 
 _BLOCKS = 10  # of the solution
@@ -187,9 +187,7 @@ class Representation:
 
 
 def _jackknife(without: Callable[[int], dict[tuple[str, str], float]], blocks: int) -> Array:
-    return np.asarray(
-        np.std([list(without(block).values()) for block in range(blocks)], axis=0) * (blocks - 1) ** 0.5
-    )
+    return jackknife([list(without(block).values()) for block in range(blocks)])
 
 
 def _doubts(figures: dict[str, float]) -> Iterator[str]:

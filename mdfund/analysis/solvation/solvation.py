@@ -13,9 +13,8 @@ from mdfund.analysis.result import Result
 from mdfund.analysis.solvation.functional import KCAL
 from mdfund.analysis.statistics import Estimate
 from mdfund.errors import InputError
+from mdfund.store.calculation import RESULT
 from mdfund.units import KB
-
-FILE = "result.json"
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +59,7 @@ class Solvation:
             )
 
         try:
-            saved = json.loads((path := Path(folder) / FILE).read_bytes())
+            saved = json.loads((path := Path(folder) / RESULT).read_bytes())
             parts = {
                 h: {name: estimate(each) for name, each in its.items()} for h, its in saved["parts"].items()
             }

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas
 
+from mdfund.analysis.mbar import LEAST_OVERLAP
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.solvation import estimators
 from mdfund.analysis.solvation.solvation import Solvation
 from mdfund.analysis.statistics import Estimate, effective_samples, mean
 from mdfund.units import KB, Array
 
-_LEAST_OVERLAP = 0.03  # Klimovich, Shirts and Mobley, J. Comput. Aided Mol. Des. 29, 397 (2015)
 _FEWEST = 30  # independent samples in a window
 _FRACTIONS = np.linspace(0.2, 1, 9)
 _COUPLING = "Coupling (core to 1, charges to 2)"
@@ -92,11 +92,11 @@ class Windows:
                 f"A window has at most {fewest} independent samples, so the error is too small; run for "
                 "longer."
             )
-        if overlaps.min() < _LEAST_OVERLAP:
+        if overlaps.min() < LEAST_OVERLAP:
             low, high = self.couplings[overlaps.argmin() :][:2]
             yield (
-                f"The windows at {low:g} and {high:g} overlap by only {overlaps.min():.3f}; put another "
-                "between."
+                f"The windows at {low:g} and {high:g} overlap by only {overlaps.min():.3f}; in a new folder, "
+                "put another between."
             )
         first, second = (self.estimate(method, half)[0] for half in ((0, 0.5), (0.5, 1)))
         if _differ(first, second):

@@ -8,7 +8,6 @@ from mdfund.contracts import Model
 from mdfund.errors import InputError
 from mdfund.model.pairs import Pairs
 from mdfund.model.solution import pair_force
-from mdfund.store.run import Run
 from mdfund_plugins import SoftCore
 from mdfund_protocols.solvation.base import SolvationProtocol
 from mdfund_protocols.solvation.bench import Bench
@@ -53,10 +52,7 @@ class Alchemical(SolvationProtocol):
         return runs
 
     def forecast(self, bench: Bench) -> tuple[Runs, str]:
-        start = bench.solution
-        if ((begun := bench.folder / "window-00") / "model").exists():
-            start = Run(begun).model()
-        windows = self._windows(bench, start)
+        windows = self._windows(bench, bench.stored("window-00") or bench.solution)
         words = f"There are {len(windows)} windows like that one, which run side by side."
         return {**self._start(bench), "window-00": windows["window-00"]}, words
 

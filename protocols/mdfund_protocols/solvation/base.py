@@ -1,25 +1,18 @@
 """What all methods for the free energy of solvation share: their settings, and how they end."""
 
-import math
-import time
 from abc import abstractmethod
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
-from pydantic import Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
-from mdfund.batch import Runs
-from mdfund.contracts import BaseProtocol, Model
+from mdfund.contracts import Model
 from mdfund.errors import InputError
-from mdfund.model.settings import ModelSettings
 from mdfund.progress import Progress
-from mdfund.settings import absolute
-from mdfund.stopping import obeying, watching
-from mdfund.store import atomic
-from mdfund.store.lock import locked
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
+from mdfund_protocols.calculation import CalculationProtocol, ModelOrFolder
 from mdfund_protocols.solvation.bench import Bench
 from mdfund_protocols.solvation.methods import methods
 
@@ -27,15 +20,7 @@ if TYPE_CHECKING:
     from mdfund.analysis import Solvation
 
 
-def _model_or_folder(given: Any) -> Model | Path | None:
-    if isinstance(given, str | Path):
-        return absolute(given)
-    if given is not None and not isinstance(given, Model):
-        raise InputError("must be a Model, or the folder of a prepared model or of a finished stage")
-    return given
-
-
-class SolvationProtocol(BaseProtocol):
+class SolvationProtocol(CalculationProtocol[Bench, "Solvation"]):
     """Takes one neutral molecule to its free energy of solvation, at infinite dilution."""
 
     ensemble = "isothermal-isobaric (NPT), or canonical (NVT) at constant volume"
@@ -54,9 +39,7 @@ class SolvationProtocol(BaseProtocol):
     """The pressure."""
     constant_volume: bool = False
     """Keep the solvent's box, as a slab needs, instead of the pressure."""
-    solvent: Annotated[
-        Any, PlainValidator(_model_or_folder), PlainSerializer(lambda each: each and str(each))
-    ] = None
+    solvent: ModelOrFolder = None
     """A Model in a box, or the folder of a prepared one or of a finished stage. By default TIP3P water."""
     molecules: Annotated[int, Field(ge=20)] | None = None
     """The number of the default waters: 300, doubled until the solute fits."""
@@ -82,49 +65,19 @@ class SolvationProtocol(BaseProtocol):
         return None
 
     @abstractmethod
-    def forecast(self, bench: Bench) -> tuple[Runs, str]:
-        """Return runs whose dry run shows the cost, and a sentence on how they add up."""
-
-    @abstractmethod
     def compute(self, bench: Bench) -> tuple["Solvation", str]:
         """Return the result, and the sentences of a methods section that are this method's own."""
 
-    def run(self, model: Model | ModelSettings, folder: str | Path, *, quiet: bool = False) -> "Solvation":
-        """Solvate `model`, the solute. The same call continues, and one with a longer duration extends."""
-        from mdfund.analysis.solvation.solvation import FILE
+    def bench(self, model: Model, folder: Path, progress: Progress) -> Bench:
+        return Bench(self, model, folder, progress)
 
-        deadline, progress = time.monotonic() + (self.max_time or math.inf), Progress(quiet)
-        self.check_cluster()
-        bench = Bench(self, model, Path(folder), progress)
-        for name, (protocol, start) in self.forecast(bench)[0].items():
-            self.as_submitted(protocol).check(start, bench.folder / name)
-        with locked(bench.folder), watching(deadline) as stop_reason, obeying(stop_reason):
-            bench.record()
-            found, words = self.compute(bench)
-            figures = {**found.figures, "duration_ps": self.duration}
-            found = replace(found, figures=figures, warnings=[*found.warnings, *bench.doubts()])
-            atomic.write(bench.folder / FILE, found.to_json())
-        if self.report:
-            from mdfund.report.solvation import publish
+    def calculate(self, bench: Bench) -> tuple["Solvation", str]:
+        found, words = self.compute(bench)
+        figures = {**found.figures, "duration_ps": self.duration}
+        found = replace(found, figures=figures, warnings=[*found.warnings, *bench.doubts()])
+        return found, f"{methods(bench)} {words}"
 
-            with progress.reporting(bench.folder):
-                publish(found, bench.folder, f"{methods(bench)} {words}", self.reference)
-        progress.say(
-            f"{found!r}\nThe results are in {bench.folder}: {FILE}{' and report.html' * self.report}."
-        )
-        for warning in found.warnings:
-            progress.warn(warning)
-        return found
+    def publish(self, found: "Solvation", folder: Path, methods: str) -> None:
+        from mdfund.report.calculation import publish_solvation
 
-    def dry_run(self, model: Model | ModelSettings, folder: str | Path) -> None:
-        bench = Bench(self, model, Path(folder), progress := Progress())
-        runs, words = self.forecast(bench)
-        for name, (protocol, start) in runs.items():
-            progress.say(f"{name}:")
-            self.as_submitted(protocol).dry_run(start, bench.folder / name)
-        progress.say(words)
-
-    def replicate(
-        self, model: Model | ModelSettings, folder: str | Path, count: int, *, quiet: bool = False
-    ) -> Any:
-        raise InputError("a free energy has no replicas; run it into other folders with other seeds")
+        publish_solvation(found, folder, methods, self.reference)

@@ -1,7 +1,5 @@
 """The models, times and runs of one calculation of a free energy of solvation."""
 
-import secrets
-import zlib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -9,22 +7,14 @@ from typing import TYPE_CHECKING, Any
 from scipy.spatial.distance import pdist
 
 import mdfund
-from mdfund.batch import Runs, run_all
 from mdfund.contracts import Force, Model, Stage
-from mdfund.dynamics.dynamics import derive_seed
-from mdfund.dynamics.platform import Hardware
 from mdfund.errors import InputError, located
 from mdfund.model.pairs import Pairs
-from mdfund.model.prepare import build
-from mdfund.model.settings import ModelSettings
 from mdfund.model.solution import dissolve, pair_force
 from mdfund.progress import Progress
-from mdfund.store import manifest
-from mdfund.store.calculation import Calculation
 from mdfund.store.model_files import read_model, write_model
-from mdfund.store.run import Run
 from mdfund_plugins import Confinement, HydrogenMass, Langevin, SoftCore
-from mdfund_protocols.protocol import Protocol
+from mdfund_protocols import calculation
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
@@ -38,17 +28,16 @@ _FEWEST_SAMPLES = 20
 _HEAVY_FROM = 0.0025  # ps
 
 
-class Bench:
+class Bench(calculation.Bench):
     """Making one checks the inputs and writes nothing."""
 
     def __init__(
-        self, settings: "SolvationProtocol", source: Model | ModelSettings, folder: Path, progress: Progress
+        self, settings: "SolvationProtocol", solute: Model, folder: Path, progress: Progress
     ) -> None:
-        self.settings, self.folder, self.progress = settings, folder, progress
-        solute = build(source) if isinstance(source, ModelSettings) else source
         with located("the solute"):
-            self.solute = _checked_solute(solute)
-        self.index = self._index()
+            self.settings, self.solute = settings, _checked_solute(solute)
+        super().__init__(settings, "free energy", self.solute, folder, progress)
+        self._choose_times()
         self.heavy_hydrogens = settings.timestep > _HEAVY_FROM and len(self.solute.xyz) > 1
         if self.heavy_hydrogens:
             self.solute = HydrogenMass().apply(self.solute)
@@ -72,43 +61,19 @@ class Bench:
             with located("region"):
                 self.confinement.apply(self.solution)
 
-    def _index(self) -> Calculation:
-        settings, folder, digest = self.settings, self.folder, self.solute._digest()
-        if any((folder / name).exists() for name in (manifest.FILE, manifest.REPLICAS)):
-            raise InputError(f"{folder} holds a run; choose another folder for the free energy")
-        steps = settings.duration / settings.timestep
-        choices = {
-            "equilibration": self.whole_steps(min(100, max(1, settings.duration / 5))),
-            "sample_every": self.whole_steps(
-                min(0.2, int(steps / (2 * _FEWEST_SAMPLES)) * settings.timestep)
-            ),
-        }
-        index = Calculation(
-            seed=secrets.randbelow(2**31) if settings.seed is None else settings.seed, subject=digest
+    def _choose_times(self) -> None:
+        duration, step = self.settings.duration, self.settings.timestep
+        self.choose(
+            equilibration=self.whole_steps(min(100, max(1, duration / 5))),
+            sample_every=self.whole_steps(min(0.2, int(duration / step / (2 * _FEWEST_SAMPLES)) * step)),
         )
-        if (folder / Calculation.file).exists():
-            index = Calculation.read(folder)
-            if index.subject != digest or settings.seed not in (None, index.seed):
-                what = "another solute" if index.subject != digest else f"the seed {index.seed}"
-                raise InputError(f"{folder} was begun with {what}; restore that, or choose another folder")
-        index.choices = {
-            key: getattr(settings, key) or index.choices.get(key, usual) for key, usual in choices.items()
-        }
-        if settings.duration < _FEWEST_SAMPLES * index.choices["sample_every"] * (1 - 1e-9):
-            raise InputError(
-                f"the duration holds under {_FEWEST_SAMPLES} samples; lengthen it, or sample more often"
-            )
-        return index
+        self.require_samples(duration, _FEWEST_SAMPLES)
 
     def _solvent(self) -> Model:
         settings, shared = self.settings, self.settings.shared_solvent()
         if settings.solvent is not None:
             with located("solvent"):
-                return (
-                    settings.solvent
-                    if isinstance(settings.solvent, Model)
-                    else mdfund.prepare(prepared=settings.solvent)
-                )
+                return calculation.as_model(settings.solvent)
         # Another machine might pack the water differently, so it is made only once.
         for stored in (self.folder / "water", *([shared / "model"] if shared else [])):
             if stored.exists():
@@ -125,7 +90,7 @@ class Bench:
         return mdfund.systems.water_box(count)
 
     def record(self) -> None:
-        self.index.write(self.folder)
+        super().record()
         if self._made_water:
             write_model(self.solvent, self.folder / "water")
         self.progress.say(
@@ -133,18 +98,7 @@ class Bench:
         )
 
     def whole_steps(self, time: float) -> float:
-        return max(1, round(time / self.settings.timestep)) * self.settings.timestep
-
-    def seed(self, name: str) -> int:
-        return derive_seed(self.index.seed, zlib.crc32(name.encode()))
-
-    def protocol(self, name: str, stages: Sequence[Stage], **changes: Any) -> Protocol:
-        hardware = dict(self.settings.part(Hardware))
-        usual = {"seed": self.seed(name), "report": False, "recover": self.settings.recover}
-        return Protocol(stages, **hardware | usual | changes)
-
-    def run(self, runs: Runs) -> dict[str, Run]:
-        return run_all(runs, self.folder, self.settings.replace(max_time=None), self.progress)
+        return calculation.whole_steps(time, self.settings.timestep)
 
     def _dynamics(self, forces: Sequence[Force], friction: float = 1.0) -> dict[str, Any]:
         settings = self.settings
@@ -189,8 +143,6 @@ def _extent(solute: Model) -> float:
 
 
 def _checked_solute(solute: Model) -> Model:
-    if not isinstance(solute, Model):
-        raise InputError(f"{solute!r} is not a model; make one with mdfund.prepare or mdfund.Model")
     if solute.box is not None or len(solute.molecules) != 1:
         raise InputError("must be one molecule without a box; give any solvent apart, as `solvent`")
     if abs(charge := Pairs.of(pair_force(solute.system)).charges.sum()) > 0.01:

@@ -2,9 +2,6 @@
 
 from collections import Counter
 
-import openmm
-
-import mdfund
 from mdfund.model.pairs import Pairs
 from mdfund.model.solution import pair_force
 from mdfund.units import PRESSURE, TIME
@@ -21,8 +18,7 @@ def _system(bench: Bench) -> str:
     if (bench.folder / "water").exists():
         solvent = f"{residues.total():,} TIP3P waters"
     text = (
-        f"The free energy of solvation was computed with mdfund {mdfund.__version__} and OpenMM "
-        f"{openmm.__version__} (seed {bench.index.seed}), for a "
+        f"The free energy of solvation was computed with {bench.software}, for a "
         f"{'rigid' if bench.settings.rigid else 'flexible'} solute of {len(bench.atoms)} atoms in {solvent}"
     )
     if region := bench.settings.region:

@@ -163,7 +163,7 @@ def test_unsound_use_is_refused_before_anything_is_written(tmp_path, inserted):
         "give a neutral form": lambda: BAR().run(mdfund.prepare(sequence="KG", **vacuum), tmp_path),
         "one molecule without a box": lambda: BAR().run(mdfund.systems.lj_liquid(30), tmp_path),
         "its own image": lambda: BAR(**fluid()).run(mdfund.prepare(sequence="AAAA", **vacuum), tmp_path),
-        "another solute": lambda: Widom(**fluid()).run(atom(2), inserted[0]),
+        "another model": lambda: Widom(**fluid()).run(atom(2), inserted[0]),
         "use those, or name": lambda: Widom(**fluid(temperature=3), solvent_run=shared).run(atom(), tmp_path),
         "of another solvent": lambda: Widom(**fluid(21), solvent_run=shared).run(atom(), tmp_path),
         "under 20 samples": lambda: BAR(**fluid(duration=1, sample_every=0.2)).run(atom(), tmp_path),

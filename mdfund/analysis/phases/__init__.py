@@ -1,0 +1,1 @@
+"""From energies and pressures on a grid of states to a phase diagram."""

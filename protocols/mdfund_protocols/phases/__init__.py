@@ -1,0 +1,1 @@
+"""A grid of states, taken to an equation of state and a phase diagram."""

@@ -1,0 +1,194 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from mdfund.batch import Runs
+from mdfund.contracts import Model, Stage
+from mdfund.errors import InputError, located
+from mdfund.model.coordinate import Coordinate, Gauge
+from mdfund.progress import Progress
+from mdfund.store.run import Run
+from mdfund.units import KB, PRESSURE, TIME, Length, Pressure, Rate, Stiffness, Temperature, Time
+from mdfund_plugins import Langevin, Umbrella
+from mdfund_protocols.calculation import Bench, CalculationProtocol, Listed, whole_steps
+from mdfund_protocols.stages.dynamic import Interval
+from mdfund_protocols.stages.equilibrate import Equilibrate
+from mdfund_protocols.stages.minimize import Minimize
+from mdfund_protocols.stages.produce import Produce
+
+if TYPE_CHECKING:
+    from mdfund.analysis import Profile
+
+_FEWEST_SAMPLES = 50
+
+
+class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
+    """The free energy along a distance or a projection q, from windows that each hold q near a centre.
+
+        U_i = k_i (q − centre_i)²,   A(q) = −kT ln P(q), with P from all windows by MBAR
+
+    The model is minimised and equilibrated where it is, and then pulled from each window to the next. The
+    windows run side by side. Neighbours overlap well if they are about 2 √(kT/2k) apart. To add windows,
+    repeat the command with more centres. Nothing shows whether other, slow motions have been sampled: pull
+    from the far end too, in another folder.
+    """
+
+    name = "umbrella-sampling"
+    ensemble = "canonical (NVT), or isothermal-isobaric (NPT)"
+    reference = (
+        "Torrie and Valleau, J. Comput. Phys. 23, 187 (1977); Shirts and Chodera, J. Chem. Phys. 129, 124105 "
+        "(2008)"
+    )
+
+    coordinate: Coordinate
+    """Such as { between = ["protein", "resname LIG"] }, with `along` or `towards` for a projection."""
+    centres: Annotated[tuple[Length, ...], Listed, Field(min_length=1)]
+    """Those of the windows."""
+    k: Annotated[tuple[Annotated[Stiffness, Field(gt=0)], ...], Listed] = (1000.0,)
+    """The force constant, or one for each window."""
+    duration: Time = Field(1000.0, gt=0)
+    """Length of the sampling in each window."""
+    equilibration: Interval | None = None
+    """Time before that: a fifth of the duration, at most 100 ps."""
+    pull: Interval | None = None
+    """Time from one window to the next: a quarter of the equilibration."""
+    sample_every: Interval | None = None
+    """Time between samples: 10 steps, or less in a short run."""
+    timestep: Time = Field(0.002, gt=0)
+    """Length of one step."""
+    temperature: Temperature = Field(300.0, gt=0)
+    """The temperature."""
+    pressure: Pressure | None = None
+    """The pressure; without one the volume is constant."""
+    friction: Rate = Field(2.0, gt=0)
+    """That of the Langevin thermostat."""
+
+    @model_validator(mode="after")
+    def _check_windows(self) -> Self:
+        if len(self.k) not in (1, len(self.centres)):
+            raise InputError(f"k: give one value, or {len(self.centres)}, one for each centre")
+        if len(self._windows) < len(self.centres):
+            raise InputError("centres: two are within 0.0001 nm of each other; leave one out")
+        if self.coordinate.is_distance and min(self.centres) < 0:
+            raise InputError("centres: a distance cannot be negative; for a projection give along or towards")
+        if any(force.ramps() for force in self.forces):
+            raise InputError("forces: all windows must have the same energy, so none may ramp")
+        return self
+
+    @property
+    def _windows(self) -> dict[str, Umbrella]:
+        ks = self.k * (len(self.centres) // len(self.k))
+        return {
+            f"window_{round(centre, 4) + 0:.4f}": Umbrella(coordinate=self.coordinate, centre=centre, k=k)
+            for centre, k in sorted(zip(self.centres, ks, strict=True))
+        }
+
+    def bench(self, model: Model, folder: Path, progress: Progress) -> Bench:
+        # Once for all windows, or each would take its own start as the reference of a restraint.
+        for force in self.forces:
+            with located(force.name):
+                model = model if force.replaces_nonbonded else force.apply(model)
+        with located("coordinate"):
+            self._check_reach(Gauge(self.coordinate, model), model)
+        bench, step = Bench(self, "free-energy profile", model, folder, progress), self.timestep
+        bench.choose(
+            equilibration=whole_steps(min(100, self.duration / 5), step),
+            sample_every=whole_steps(min(10 * step, self.duration / (4 * _FEWEST_SAMPLES)), step),
+        )
+        bench.choose(pull=whole_steps(bench.index.choices["equilibration"] / 4, step))
+        bench.require_samples(self.duration, _FEWEST_SAMPLES)
+        return bench
+
+    def _check_reach(self, gauge: Gauge, model: Model) -> None:
+        if not gauge.periodic or model.box is None:
+            return
+        edges = model.box._value.diagonal()
+        room = (edges if gauge.direction is None else edges[gauge.direction != 0]).min() / 2
+        for window in self._windows.values():
+            if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + 0.05 > room:
+                raise InputError(
+                    f"the window at {window.centre:g} nm comes too near to half the box, {room:.3g} nm, "
+                    "where the nearest image changes; use a larger box, or leave that window out"
+                )
+
+    def _dynamics(self, spring: Umbrella) -> dict[str, Any]:
+        shared = {key: getattr(self, key) for key in ("timestep", "temperature", "pressure")}
+        sums = [force for force in self.forces if force.replaces_nonbonded]
+        return shared | {
+            "thermostat": Langevin(friction=self.friction),
+            "forces": [*sums, spring],
+            "log_pressure": "none",
+        }
+
+    def _settle(self, time: float, spring: Umbrella) -> Stage:
+        return Equilibrate(duration=time, until_flat=False, **self._dynamics(spring))
+
+    def _start(self, bench: Bench) -> Runs:
+        """The spring is the usual one whatever the windows are, so that they can change."""
+        here = Umbrella(coordinate=self.coordinate, centre=round(self.coordinate.value(bench.subject), 6))
+        stages = [
+            Minimize(steps=200, forces=self._dynamics(here)["forces"]),
+            self._settle(bench.index.choices["equilibration"], here),
+        ]
+        return {"start": (bench.protocol("start", stages), bench.subject)}
+
+    def _stages(self, bench: Bench, spring: Umbrella) -> list[Stage]:
+        times = bench.index.choices
+        recording = {"record": {"q": self.coordinate}, "record_every": times["sample_every"]}
+        return [
+            self._settle(times["pull"], spring.replace(pull=True)),
+            self._settle(times["equilibration"], spring),
+            Produce(duration=self.duration, **recording, **self._dynamics(spring)),
+        ]
+
+    def forecast(self, bench: Bench) -> tuple[Runs, str]:
+        name, spring = next(iter(self._windows.items()))
+        first = bench.protocol(name, self._stages(bench, spring)), bench.stored(name) or bench.subject
+        return {**self._start(bench), name: first}, f"There are {len(self.centres)} windows like that one."
+
+    def _pull(self, bench: Bench) -> Runs:
+        """Bring each window its structure from the nearest that is there, and return the windows' runs."""
+        start = bench.run(self._start(bench))["start"]
+        origin = self.coordinate.value(bench.subject)
+        reached, runs = {origin: (start, start.stages[-1])}, {}
+        for name, spring in sorted(self._windows.items(), key=lambda each: abs(each[1].centre - origin)):
+            run, stage = reached[min(reached, key=lambda place: abs(place - spring.centre))]
+            model, stages = bench.stored(name) or run.model(stage), self._stages(bench, spring)
+            if not bench.stored(name) or len(Run(bench.folder / name).stages) == 1:
+                bench.run({name: (bench.protocol(name, stages[:1]), model)})
+            run, runs[name] = Run(bench.folder / name), (bench.protocol(name, stages), model)
+            reached[spring.centre] = run, run.stages[0]
+        return runs
+
+    def calculate(self, bench: Bench) -> tuple["Profile", str]:
+        from mdfund.analysis import Profile
+
+        runs, windows = bench.run(self._pull(bench)), self._windows
+        found = Profile(
+            [runs[name].series("produce")["q_nm"] for name in windows],
+            [spring.centre for spring in windows.values()],
+            [spring.k for spring in windows.values()],
+            self.temperature,
+            distance=self.coordinate.is_distance,
+        )
+        return found, self._methods(bench)
+
+    def _methods(self, bench: Bench) -> str:
+        times = {key: TIME.write(each) for key, each in bench.index.choices.items()}
+        volume = "constant volume" if self.pressure is None else PRESSURE.write(self.pressure)
+        springs = " to ".join(f"{k:g}" for k in sorted({min(self.k), max(self.k)}))
+        return (
+            f"The free energy along a {'distance' if self.coordinate.is_distance else 'projection'} q was "
+            f"computed with {bench.software} by umbrella sampling, in {len(self.centres)} windows from "
+            f"{min(self.centres):g} to {max(self.centres):g} nm with U = k (q − centre)² and k = {springs} "
+            f"kJ/mol/nm². Langevin dynamics ran at {self.temperature:g} K and {volume}, in steps of "
+            f"{TIME.write(self.timestep)}. Each window was reached from its neighbour in {times['pull']}, "
+            f"equilibrated for {times['equilibration']}, and sampled every {times['sample_every']} for "
+            f"{TIME.write(self.duration)}. MBAR joined the windows, with errors by the jackknife over time."
+        )
+
+    def publish(self, found: "Profile", folder: Path, methods: str) -> None:
+        from mdfund.report.calculation import publish_profile
+
+        publish_profile(found, folder, methods, self.reference)
