@@ -20,7 +20,7 @@ Point = dict[str, Estimate]
 
 _REPEATS, _ROUNDS, _POINTS = 30, 10, 40
 _CALM = 0.5  # a ripple below this leaves no room for a bubble
-_MISFIT = 0.05  # kT
+_MISFIT = 0.15  # kT
 _LINES: dict[str, tuple[coexistence.Name, coexistence.Name]] = {
     "sublimation": ("vapour", "solid"),
     "boiling": ("vapour", "liquid"),

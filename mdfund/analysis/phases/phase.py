@@ -13,7 +13,8 @@ from mdfund.units import BAR, G_PER_ML, KB, Array
 Kind = Literal["fluid", "solid"]
 
 # The powers of the density in u₀, u₁ and s. A fluid's begin at 1, so that it ends in the ideal gas.
-_POWERS = {"fluid": (range(1, 7),) * 3, "solid": ((0, 2, 4), (0, 1), (0, 1, 2, 3))}
+# A solid's s also has a constant, which no fit can find.
+_POWERS = {"fluid": (range(1, 7),) * 3, "solid": ((0, 2, 4), (0, 1), (1, 2, 3))}
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Phase:
     def pressure(self, density: ArrayLike, temperature: ArrayLike) -> Array:
         """Return the pressure in bar."""
         per_molecule = KB * np.asarray(temperature) + self._work(density, temperature)
-        return np.asarray(per_molecule * np.asarray(density) * G_PER_ML / self.molar_mass / BAR)
+        return np.asarray(per_molecule * np.asarray(density) * G_PER_ML / self.molar_mass / BAR)[()]
 
     def chemical_potential(self, density: ArrayLike, temperature: ArrayLike) -> Array:
         """Return the excess chemical potential, a + P/ρ − kT, in kJ/mol."""

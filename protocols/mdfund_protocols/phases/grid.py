@@ -55,7 +55,7 @@ class Grid(Bench):
                     raise InputError(f"its vibrations are found for up to {MOST_ATOMS:,} atoms; give fewer")
             densities, temperatures = settings.crystal_densities, settings.crystal_temperatures
             states += [State("solid", *each) for each in product(densities, temperatures)]
-            self._middle = sorted(densities)[len(densities) // 2]
+            self._middle = sorted(densities)[(len(densities) - 1) // 2]
             states += [
                 State("solid", self._middle, share * min(temperatures), _COLD) for share in (1 / 3, 2 / 3)
             ]
