@@ -82,7 +82,8 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
 def inline(value: Any) -> str:
     """Return a dumped value as TOML on one line."""
     if isinstance(value, Mapping):
-        return inline(value["type"]) if value.keys() == {"type"} else f"{{ {', '.join(_pairs(value))} }}"
+        table = f"{{ {', '.join(_pairs(value))} }}" if value else "{}"
+        return inline(value["type"]) if value.keys() == {"type"} else table
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(inline, value))}]"
     return tomli_w.dumps({"_": value}).removeprefix("_ = ").strip()

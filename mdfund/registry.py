@@ -66,6 +66,7 @@ def entries(kind: str) -> dict[str, list[EntryPoint]]:
     return found
 
 
+@cache  # it parses the whole of a package's metadata
 def package(entry: EntryPoint) -> str:
     """Return the name of the distribution that an entry point came from."""
     return entry.dist.name if entry.dist else entry.module

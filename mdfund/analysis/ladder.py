@@ -30,13 +30,14 @@ class Ladder:
     ) -> None:
         self._run = run if isinstance(run, Run) else Run(run)
         record = self._run._record(stage)
-        if "temperatures" not in (settings := record.settings):
+        settings = record.settings
+        if not record.states:
             raise InputError(f"{record.folder} is no replica exchange; name one as the stage")
         with located("begin"):
             self._begin = TIME.read(begin)
         self.temperatures = np.array([TEMPERATURE.read(each) for each in settings["temperatures"]])
         """In K."""
-        self.states = [f"{record.folder}/state-{number:02}" for number in range(len(self.temperatures))]
+        self.states = [f"{record.folder}/{name}" for name in record.states]
         """For each temperature, the name that `Run` and the analyses take as a stage."""
         logs = [self._run.energies(state) for state in self.states]
         common = min(map(len, logs))  # a running stage has written some states further than others

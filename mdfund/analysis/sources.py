@@ -121,7 +121,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
         notes = [f"The final state of {record.folder}, which saved no frames."]
     if record.settings.get("thermostat", {}).get("type") == "nose":
         notes.append("Warning: times are Nosé's virtual ones, so rates are not real; use 'nose-hoover'.")
-    if "temperatures" in record.settings:
+    if record.states:
         notes.append(
             f"They are those at {record.settings['temperature']} ({folder.name}), and jump from replica to "
             "replica: means are right, but rates and correlations in time are not."

@@ -114,7 +114,8 @@ def digest(system_xml: str, xyz: Array, velocities: Array | None) -> str:
 
 def masses(system: openmm.System) -> Array:
     """Return the masses of a System's particles in Da."""
-    return plain([system.getParticleMass(i) for i in range(system.getNumParticles())], unit.dalton)
+    # They always come in Da, and converting each would take most of the time.
+    return np.array([system.getParticleMass(i)._value for i in range(system.getNumParticles())], float)
 
 
 def fixed_atoms(system: openmm.System) -> list[int]:

@@ -137,7 +137,7 @@ def _newest(history: History, leg: Leg) -> Model:
         state = read_xml(leg.folder.path / FINAL, "State")
         # Its velocities go with the masses that the model was prepared with.
         slowing = np.sqrt(history.model.masses / np.where(model.masses > 0, model.masses, np.inf))[:, None]
-    elif "temperatures" in leg.settings:
+    elif leg.record.states:
         raise InputError(f"{leg.name} is unfinished")
     elif checkpoint := leg.folder.newest_checkpoint()[0]:
         # Its velocities may be half a step behind, which starts a trajectory that is just as good.

@@ -60,7 +60,7 @@ class Comparison:
         # One start for all, so that the replicas are alike and count alike.
         self.begin = max((each.begin or 0.0 for each in self.finished.values()), default=0.0)
         leg = next((each.history.judged for each in self.finished.values()), None)
-        self.stage = leg.name + "/state-00" * ("temperatures" in leg.settings) if leg else ""
+        self.stage = "/".join([leg.name, *list(leg.record.states)[:1]]) if leg else ""
 
     @cached_property
     def series(self) -> dict[str, dict[str, tuple[Array, Array]]]:

@@ -30,7 +30,7 @@ class Section:
 
 def sections(assessment: Assessment) -> Iterator[Section]:
     for leg in assessment.history.moved:
-        if "temperatures" in leg.settings:
+        if leg.record.states:
             begin = (assessment.begin or 0.0) if leg is assessment.history.judged else 0.0
             section = Section(leg.name)
             try:

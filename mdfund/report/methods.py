@@ -55,6 +55,7 @@ _SPELLINGS = {
     "nose-hoover": "Nosé-Hoover",
     "nose-hoover-chain": "Nosé-Hoover chain",
     "position-restraint": "position restraints",
+    "umbrella": "an umbrella potential",
     "soft-core": "a soft core",
     "rescale": "velocity-scaling",
     "respa": "RESPA",
@@ -106,7 +107,7 @@ class Methods:
             and (kind == "integrator" or key in _ALWAYS_STATED or value != usual.get(key))
         ]
         name = _SPELLINGS.get(settings["type"], settings["type"].replace("-", " "))
-        if settings["type"] in ("position-restraint", "distance-restraint"):
+        if settings["type"] in ("position-restraint", "distance-restraint", "umbrella"):
             stated.append("energy kΔ² without a factor ½")
         details = f" ({', '.join(stated)})" if stated else ""
         return f"{name} {noun}".strip() + details + self._cite(declared(kind, settings, "reference", ""))
@@ -134,7 +135,7 @@ class Methods:
         if model and model.system.getNumConstraints():
             tolerances = dict.fromkeys(f"{leg.settings['constraint_tolerance']:g}" for leg in moved)
             yield f"The relative tolerance of constraints was {joined(tolerances)}."
-        total = duration(sum(leg.time * len(leg.settings.get("temperatures", [0])) for leg in moved))
+        total = duration(sum(leg.time * max(1, len(leg.record.states)) for leg in moved))
         yield f"This was one run (seed {self._history.manifest.seed}), with {total} of dynamics in all."
         if last.done and any(leg.settings.get("pressure") for leg in moved):
             box = read_xml(last.folder.path / FINAL, "State").getPeriodicBoxVectors(asNumpy=True)
@@ -162,7 +163,7 @@ class Methods:
         if settings.get("remove_motion") in ("translation", "rotation"):
             text += f", with overall {settings['remove_motion']} removed"
         text += self._forces(leg)
-        if "temperatures" in settings:
+        if leg.record.states:
             source = self._cite(declared("stage", settings, "reference", ""))
             text += f", {_SCHEMES[settings['scheme']]} every {settings['exchange_every']}{source}"
         if leg.kind in ("produce", "replica-exchange"):

@@ -44,6 +44,15 @@ class StageRecord(BaseModel):
     def name(self) -> str:
         return self.folder.partition("-")[2]
 
+    @property
+    def states(self) -> dict[str, str]:
+        """The temperature in each sub-folder of a stage that has several, such as a replica exchange."""
+        return {state_name(n): each for n, each in enumerate(self.settings.get("temperatures", ()))}
+
+
+def state_name(number: int) -> str:
+    return f"state-{number:02}"
+
 
 class Index(BaseModel):
     """The file that says what a folder holds."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, SupportsFloat
+from typing import TYPE_CHECKING, Annotated, Any, SupportsFloat
 
 import numpy as np
 from pydantic import Field
@@ -49,14 +49,13 @@ class Replicas:
     def _require_alike(self) -> None:
         records = {name: run._manifest for name, run in self._begun().items() if run.finished}
         kinds = {
-            name: (each.model.digest, [s.settings for s in each.stages]) for name, each in records.items()
+            name: [each.model.digest, *(s.settings for s in each.stages)] for name, each in records.items()
         }
         for (first, one), (second, other) in pairwise(kinds.items()):
-            if one != other:
+            if not _alike(one, other):
                 raise InputError(
                     f"{first} and {second} in {self.folder} differ in their model or their stages; "
-                    "repeat the "
-                    "last command, which extends them all"
+                    "repeat the last command, which extends them all"
                 )
 
     def _begun(self) -> dict[str, Run]:
@@ -77,3 +76,12 @@ class Replicas:
 
     def __repr__(self) -> str:
         return f"Replicas({str(self.folder)!r})"
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """A key that only one has came with a later release, which added its replica at the default."""
+    if isinstance(one, dict) and isinstance(other, dict):
+        return all(_alike(one[key], other[key]) for key in one.keys() & other.keys())
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_alike, one, other))
+    return bool(one == other)

@@ -117,8 +117,7 @@ class Run:
             )
         if not state:
             return found[0]
-        states = {f"state-{n:02}": each for n, each in enumerate(found[0].settings.get("temperatures", ()))}
-        if state not in states:
+        if state not in (states := found[0].states):
             raise InputError(f"{found[0].folder}: {unknown('state', state, states)}")
         return found[0].model_copy(update={"settings": found[0].settings | {"temperature": states[state]}})
 

@@ -12,6 +12,7 @@ from mdfund.errors import InputError
 from mdfund.model.model import Model
 from mdfund.store import atomic
 from mdfund.store.checkpoint import Checkpoint
+from mdfund.store.manifest import state_name
 from mdfund.store.model_files import read_xml
 from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output
 
@@ -31,7 +32,7 @@ class StageFolder(Output):
         self._checkpoints = path / "checkpoint.zip", path / "checkpoint-previous.zip"
 
     def state(self, number: int) -> "StageFolder":
-        return StageFolder(self.path / f"state-{number:02}", self._run_id)
+        return StageFolder(self.path / state_name(number), self._run_id)
 
     @property
     def first(self) -> "StageFolder":

@@ -130,10 +130,9 @@ def validate(
     """Run physical tests on an integrator, a thermostat or a barostat: a name, a table or an instance.
 
     `system` is one of `SYSTEMS`, and `length` multiplies the 30,000 steps and the 150 independent samples
-    that each sampling run aims for. An
-    integrator or a barostat is sampled with `bussi`, which forgets fastest, and its order and reversal are
-    tested with `nose-hoover-chain`, which is deterministic. Further `settings` are those of a stage, such
-    as another `thermostat` or `timestep`.
+    that each sampling run aims for. An integrator or a barostat is sampled with `bussi`, which forgets
+    fastest, and its order and reversal are tested with `nose-hoover-chain`, which is deterministic. Further
+    `settings` are those of a stage, such as another `thermostat` or `timestep`.
     """
     if kind not in (kinds := ("integrator", "thermostat", "barostat")):
         raise InputError(

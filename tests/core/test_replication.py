@@ -98,6 +98,14 @@ def test_replicas_of_different_protocols_are_never_averaged(tmp_path):
         mdfund.Replicas(tmp_path).mean(energy)
 
 
+def test_a_replica_from_before_a_key_existed_is_like_the_others(tmp_path):
+    replicas = replicate(tmp_path, 2, STAGE.replace(duration=0.5))
+    before, older = replicas.mean(energy), replicas[0]._manifest
+    del older.stages[0].settings["record"]
+    older.write(tmp_path / "replica-00")
+    assert replicas.mean(energy) == before
+
+
 def test_unsound_use_is_refused_and_changes_nothing(tmp_path):
     short = STAGE.replace(duration=0.1)
     replicate(tmp_path / "many", 2, short)
