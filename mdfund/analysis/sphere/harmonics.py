@@ -56,7 +56,7 @@ def structure_by_frame(directions: Array, max_degree: int) -> Array:
     for k in range(0, frames, size):
         for n, harmonic in harmonics(directions[k : k + size], max_degree):
             found[k : k + size, n] += abs(harmonic.sum(axis=1)) ** 2
-    return found / count
+    return np.asarray(found / count)
 
 
 def harmonics(directions: Array, max_degree: int) -> Iterator[tuple[int, NDArray[np.complex128]]]:

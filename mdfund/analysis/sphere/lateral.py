@@ -74,8 +74,9 @@ def sphere_diffusion(
     They move on a sphere of `radius` nm. `apparent_d_nm2_per_ps` is from the vectors as they are, and
     `d_nm2_per_ps` from those without the best rotation between frames. That rotation also takes 3 of the 2N
     degrees of freedom of true diffusion, so this D, but not its curve, is divided by 1 − 3/(2N). The share
-    is exact for small, independent steps. Points that only rattle in place leave a trace of rotation, and a
-    D near 0 with a note. An error is the larger of two, from the scatter between points and between origins.
+    is exact for small, independent steps; frames so sparse that D would be 1% off are refused. Points that
+    only rattle in place leave a trace of rotation, and a D near 0 with a note. An error is the larger of two,
+    from the scatter between points and between origins.
 
     If only one of the two D can be had, the other is NaN, with a note.
     """
@@ -84,7 +85,8 @@ def sphere_diffusion(
     if isinstance(degree, bool) or degree not in (1, 2):
         raise InputError(f"degree: must be 1 or 2, not {degree!r}")
     window = _window(frames, interval, fit_begin, fit_end)
-    values, fits, notes, reasons = {}, {}, [], {}
+    values: dict[str, Estimate] = {}
+    fits, notes, reasons = {}, [], {}
     for prefix, kind in (("", "without tumbling"), ("apparent_", "with tumbling")):
         try:
             fit = fits[kind] = _fit(vectors if prefix else without_tumbling(vectors), int(degree), *window)

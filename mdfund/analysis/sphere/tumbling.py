@@ -9,7 +9,8 @@ from mdfund.errors import InputError
 from mdfund.units import Array
 
 _FEWEST = 10  # points, for a rotation that takes only a small share of their motion
-_FOLLOWED = 0.6  # the least ⟨cos γ⟩ from one frame to the next at which `lost_share` still holds
+_FOLLOWED = 0.6  # the least ⟨cos γ⟩ from one frame to the next at which a rotation can be fitted
+_BIAS = 0.01  # of D
 
 
 def without_tumbling(directions: Array) -> Array:
@@ -22,9 +23,9 @@ def without_tumbling(directions: Array) -> Array:
     # With its antipode beside each point, the fit turns about the centre of the sphere and not of the points.
     both = np.hstack([directions, -directions])
     steps = rotations(both[1:], both[:-1], np.ones(2 * count))
-    if (
-        cosine := np.einsum("tnx,tnx->", directions[1:] @ steps, directions[:-1]) / (len(steps) * count)
-    ) < _FOLLOWED:
+    cosine = np.einsum("tnx,tnx->", directions[1:] @ steps, directions[:-1]) / (len(steps) * count)
+    # Long steps lose more than `lost_share`, by about the factor 2 − ⟨cos γ⟩.
+    if cosine < _FOLLOWED or lost_share(count) * (1 - cosine) > _BIAS:
         raise InputError(
             f"the heads move too far between frames to tell tumbling (⟨cos γ⟩ is {cosine:.2f}); "
             "save frames more often, or use a smaller stride"

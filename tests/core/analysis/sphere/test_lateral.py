@@ -76,6 +76,7 @@ def test_one_d_may_be_missing():
     found = sphere_diffusion(tumbling(path(1500, 60, RATE)[:300], 1.0), 10, 2)
     assert np.isnan(found["apparent_d_nm2_per_ps"].value) and noted(found, "no D with tumbling")
     assert agrees(found["d_nm2_per_ps"], D)
+    assert noted(sphere_diffusion(path(6000, 10, RATE)[::20], 200, 2), "too far between frames")
     found = sphere_diffusion(path(1500, 60, RATE)[:, :3], 10, 2)
     assert np.isnan(found["d_nm2_per_ps"].value) and noted(found, "motion of 3 heads")
     assert agrees(found["apparent_d_nm2_per_ps"], D)
