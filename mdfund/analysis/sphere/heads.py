@@ -81,6 +81,11 @@ def find_heads(frames: Frames, heads: Selection, atoms: Selection | None) -> Hea
             f"The solute has other molecules ({len(others)}), which do not count towards the centre; "
             "if they belong to the micelle, select all of it as atoms."
         )
+    if massless := np.count_nonzero(frames.masses[body] == 0):
+        doubts.append(
+            f"{massless} of these atoms have no mass, and do not count towards the centre; if they are "
+            "beads, give the model, or a topology with elements, as top."
+        )
     note = (
         f"{stays.sum()} head groups, on average {distances.mean():.3g} nm from the centre of mass of "
         f"{len(body)} atoms."
@@ -94,7 +99,9 @@ def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[
     molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
     masses, is_tip = frames.masses[members], np.isin(members, tips)
     weights, owners = masses * np.isin(members, body), np.unique(molecule[is_tip])
-    of_molecules, of_heads = centres(molecule, masses), centres(molecule[is_tip], masses[is_tip])
+    # Where a molecule lies is judged without masses, which for beads are often guesses.
+    of_molecules = centres(molecule, np.ones(len(members)))
+    of_heads = centres(molecule[is_tip], masses[is_tip])
     parts = []
     for chunk in whole(frames, members):
         saved = averaged(of_molecules, chunk.xyz)
@@ -109,7 +116,7 @@ def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[
             if not (mass := counted.sum(axis=1, keepdims=True)).all():
                 raise InputError("none of the atoms lie among the heads; select both in the same micelle")
             middle = (counted * xyz).sum(axis=1, keepdims=True) / mass
-        spans = (xyz - middle) * np.sqrt(masses * inside[:, molecule])[..., None]
+        spans = (xyz - middle) * inside[:, molecule, None]
         axes = np.sqrt(np.linalg.eigvalsh(spans.mT @ spans).clip(1e-12))
         parts.append((places[:, owners] + necks - middle, inside[:, owners], axes[:, 2] / axes[:, 0]))
     offsets, present, elongation = map(np.concatenate, zip(*parts, strict=True))
@@ -157,8 +164,8 @@ def _leavers(frames: Frames, tips: Indices, inside: NDArray[np.bool]) -> list[st
         when = f"{frames.times[frame]:g} ps" if frames.timed else f"frame {frame}"
         raise InputError(
             f"{count} of the {total} molecules are at some time outside the micelle, over a tenth by {when}; "
-            "end the analysis before then. If there are several micelles, select the heads of one; if this "
-            "one nearly touches its images, the frames must hold its tails too"
+            "end the analysis before then, or select as heads the outer ends in just one micelle. If it "
+            "nearly touches its images, the frames must hold its tails too"
         )
     first_tips = tips[np.unique(frames.molecule_of[tips], return_index=True)[1]]
     names = residue_names(frames, frames.residue_of[first_tips[gone[-1]]])

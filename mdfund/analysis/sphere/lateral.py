@@ -136,6 +136,8 @@ class _Fit:
     """How many are independent."""
     bend: float
     """The relative change of the slope from the first half to the second; 0 if that is small or noise."""
+    cut: bool = False
+    """Whether the frames are too few for the usual last lag."""
 
 
 def _fit(directions: Array, degree: int, first: int | None, last: int | None) -> _Fit:
@@ -146,7 +148,7 @@ def _fit(directions: Array, degree: int, first: int | None, last: int | None) ->
         fit = _line(directions, degree, curve, first or max(1, end // ratio), end)
         if not fit.bend or first or last:
             break
-    return fit
+    return replace(fit, cut=not last and end < within)
 
 
 def _line(directions: Array, degree: int, curve: Array, first: int, last: int) -> _Fit:
@@ -167,6 +169,8 @@ def _line(directions: Array, degree: int, curve: Array, first: int, last: int) -
 
 
 def _doubts(fit: _Fit, degree: int, count: int) -> Iterator[str]:
+    if fit.cut:
+        yield "the run is too short for the fit to be sure of passing the swaying of the heads; run longer"
     if fit.origins < 2 * FEWEST_SAMPLES:
         yield "few origins are independent, so its error is likely too small; run longer"
     # A head that has not passed its neighbours may only be rattling among them.

@@ -39,6 +39,8 @@ def surface_structure(
     top = int(heights.argmax())
     values = {"heads": Estimate(found.distances.shape[1]), "radius_nm": mean(radius)}
     notes = [*found.notes, *(few_samples(series[:, top]) or few_samples(radius))]
+    if len(frames) == 1:
+        notes.append("One frame gives no errors, and in a fluid its peak may be noise.")
     if heights[top] - 1 <= _SIGNIFICANT * np.nan_to_num(errors[top]) or top == max_degree - 1:
         notes.append(
             f"No peak stands out above 1 below degree {max_degree}; raise max_degree, or run longer."

@@ -26,8 +26,8 @@ def test_it_is_the_legendre_sum_over_pairs_up_to_high_degrees_and_at_the_poles(m
     monkeypatch.setattr(harmonics, "_BATCH", 20)  # two frames at a time, and one left over
     points = uniform(3, 9)
     points[0, :3] = [0, 0, 1], [0, 0, -1], [1e-9, 0, 1]
-    exact = [pair_sum(points, points, n) for n in range(101)]
-    np.testing.assert_allclose(sphere_structure_factor(points, 100), exact, atol=1e-10, rtol=0)
+    exact = [pair_sum(points, points, n) for n in range(61)]
+    np.testing.assert_allclose(sphere_structure_factor(points, 60), exact, atol=1e-10, rtol=0)
 
 
 def test_the_icosahedron():

@@ -1,5 +1,6 @@
 """Finding the head groups of a micelle, wherever it lies and whatever else is there."""
 
+import mdtraj
 import numpy as np
 import pytest
 
@@ -61,7 +62,7 @@ def test_two_micelles_are_refused_until_one_is_chosen(second, apart):
     exact, centres = balanced(3, 60), np.zeros((3 * (60 + second), 3))
     centres[180:, 0] = apart
     frames = micelle(2 * np.hstack([exact, balanced(3, second, 2)]), 4 * CUBE, centres)
-    with pytest.raises(InputError, match=r"several micelles|not one round micelle"):
+    with pytest.raises(InputError, match=r"just one micelle|not one round micelle"):
         head_directions(frames, "name C0")
     with pytest.warns(UserWarning, match=rf"other molecules \({second}\)"):
         np.testing.assert_allclose(head_directions(frames, "name C0 and resid < 60"), exact, atol=1e-5)
@@ -75,6 +76,14 @@ def test_a_shape_far_from_a_sphere_is_noted_and_then_refused():
     filled = balanced(5, 200) * np.tile([0.7, 2], 100)[:, None]
     with pytest.raises(InputError, match="scatter"):
         head_directions(micelle(filled), "name C0")
+
+
+def test_beads_without_mass_are_noted():
+    frames = micelle(2 * balanced(1, 20))
+    for atom in frames.topology.atoms_by_name("C2"):
+        atom.element = mdtraj.element.virtual
+    with pytest.warns(UserWarning, match="20 of these atoms have no mass"):
+        head_directions(frames, "name C0")
 
 
 def test_selections_that_make_no_micelle_are_refused():

@@ -44,6 +44,7 @@ def test_the_diffusion_that_goes_with_the_rotation_is_put_back():
     assert (curve[1] - curve[4]) / (6 * RATE) == pytest.approx(0.85, abs=4 * found["d_nm2_per_ps"].error / D)
 
 
+@pytest.mark.long
 def test_the_error_is_the_scatter_of_independent_runs():
     """Tumbling moves all heads alike, so their scatter alone would give too small an error."""
     runs = [tumbling(piece, RATE, k) for k, piece in enumerate(np.split(path(6000, 10, RATE), 20))]
@@ -58,6 +59,7 @@ def test_heads_that_only_rattle_have_no_d_to_speak_of():
     assert abs(found["d_nm2_per_ps"].value) < 0.005 * D and noted(found, "way to its neighbour")
 
 
+@pytest.mark.long
 def test_the_fit_moves_past_the_swaying_of_heads():
     """Each head sways about its place, by 0.25 rad along each axis and with a memory of 3 frames."""
     kept = np.exp(-1 / 3)
@@ -70,6 +72,8 @@ def test_the_fit_moves_past_the_swaying_of_heads():
 
 def test_a_short_run_is_noted():
     assert noted(sphere_diffusion(path(1500, 60, RATE)[:40], 10, 2, fit_end=200), "few origins")
+    assert noted(sphere_diffusion(path(1500, 60, RATE)[:150], 10, 2), "run is too short")
+    assert not noted(sphere_diffusion(path(1500, 60, RATE)[:400], 10, 2), "run is too short")
 
 
 def test_one_d_may_be_missing():
