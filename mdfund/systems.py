@@ -1,5 +1,6 @@
 """Small systems of known behaviour, for tests and learning."""
 
+from mdfund.model.micelle import micelle
 from mdfund.model.systems import (
     EPSILON,
     MASS,
@@ -11,4 +12,14 @@ from mdfund.model.systems import (
     water_droplet,
 )
 
-__all__ = ["EPSILON", "MASS", "SIGMA", "lj_crystal", "lj_liquid", "oscillator", "water_box", "water_droplet"]
+__all__ = [
+    "EPSILON",
+    "MASS",
+    "SIGMA",
+    "lj_crystal",
+    "lj_liquid",
+    "micelle",
+    "oscillator",
+    "water_box",
+    "water_droplet",
+]

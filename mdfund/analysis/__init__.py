@@ -16,6 +16,11 @@ from mdfund.analysis.result import Result
 from mdfund.analysis.series import autocorrelation, band_filter, spectrum
 from mdfund.analysis.shape import contacts, pair_distribution, rg
 from mdfund.analysis.solvation.solvation import Solvation, correlate, transfer
+from mdfund.analysis.sphere.deformation import shape_modes
+from mdfund.analysis.sphere.harmonics import sphere_correlation, sphere_structure_factor
+from mdfund.analysis.sphere.heads import head_directions
+from mdfund.analysis.sphere.lateral import lateral_diffusion, sphere_diffusion
+from mdfund.analysis.sphere.structure import surface_correlation, surface_structure
 from mdfund.analysis.states import density_of_states
 from mdfund.analysis.statistics import Estimate, effective_samples, equilibrated_from, mean
 from mdfund.analysis.surface_area import sasa
@@ -53,6 +58,8 @@ __all__ = [
     "fourier",
     "gamma",
     "green_kubo",
+    "head_directions",
+    "lateral_diffusion",
     "maxwell",
     "mean",
     "msd",
@@ -69,9 +76,15 @@ __all__ = [
     "rmsd",
     "rmsf",
     "sasa",
+    "shape_modes",
     "spectrum",
     "speed_density",
+    "sphere_correlation",
+    "sphere_diffusion",
+    "sphere_structure_factor",
     "superpose",
+    "surface_correlation",
+    "surface_structure",
     "temperature",
     "temperature_density",
     "transfer",
