@@ -18,7 +18,7 @@ MEASURED, ERRORS = ["energy_kJ_mol", "pressure_bar"], ["energy_error_kJ_mol", "p
 Anchor = tuple[float, float, Estimate]
 Point = dict[str, Estimate]
 
-_REPEATS, _ROUNDS, _POINTS = 30, 10, 40
+_REPEATS, _ROUNDS, _POINTS = 30, 10, 50
 _CALM = 0.5  # a ripple below this leaves no room for a bubble
 _MISFIT = 0.15  # kT
 _LINES: dict[str, tuple[coexistence.Name, coexistence.Name]] = {
@@ -146,8 +146,8 @@ class EquationOfState:
             spans["boiling"] = triple, spans["boiling"][1]
             spans["sublimation"] = min(triple, max(coldest, 0.75 * low)), triple
             spans["melting"] = triple * (1 + 1e-6), max(triple, min(high, hottest))
-        # The points crowd towards the end, where the densities of a boiling fluid change ever faster.
-        steps = 1 - np.linspace(1, 0, _POINTS) ** 2
+        # The points crowd where the melting pressure shoots up, and where boiling densities close in.
+        steps = np.sin(np.linspace(0, np.pi / 2, _POINTS)) ** 4
         rows = [
             {"line": line, **found}
             for line, (first, last) in spans.items()

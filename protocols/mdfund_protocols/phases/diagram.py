@@ -55,7 +55,7 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
     timestep: Time = Field(0.002, gt=0)
     """Length of one step."""
     friction: Rate = Field(2.0, gt=0)
-    """That of the Langevin thermostat."""
+    """That of the Langevin thermostat. Below 0.6 of the highest density, 0.15 of it is taken."""
 
     @model_validator(mode="after")
     def _check_grids(self) -> Self:

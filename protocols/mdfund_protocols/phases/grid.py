@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from mdfund_protocols.phases.diagram import PhaseDiagram
 
 _FEWEST_MOLECULES, _FEWEST_SAMPLES, _FRAMES = 100, 20, 40
+_THIN, _THIN_FRICTION = 0.6, 0.15  # shares of the highest density, and of the friction
 _COLD = "for the constant alone"
 
 
@@ -68,6 +69,7 @@ class Grid(Bench):
             sample_every=whole_steps(min(0.5, duration / (2 * _FEWEST_SAMPLES)), step),
         )
         self.index.choices.setdefault("save_every", whole_steps(duration / _FRAMES, step))
+        self.index.choices.setdefault("thin_below", _THIN * max(settings.densities))
         self.require_samples(duration, _FEWEST_SAMPLES)
 
     def runs(self, states: Iterable[State]) -> Runs:
@@ -81,10 +83,12 @@ class Grid(Bench):
 
     def _stages(self, state: State) -> list[Stage]:
         settings, times = self.settings, self.index.choices
+        # Friction speeds up the energy of a dense state, but stalls the long density waves of a thin one.
+        thin = state.density_g_ml < times["thin_below"]
         dynamics: dict[str, Any] = {
             "timestep": settings.timestep,
             "temperature": state.temperature_K,
-            "thermostat": Langevin(friction=settings.friction),
+            "thermostat": Langevin(friction=settings.friction * (_THIN_FRICTION if thin else 1)),
             "log_pressure": "none",
             "save_atoms": [atoms[0] for atoms in self.phases[state.phase].molecules],
         }
