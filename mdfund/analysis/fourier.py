@@ -5,9 +5,11 @@ Time runs along the first axis, in steps of `dt`: ps, or a quantity such as "2 f
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from openmm import unit
 from scipy import fft
 
 from mdfund.analysis.statistics import lagged_products
@@ -24,7 +26,7 @@ def autocorrelation(series: ArrayLike, dt: QuantityLike) -> tuple[Array, Array]:
 
     Each lag is averaged over all its origins, of which the longest have few. C/C(0) is the normalised form.
     """
-    values, step = _checked(series, dt)
+    values, step = checked(series, dt)
     return step * np.arange(len(values), dtype=float), lagged_products(values - values.mean(axis=0))
 
 
@@ -34,7 +36,7 @@ def spectrum(series: ArrayLike, dt: QuantityLike, segments: int = 1) -> tuple[Ar
     P is one-sided: its integral over ν ≥ 0 is the variance, and the book's S(ω) is P/4π. Each value is as
     uncertain as it is large; the mean over `segments` pieces is smoother, and as many times coarser.
     """
-    values, step = _checked(series, dt)
+    values, step = checked(series, dt)
     return power(values - values.mean(axis=0), step, segments)
 
 
@@ -43,7 +45,7 @@ def band_filter(series: ArrayLike, dt: QuantityLike, low: float = 0.0, high: flo
 
     Adjacent bands add up. The series is taken to repeat, so the result rings at ends that do not match.
     """
-    values, step = _checked(series, dt)
+    values, step = checked(series, dt)
     frequency = fft.rfftfreq(len(values), step)
     if not (inside := (low <= frequency) & (frequency < high)).any():
         raise InputError(
@@ -66,8 +68,19 @@ def power(values: Array, step: float, segments: int) -> tuple[Array, Array]:
     )
 
 
-def _checked(series: ArrayLike, dt: QuantityLike) -> tuple[Array, float]:
-    values = np.asarray(series, dtype=float)
+def as_array(series: Any) -> Array:
+    """Return plain numbers; those of an OpenMM Quantity in nm, ps, K and kJ/mol."""
+    if unit.is_quantity(series):
+        series = series.value_in_unit_system(unit.md_unit_system)
+    try:
+        return np.asarray(series, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"a series must be an array of numbers ({error})") from None
+
+
+def checked(series: ArrayLike, dt: QuantityLike) -> tuple[Array, float]:
+    """Return a series as an array, and `dt` in ps."""
+    values = as_array(series)
     if not values.ndim or len(values) < 2 or not np.isfinite(values).all():
         raise InputError("a series must have two or more finite numbers; drop any empty cells first")
     with located("dt"):

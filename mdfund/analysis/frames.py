@@ -58,24 +58,11 @@ class Frames:
             times = np.full(len(times), np.nan)
         self.timed = bool(np.isfinite(times).all())
         """Whether the frames have times."""
-        self._frames = self._choose(times, begin, end, stride)
-        self._times, self._span = times[self._frames], (begin, end)
-
-    def _choose(self, times: Array, begin: Any, end: Any, stride: int) -> range:
-        if not isinstance(stride, int | np.integer) or stride < 1:
-            raise InputError(f"stride: must be a whole number of frames, 1 or more, not {stride!r}")
-        if begin is None and end is None:
-            return range(0, len(times), stride)
-        self._require_times()
-        if (np.diff(times) <= 0).any():
-            raise InputError(f"the times in {self._source.name} start again or repeat; give dt")
-        first = -np.inf if begin is None else _time("begin", begin)
-        last = np.inf if end is None else _time("end", end)
-        rounding = 2e-7 * abs(times)
-        chosen = np.flatnonzero((times + rounding >= first) & (times - rounding <= last))
-        if not len(chosen):
-            raise InputError(f"no frame is left; they run from {times[0]:g} to {times[-1]:g} ps")
-        return range(chosen[0], chosen[-1] + 1, stride)
+        if begin is not None or end is not None:
+            self._require_times()
+        self._frames = choose(found.name, times, begin, end, stride)
+        self._times = times[self._frames]
+        self._choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
 
     def __len__(self) -> int:
         return len(self._frames)
@@ -201,9 +188,26 @@ class Frames:
     def _rows(self, name: str, read: Callable[[], pandas.DataFrame] | None) -> pandas.DataFrame:
         if read is None:
             raise InputError(f"{self._source.name} has no {name}; give a run folder")
-        rows, (begin, end) = read(), self._span
+        rows, begin, end = read(), self._choice["begin"], self._choice["end"]
         rows = rows if begin is None else rows[rows["time_ps"] >= _time("begin", begin)]
         return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
+
+
+def choose(name: str, times: Array, begin: Any, end: Any, stride: int) -> range:
+    """Return the frames, or the rows of a table, from `begin` to `end`."""
+    if not isinstance(stride, int | np.integer) or stride < 1:
+        raise InputError(f"stride: must be a whole number of frames, 1 or more, not {stride!r}")
+    if begin is None and end is None:
+        return range(0, len(times), stride)
+    if (np.diff(times) <= 0).any():
+        raise InputError(f"the times in {name} start again or repeat; give dt")
+    first = -np.inf if begin is None else _time("begin", begin)
+    last = np.inf if end is None else _time("end", end)
+    rounding = 2e-7 * abs(times)
+    chosen = np.flatnonzero((times + rounding >= first) & (times - rounding <= last))
+    if not len(chosen):
+        raise InputError(f"no frame is left; they run from {times[0]:g} to {times[-1]:g} ps")
+    return range(chosen[0], chosen[-1] + 1, stride)
 
 
 def _without_placeholder(chunk: Chunk) -> Chunk:

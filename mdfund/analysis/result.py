@@ -15,6 +15,7 @@ from pydantic import create_model
 
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, effective_samples
+from mdfund.errors import InputError
 from mdfund.settings import Settings, reading_text
 
 
@@ -78,13 +79,15 @@ def few_samples(series: ArrayLike) -> list[str]:
 
 
 ANALYSES: dict[str, Callable[..., Result]] = {}
+_OPENING = ("top", "stage", "begin", "end", "stride", "dt")
 
 
 def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
-    """Make `function(frames, **options)` a command of `mdfund analyze`.
+    """Make `function(source, **options)` a command of `mdfund analyze`.
 
-    Its first argument may then be anything that `Frames` opens, and its options are checked and converted
-    by their annotations, as a plugin's settings are: a `Length` takes "0.5 nm".
+    The annotation of its first argument, `Frames` or `Signals`, says what it works on. It may then be given
+    anything that this class opens, with the keywords of the class, such as `begin` and `dt`. Its options are
+    checked and converted by their annotations, as a plugin's settings are: a `Length` takes "0.5 nm".
     """
     names = list(inspect.signature(function).parameters)[1:]
 
@@ -92,19 +95,30 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     def checked(source: Any, /, *given: Any, **options: Any) -> Result:
         if len(given) > len(names) or options.keys() & names[: len(given)]:
             raise TypeError(f"{function.__name__} takes the frames and, once each, {', '.join(names)}")
+        opening = {key: options.pop(key) for key in _OPENING if key in options and key not in names}
         settings = options_of(function)(**dict(zip(names, given, strict=False)), **options)
         with reading_text(None):
-            frames = source if isinstance(source, Frames) else Frames(source)
-            result = function(frames, **dict(settings))
-        return replace(result, notes=[*frames.notes, *result.notes])
+            if not isinstance(source, kind := source_of(function)):
+                source = kind(source, **opening)
+            elif opening:
+                raise InputError(f"{', '.join(opening)}: give that to {kind.__name__}, which is open already")
+            result = function(source, **dict(settings))
+        return replace(result, notes=[*source.notes, *result.notes])
 
     ANALYSES[re.sub("_", "-", function.__name__)] = checked
     return checked
 
 
 @cache
+def source_of(function: Callable[..., Result]) -> type[Any]:
+    """Return the class that opens what an analysis works on."""
+    kind: type[Any] = get_type_hints(function).get(next(iter(inspect.signature(function).parameters)), Frames)
+    return kind
+
+
+@cache
 def options_of(function: Callable[..., Result]) -> type[Settings]:
-    """Return the settings that an analysis takes after its frames."""
+    """Return the settings that an analysis takes after its source."""
     hints = get_type_hints(function, include_extras=True)
     _, *parameters = inspect.signature(function).parameters.values()
     fields: dict[str, Any] = {

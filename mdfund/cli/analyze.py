@@ -15,7 +15,7 @@ def _text(help: str, metavar: str, *names: str) -> Any:
 
 def analyze(
     name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
-    source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY]", show_default=False)] = None,
+    source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY|CSV]", show_default=False)] = None,
     output: Annotated[Path | None, _text("The folder to write.", "OUT", "--output", "-o")] = None,
     top: Annotated[Path | None, _text("A trajectory's topology, or a prepared folder.", "FILE")] = None,
     stage: Annotated[str | None, _text("The stage of a run; by default the newest.", "NAME")] = None,
@@ -26,14 +26,13 @@ def analyze(
     dt: Annotated[str | None, _text("Time between frames, if the file does not say.", "TIME")] = None,
     assignments: Assignments = None,
 ) -> None:
-    """Analyse a run or a trajectory, and write OUT/NAME.csv and OUT/NAME.png.
+    """Analyse a run, a trajectory or a table of series, and write OUT/NAME.csv and OUT/NAME.png.
 
     Without a name it lists the analyses; with only a name it explains one, and the options that --set takes.
     """
     import inspect
 
-    from mdfund.analysis import Frames
-    from mdfund.analysis.result import ANALYSES, options_of
+    from mdfund.analysis.result import ANALYSES, options_of, source_of
     from mdfund.registry import canonical
     from mdfund.report.output import save
     from mdfund.settings import reading_text
@@ -44,7 +43,8 @@ def analyze(
         return
     if (name := canonical(name)) not in ANALYSES:
         raise InputError(unknown("analysis", name, ANALYSES))
-    settings = options_of(inspect.unwrap(function := ANALYSES[name]))
+    bare = inspect.unwrap(function := ANALYSES[name])
+    settings = options_of(bare)
     if source is None:
         print(inspect.getdoc(function), "\n\nDefaults, in nm, ps, K and kJ/mol:", sep="")
         for key, field in settings.model_fields.items():
@@ -56,8 +56,8 @@ def analyze(
     with reading_text(Path.cwd()), located(name):
         checked = settings(**options)
     with reading_text(Path.cwd()):
-        frames = Frames(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
+        opened = source_of(bare)(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
     with located(name):
-        result = function(frames, **{key: getattr(checked, key) for key in options})
+        result = function(opened, **{key: getattr(checked, key) for key in options})
     print(result)
     print("Wrote", ", ".join(map(str, save(result, output, name))))
