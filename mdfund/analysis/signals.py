@@ -1,7 +1,9 @@
 """The input of every analysis of a series: a column of a run, a CSV file or an array, or one from frames."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +47,7 @@ class Signals:
         self._choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
         self._files = [SERIES, ENERGIES]
         self._origin: Frames | Table
+        self._frames: Callable[[], Frames]
         if isinstance(source, Frames):
             if stride != 1 or any(given is not None for given in (top, stage, begin, end, dt)):
                 raise InputError("the frames are chosen already; give the choice to Frames")
@@ -91,7 +94,10 @@ class Signals:
 
     def _logged(self, frames: Frames, of: str | None, usual: str) -> tuple[Table, list[str]]:
         tables = {SERIES: frames.series} if self.settings.get("record") and SERIES in self._files else {}
-        if ENERGIES in self._files and (of or usual or SERIES not in self._files):
+        recorded = any(
+            fnmatchcase(name, of or usual or "*") for rows in tables.values() for name in rows.columns[2:]
+        )
+        if not recorded and ENERGIES in self._files and (of or usual or SERIES not in self._files):
             tables[ENERGIES] = frames.energies.dropna(axis="columns", how="all")
         if not tables:
             raise InputError("of: no coordinate was recorded; give a stage `record`, or name two selections")
@@ -103,8 +109,6 @@ class Signals:
             )
         homes = {name: file for file, rows in tables.items() for name in rows.columns[2:]}
         names = named(list(homes), of, usual)
-        if len({homes[name] for name in names}) > 1:
-            raise InputError(f"of: {of!r} matches columns of both {SERIES} and {ENERGIES}; narrow it")
         rows = tables[file := homes[names[0]]][["step", "time_ps", *names]].dropna()
         if len(steps := np.diff(rows["step"])) and steps[-1] < steps[0]:  # a stage also logs its last step
             rows = rows[:-1]

@@ -52,6 +52,8 @@ def analyze(
         return
     if output is None:
         raise InputError("say where to write the result, as in -o analysis")
+    if source.resolve() in {(output / f"{name}{suffix}").resolve() for suffix in (".csv", ".txt")}:
+        raise InputError(f"the result would replace {source}; write it to another folder")
     options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
     with reading_text(Path.cwd()), located(name):
         checked = settings(**options)

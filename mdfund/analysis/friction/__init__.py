@@ -1,0 +1,1 @@
+"""The generalized Langevin equation of one coordinate, from its time series."""
