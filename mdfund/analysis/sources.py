@@ -57,6 +57,10 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
         source = Path(source).expanduser()
         if not source.exists():
             raise InputError(f"{source} does not exist; give a run folder or a trajectory file")
+        if source.suffix.lower() == ".csv":
+            raise InputError(
+                f"{source} is a table, but this analysis needs frames; give a run or a trajectory"
+            )
         if top is None and stage is None and (found := _owner(source)):
             source, stage = found
         if source.is_dir():

@@ -75,7 +75,7 @@ def of_sampling(values: Array, dt: float) -> list[str]:
     coarse = f"the velocity loses {lost:.0%} of its correlation in the {TIME.write(dt)} between samples"
     noisy = (
         f"about {min(rough, 1):.0%} of the squared acceleration is noise, as from rounded positions "
-        "(XTC keeps 0.001 nm), a stochastic thermostat or motion faster than the samples"
+        "(XTC keeps 0.001 nm), a stochastic thermostat, changes of the nearest image or too few samples"
     )
     if rough > 0.1:
         raise InputError(f"{noisy}; {_RECORD} and with all digits, or study its slow part with smooth")

@@ -208,7 +208,7 @@ def _verdicts(memory: Memory, fit: Fit, model: GeneralizedLangevin) -> list[str]
         )
     if abs(model.integral - plateau.value) > max(0.15 * abs(plateau.value), 3 * plateau.error):
         notes.append(
-            f"The fitted terms integrate to {model.integral:.4g} /ps, as they go on beyond the last lag; "
-            "slow motion in a simulation of them is doubtful."
+            f"The fitted terms integrate to {model.integral:.4g} /ps, as they go on beyond the last lag. "
+            "So the plateau may lie later, and slow motion in a simulation of them is doubtful."
         )
     return notes

@@ -116,7 +116,7 @@ def _block(values: Array, causes: list[Array], dt: float, lags: int, begin: int,
         for total, other in zip([steps, *pulls], [stepped, *(each[1:-1] for each in others)], strict=True):
             total += signal.fftconvolve(other, (before + after)[::-1] / 2, "valid", axes=0).sum(axis=1)
         near = [each[lags:-lags] for each in (np.ones_like(q), *others)]
-        # With the weights 1, 2, 1 the kernel ends at zero exactly, even beside a stiff spring.
+        # With the weights 1, 2, 1 the kernel ends at zero exactly, however fast the vibrations.
         tests = [(each[:-2] + 2 * each[1:-1] + each[2:]) / 4 for each in near]
         trials = [*(each[1:-1] for each in near), (after - before) / dt]
         moments += [[np.vdot(test, trial) for trial in trials] for test in tests]
