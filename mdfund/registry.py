@@ -30,6 +30,7 @@ class Plugin(Settings):
     """Where it was published."""
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         # A subclass is another method, and a run folder must not take it for its parent.
         if "name" not in vars(cls):
             cls.name = cls.__name__
@@ -65,6 +66,7 @@ def entries(kind: str) -> dict[str, list[EntryPoint]]:
     return found
 
 
+@cache  # it parses the whole of a package's metadata
 def package(entry: EntryPoint) -> str:
     """Return the name of the distribution that an entry point came from."""
     return entry.dist.name if entry.dist else entry.module

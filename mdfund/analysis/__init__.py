@@ -10,25 +10,34 @@ from mdfund.analysis.frames import Frames
 from mdfund.analysis.ladder import Ladder
 from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.modes import Modes
+from mdfund.analysis.phases.equation import EquationOfState
 from mdfund.analysis.radial import coordination, gamma, rdf
 from mdfund.analysis.result import Result
 from mdfund.analysis.series import autocorrelation, band_filter, spectrum
 from mdfund.analysis.shape import contacts, pair_distribution, rg
 from mdfund.analysis.solvation.solvation import Solvation, correlate, transfer
+from mdfund.analysis.sphere.deformation import shape_modes
+from mdfund.analysis.sphere.harmonics import sphere_correlation, sphere_structure_factor
+from mdfund.analysis.sphere.heads import head_directions
+from mdfund.analysis.sphere.lateral import lateral_diffusion, sphere_diffusion
+from mdfund.analysis.sphere.structure import surface_correlation, surface_structure
 from mdfund.analysis.states import density_of_states
 from mdfund.analysis.statistics import Estimate, effective_samples, equilibrated_from, mean
 from mdfund.analysis.surface_area import sasa
 from mdfund.analysis.temperatures import temperature
 from mdfund.analysis.torsions import dihedrals, ramachandran
 from mdfund.analysis.transport import diffusion, green_kubo, msd
+from mdfund.analysis.umbrella import Profile
 from mdfund.analysis.vibrations import find_normal_modes, normal_modes, overlap
 from mdfund.analysis.water import pair_energy, water_angles
 
 __all__ = [
+    "EquationOfState",
     "Estimate",
     "Frames",
     "Ladder",
     "Modes",
+    "Profile",
     "Result",
     "Solvation",
     "autocorrelation",
@@ -49,6 +58,8 @@ __all__ = [
     "fourier",
     "gamma",
     "green_kubo",
+    "head_directions",
+    "lateral_diffusion",
     "maxwell",
     "mean",
     "msd",
@@ -65,9 +76,15 @@ __all__ = [
     "rmsd",
     "rmsf",
     "sasa",
+    "shape_modes",
     "spectrum",
     "speed_density",
+    "sphere_correlation",
+    "sphere_diffusion",
+    "sphere_structure_factor",
     "superpose",
+    "surface_correlation",
+    "surface_structure",
     "temperature",
     "temperature_density",
     "transfer",

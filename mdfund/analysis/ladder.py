@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from mdfund.analysis import mbar
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.result import Column, Result
+from mdfund.analysis.statistics import jackknife
 from mdfund.errors import InputError, located
 from mdfund.store import paths
 from mdfund.store.run import Run
@@ -29,13 +30,14 @@ class Ladder:
     ) -> None:
         self._run = run if isinstance(run, Run) else Run(run)
         record = self._run._record(stage)
-        if "temperatures" not in (settings := record.settings):
+        settings = record.settings
+        if not record.states:
             raise InputError(f"{record.folder} is no replica exchange; name one as the stage")
         with located("begin"):
             self._begin = TIME.read(begin)
         self.temperatures = np.array([TEMPERATURE.read(each) for each in settings["temperatures"]])
         """In K."""
-        self.states = [f"{record.folder}/state-{number:02}" for number in range(len(self.temperatures))]
+        self.states = [f"{record.folder}/{name}" for name in record.states]
         """For each temperature, the name that `Run` and the analyses take as a stage."""
         logs = [self._run.energies(state) for state in self.states]
         common = min(map(len, logs))  # a running stage has written some states further than others
@@ -127,12 +129,12 @@ class Ladder:
         columns = (
             Column("temperature_K", "Temperature (K)", wanted),
             Column("mean", label, mean),
-            Column("error", label, np.std(without, axis=0) * (_BLOCKS - 1) ** 0.5, "error"),
+            Column("error", label, jackknife(without), "error"),
         )
         notes = [f"One sample in {stride} was used."] if stride > 1 else []
         if (trips := self.round_trips.sum()) < len(self.states):
             notes.append(f"Warning: with only {trips} round trips, the error is likely too small.")
-        if (least := self.overlaps.min()) < 0.03:
+        if (least := self.overlaps.min()) < mbar.LEAST_OVERLAP:
             notes.append(
                 f"Warning: two neighbours overlap by only {least:.1%}, so values between are unsound."
             )

@@ -44,6 +44,15 @@ class StageRecord(BaseModel):
     def name(self) -> str:
         return self.folder.partition("-")[2]
 
+    @property
+    def states(self) -> dict[str, str]:
+        """The temperature in each sub-folder of a stage that has several, such as a replica exchange."""
+        return {state_name(n): each for n, each in enumerate(self.settings.get("temperatures", ()))}
+
+
+def state_name(number: int) -> str:
+    return f"state-{number:02}"
+
 
 class Index(BaseModel):
     """The file that says what a folder holds."""
@@ -69,7 +78,7 @@ class Index(BaseModel):
                 ) from None
             if (folder / CALCULATION).exists():
                 raise InputError(
-                    f"{folder} holds a free energy, whose own command writes its report; name a run within it"
+                    f"{folder} holds a calculation, whose own command writes its report; name a run within it"
                 ) from None
             raise InputError(f"{folder} is not a run folder: it has no {cls.file}") from None
         except (
