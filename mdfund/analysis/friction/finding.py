@@ -199,8 +199,8 @@ def _verdicts(memory: Memory, fit: Fit, model: GeneralizedLangevin) -> list[str]
     notes = [f"The integral is averaged from {end / 2:.4g} to {end:.4g} ps; slower friction is not in it."]
     if not memory.is_level:
         notes.append("It has no plateau there, so it is not the friction constant; raise longest.")
-    elif not plateau.value > 3 * plateau.error:
-        notes.append("Its noise is too large to show a plateau; run longer, or lower longest.")
+    elif not abs(memory.rise.value) + memory.rise.error < 0.2 * plateau.value:
+        notes.append(f"It changes by {memory.rise} /ps there, so no plateau is shown; run longer.")
     if fit.excess > 1:
         notes.append(
             f"The fit does not reach the noise: it is off by {fit.excess:.2f} times what that explains. "

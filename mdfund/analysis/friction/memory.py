@@ -45,11 +45,15 @@ class Memory:
         return estimate(self.integrals[:, len(self.lags) // 2 :].mean(axis=1))
 
     @property
-    def is_level(self) -> bool:
-        """Whether the integral changes over that half by less than 5%, or than its noise."""
+    def rise(self) -> Estimate:
+        """By how much the integral changes over that half."""
         _, _, third, fourth = (part.mean(axis=1) for part in np.array_split(self.integrals, 4, axis=1))
-        change = estimate(2 * (fourth - third))
-        return abs(change.value) <= max(0.05 * abs(self.plateau.value), 2.5 * change.error)
+        return estimate(2 * (fourth - third))
+
+    @property
+    def is_level(self) -> bool:
+        """Whether the rise is under 5%, or may be noise."""
+        return abs(self.rise.value) <= max(0.05 * abs(self.plateau.value), 2.5 * self.rise.error)
 
     def until(self, lags: int) -> "Memory":
         return Memory(self.dt, self.kernels[:, :lags], self.squared_speeds)
