@@ -7,6 +7,10 @@ from mdfund.analysis.distributions import component_density, maxwell, speed_dens
 from mdfund.analysis.energies import energy
 from mdfund.analysis.fit import superpose
 from mdfund.analysis.frames import Frames
+from mdfund.analysis.friction.commands import friction_kernel, friction_modes
+from mdfund.analysis.friction.finding import find_friction
+from mdfund.analysis.friction.langevin import GeneralizedLangevin
+from mdfund.analysis.friction.smoothing import hann_smooth
 from mdfund.analysis.ladder import Ladder
 from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.modes import Modes
@@ -35,6 +39,7 @@ __all__ = [
     "EquationOfState",
     "Estimate",
     "Frames",
+    "GeneralizedLangevin",
     "Ladder",
     "Modes",
     "Profile",
@@ -54,10 +59,14 @@ __all__ = [
     "energy",
     "equilibrated_from",
     "find_components",
+    "find_friction",
     "find_normal_modes",
     "fourier",
+    "friction_kernel",
+    "friction_modes",
     "gamma",
     "green_kubo",
+    "hann_smooth",
     "head_directions",
     "lateral_diffusion",
     "maxwell",
