@@ -87,7 +87,9 @@ class Signals:
             with located("of"):
                 found = _of_frames(frames, of)
         else:
-            found = of_table(*self._logged(self._origin, of, usual), **self._choice)
+            found = of_table(*self._logged(self._origin, of, usual), **self._choice | {"dt": None})
+            if self._choice["dt"] is not None:
+                found.notes.append("The tables of a run have exact times, so dt is not used.")
         if not np.ptp(found.values, axis=0).all():
             raise InputError(f"of: {found.name} never changes; choose another series")
         return found
@@ -101,8 +103,6 @@ class Signals:
             tables[ENERGIES] = frames.energies.dropna(axis="columns", how="all")
         if not tables:
             raise InputError("of: no coordinate was recorded; give a stage `record`, or name two selections")
-        if self._choice["dt"] is not None:
-            raise InputError("dt: the tables of a run have exact times; leave it out")
         if any("time_ps" not in rows or len(rows) < 3 for rows in tables.values()):
             raise InputError(
                 "the stage has too few rows with times; choose a stage of dynamics, or more of it"

@@ -106,8 +106,7 @@ def test_a_recorded_column_is_a_series(tmp_path):
         assert signals.one(of, "potential_kJ_mol").values == pytest.approx(rows["apart_nm"].to_numpy())
         assert signals.settings["thermostat"]["type"] == "none"
     assert analysis.band_filter(Frames(run, stride=2), high=9)["time_ps"][:2] == pytest.approx([0.01, 0.03])
-    with pytest.raises(InputError, match="exact times"):
-        analysis.spectrum(run, dt=1)
+    assert any("dt is not used" in note for note in analysis.spectrum(run, dt=1).notes)
     with pytest.raises(InputError, match="chosen already"):
         analysis.spectrum(Frames(run), begin=0.1)
     with pytest.raises(InputError, match="open already"):
