@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from mdfund.analysis import mbar
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, effective_samples, jackknife
-from mdfund.errors import InputError, located
+from mdfund.arguments import array, positive
+from mdfund.errors import InputError
 from mdfund.units import KB, LENGTH, TEMPERATURE, Array, Dimension, QuantityLike
 
 _BLOCKS, _BINS_PER_WINDOW = 10, 3
 _FEWEST_SAMPLES, _MOST_ENERGIES = 20, 4_000_000
-_MASS = Dimension("a mass", "Da")
+_MASS, _STIFFNESS = Dimension("a mass", "Da"), Dimension("a force constant", "kJ/mol/nm^2")
 _Q, _A = "Coordinate (nm)", "Free energy (kJ/mol)"
 
 
@@ -40,20 +41,19 @@ class Profile:
         bins: "int | ArrayLike | None" = None,
         distance: bool = False,
     ) -> None:
-        with located("temperature"):
-            self.temperature: float = TEMPERATURE.read(temperature)
-        places, springs = np.asarray(centres, float), np.asarray(k, float)
+        self.temperature: float = positive("temperature", temperature, TEMPERATURE)
+        places, springs = array("centres", centres, LENGTH), array("k", k, _STIFFNESS)
         if (
             places.shape != (len(samples),)
             or springs.shape not in ((), (1,), places.shape)
             or not len(places)
         ):
             raise InputError("give a series and a centre for each window, and one k or one for each")
-        if not (np.isfinite(places).all() and (springs >= 0).all() and self.temperature > 0):
-            raise InputError("the centres must be finite, k not negative, and the temperature above 0 K")
+        if not (np.isfinite(places).all() and (springs >= 0).all()):
+            raise InputError("the centres must be finite, and k not negative")
         order = np.argsort(places)
         self._centres, self._k = places[order], np.broadcast_to(springs, places.shape)[order]
-        series = [np.asarray(samples[number], float) for number in order]
+        series = [array("samples", samples[number], LENGTH) for number in order]
         self._independent = np.array([effective_samples(each) for each in series])
         if min(map(len, series)) < 2 * _BLOCKS:
             raise InputError(
@@ -68,8 +68,11 @@ class Profile:
         span = np.quantile(series[0], 0.02), np.quantile(series[-1], 0.98)
         if not span[0] < span[1]:
             raise InputError("the samples do not follow the centres; check their order and their unit")
-        usual = max(20, _BINS_PER_WINDOW * len(series))
-        self._edges = np.histogram_bin_edges([], usual if bins is None else bins, span)
+        if bins is None:
+            bins = max(20, _BINS_PER_WINDOW * len(series))
+        elif not isinstance(bins, int | np.integer):
+            bins = array("bins", bins, LENGTH)
+        self._edges = np.histogram_bin_edges([], bins, span)
         self._q, self._kT = (self._edges[1:] + self._edges[:-1]) / 2, KB * self.temperature
 
         whole = self._solve(np.ones(_BLOCKS, bool), None)
@@ -114,9 +117,7 @@ class Profile:
 
         `mass` is that of the coordinate: the reduced mass of its two ends.
         """
-        with located("mass"):
-            if (reduced_mass := _MASS.read(mass)) <= 0:
-                raise InputError("must be positive")
+        reduced_mass = positive("mass", mass, _MASS)
         place, within = LENGTH.read(top), self._within(*well)
         if not self._edges[0] <= place <= self._edges[-1]:
             raise InputError(f"top: the profile runs from {self._edges[0]:.4g} to {self._edges[-1]:.4g} nm")
@@ -135,8 +136,12 @@ class Profile:
     def _within(self, low: "QuantityLike | None", high: "QuantityLike | None") -> np.ndarray:
         first = self._edges[0] if low is None else LENGTH.read(low)
         last = self._edges[-1] if high is None else LENGTH.read(high)
-        if not len(within := np.flatnonzero((self._q >= first) & (self._q <= last))):
-            raise InputError(f"no bin lies there; they run from {self._q[0]:.4g} to {self._q[-1]:.4g} nm")
+        slack, within = np.diff(self._edges).max(), np.flatnonzero((self._q >= first) & (self._q <= last))
+        if not len(within) or first < self._edges[0] - slack or last > self._edges[-1] + slack:
+            raise InputError(
+                f"the profile runs from {self._edges[0]:.4g} to {self._edges[-1]:.4g} nm; give a rising pair "
+                "of places within it, or add windows"
+            )
         if len(empty := within[np.isnan(self._energies[within])]):
             raise InputError(f"no window has sampled {self._q[empty[0]]:.4g} nm; add one there")
         return within

@@ -74,5 +74,7 @@ def _unit_and_default(field: "FieldInfo") -> str:
     if default in (None, (), {}):
         return f"{unit} (optional)"
     if dimension and not isinstance(default, str):
-        default = dimension.write(default)
+        default = (
+            list(map(dimension.write, default)) if isinstance(default, tuple) else dimension.write(default)
+        )
     return f"{unit} = {inline(default.dump() if isinstance(default, Plugin) else default)}"

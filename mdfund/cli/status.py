@@ -13,7 +13,9 @@ def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)])
     from mdfund.store.replicas import Replicas
 
     if (folder / CALCULATION).exists():
-        result = f", with its {RESULT}" if (folder / RESULT).exists() else ""
+        result = (
+            f", with its {RESULT}" if (folder / RESULT).exists() else ", unfinished; its command continues it"
+        )
         print(f"{folder}: a {Calculation.read(folder).kind}{result}")
         for path in sorted(folder.glob(f"*/{FILE}")):
             _show(path.parent)

@@ -15,6 +15,7 @@ from mdfund.settings import Settings
 from mdfund.units import Array
 
 _AXES = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1)}
+_WIDE, _TOO_WIDE = 0.4, 0.45  # of the box, at the start and later
 
 
 def _direction(given: Any) -> Any:
@@ -27,7 +28,8 @@ class Coordinate(Settings):
     """The distance between two centres of mass, in nm, or its signed projection on a line.
 
     Within one molecule the way from the first centre to the second is the direct one; between molecules it
-    leads to the nearest image. A selection of several molecules must stay within half the box.
+    leads to the nearest image. A selection of several molecules must be under 0.4 of the box wide, in the
+    directions that count; if it spreads to 0.45, it has no clear centre, and the value is NaN.
     """
 
     between: tuple[Selection, Selection]
@@ -76,41 +78,62 @@ class Gauge:
         self._molecule_of = _molecules(model)
         one_molecule = not np.ptp(self._molecule_of[np.concatenate(self.groups)])
         self.periodic = model.box is not None and not one_molecule
+        if self.periodic and model.box is not None:
+            box = model.box._value
+            self.counts = abs(box @ self.direction) > 1e-9 if self.direction is not None else np.ones(3, bool)
+            """For each box vector, whether an image along it has another value."""
+            if max(self._gather(atoms, model.xyz, box)[1] for atoms in self.groups) > _WIDE:
+                raise InputError(
+                    f"the molecules of a selection are spread over more than {_WIDE} of the box, and so have "
+                    "no clear centre; select fewer, or use a larger box"
+                )
 
     def read(self, xyz: Array, box: Array | None) -> float:
         """Return the coordinate, for positions in which each molecule is whole."""
-        if self.periodic and box is not None:
-            centres = np.array(
-                [
-                    weights @ (xyz[atoms] + self._shifts(atoms, xyz, box)[self._molecule_of[atoms]])
-                    for atoms, weights in zip(self.groups, self.weights, strict=True)
-                ]
-            )
-            apart, *line = nearest_image(centres[1:] - centres[0], box)
-        else:
-            origin, *ends = (w @ xyz[atoms] for atoms, w in zip(self.groups, self.weights, strict=True))
-            apart, *line = np.array(ends) - origin
-        if line:
-            return float(apart @ line[0] / np.linalg.norm(line[0]))
-        return float(np.linalg.norm(apart) if self.direction is None else apart @ self.direction)
+        ways = self._ways(xyz, box)
+        if len(ways) > 1:
+            return float(ways[0] @ ways[1] / np.linalg.norm(ways[1]))
+        return float(np.linalg.norm(ways[0]) if self.direction is None else ways[0] @ self.direction)
+
+    def _ways(self, xyz: Array, box: Array | None) -> Array:
+        """Return the vectors from the first centre to the others."""
+        centres = self._centres(xyz)
+        if not self.periodic or box is None:
+            return np.asarray(centres[1:] - centres[0])
+        for centre, atoms, weights in zip(centres, self.groups, self.weights, strict=True):
+            shifts, width = self._gather(atoms, xyz, box)
+            centre += weights @ shifts[self._molecule_of[atoms]] if width < _TOO_WIDE else np.nan
+        return nearest_image(centres[1:] - centres[0], box)
+
+    def _centres(self, xyz: Array) -> Array:
+        return np.array([w @ xyz[atoms] for atoms, w in zip(self.groups, self.weights, strict=True)])
 
     def gathered(self, xyz: Array, box: Array) -> Array:
-        """Return the positions with the molecules of each selection side by side, as OpenMM needs them."""
+        """Return positions in which each selection, and the line of `towards`, is in one piece."""
         for atoms in self.groups:
-            xyz = xyz + self._shifts(atoms, xyz, box)[self._molecule_of]
-        if any(self._shifts(atoms, xyz, box).any() for atoms in self.groups):
-            raise InputError("the selections share molecules and reach round the box; select fewer")
+            xyz = xyz + self._gather(atoms, xyz, box)[0][self._molecule_of]
+
+        def detour() -> Array:
+            line = np.subtract(*self._centres(xyz)[[-1, 0]]) * (len(self.groups) == 3)
+            return np.asarray(np.round((nearest_image(line, box) - line) @ np.linalg.inv(box)) @ box)
+
+        xyz = xyz + np.isin(self._molecule_of, self._molecule_of[self.groups[-1]])[:, None] * detour()
+        if detour().any() or any(self._gather(atoms, xyz, box)[0].any() for atoms in self.groups):
+            raise InputError(
+                "the selections share molecules and reach over half the box; select nearer atoms"
+            )
         return xyz
 
-    def _shifts(self, atoms: np.ndarray, xyz: Array, box: Array) -> Array:
-        """For every molecule, the box vectors that bring its share of the atoms next to the first one's."""
+    def _gather(self, atoms: np.ndarray, xyz: Array, box: Array) -> tuple[Array, float]:
+        """Return for every molecule the box vectors that bring it next to the first, and their width then."""
         molecules, places, counts = np.unique(
             self._molecule_of[atoms], return_inverse=True, return_counts=True
         )
         middles = np.stack([np.bincount(places, axis) / counts for axis in xyz[atoms].T], axis=1)
         shifts, apart = np.zeros((self._molecule_of.max() + 1, 3)), middles - middles[0]
-        shifts[molecules] = np.round((nearest_image(apart, box) - apart) @ np.linalg.inv(box)) @ box
-        return shifts
+        near, inverse = nearest_image(apart, box), np.linalg.inv(box)
+        shifts[molecules] = np.round((near - apart) @ inverse) @ box
+        return shifts, float((np.ptp(near, axis=0) / box.diagonal())[self.counts].max())
 
 
 def _molecules(model: Model) -> np.ndarray:

@@ -9,7 +9,8 @@ import openmm
 from openmm import app, unit
 from scipy.spatial import KDTree
 
-from mdfund.errors import InputError, located, unknown
+from mdfund.arguments import positive
+from mdfund.errors import InputError, unknown
 from mdfund.model import forcefields
 from mdfund.model.box import ROOM, check_cutoff
 from mdfund.model.model import Model
@@ -36,10 +37,10 @@ def oscillator(
     _check_count("n", n)
     well = openmm.CustomExternalForce("k*(x^2 + y^2 + z^2)/2")
     well.addPerParticleParameter("k")
-    stiffness = _positive("k", k, Dimension("a force constant", "kJ/mol/nm^2"))
+    stiffness = positive("k", k, Dimension("a force constant", "kJ/mol/nm^2"))
     for index in range(n):
         well.addParticle(index, [stiffness])
-    topology, system = _atoms(n, _positive("mass", mass, Dimension("a mass", "Da")))
+    topology, system = _atoms(n, positive("mass", mass, Dimension("a mass", "Da")))
     system.addForce(well)
     return Model(topology, system, [[LENGTH.read(displacement), 0, 0]] * n)
 
@@ -103,7 +104,7 @@ def water_box(
     rigid = model not in FLEXIBLE if rigid is None else rigid
     if not 0 < ewald_tolerance <= 0.01:
         raise InputError(f"ewald_tolerance: must be above 0 and at most 0.01, not {ewald_tolerance}")
-    mass_density = _positive("density", density, Dimension("a density", "g/ml")) * G_PER_ML
+    mass_density = positive("density", density, Dimension("a density", "g/ml")) * G_PER_ML
     edge = (n * _WATER_MASS / mass_density) ** (1 / 3)
 
     forcefield, water = _water(model, _cube_of_water(n, edge, seed))
@@ -135,7 +136,7 @@ def water_droplet(
     """
     _check_count("n", n)
     full = round((3 * n * _WATER_MASS / (4 * np.pi * 0.997 * G_PER_ML)) ** (1 / 3), 3)
-    if (wall := full if radius is None else _positive("radius", radius, LENGTH)) < 0.95 * full:
+    if (wall := full if radius is None else positive("radius", radius, LENGTH)) < 0.95 * full:
         raise InputError(f"radius: {n} waters fill {full:g} nm, and do not fit into {wall:g} nm")
     width = 2 * full + 1
     molecules = cut_water(np.full(3, width), np.random.default_rng(seed).uniform(0, 3, 3)) - width / 2
@@ -235,12 +236,12 @@ def _set_cutoff(
     cutoff: "QuantityLike | None",
     switch: "QuantityLike | None",
 ) -> None:
-    end = min(usual, edge / 2 / ROOM) if cutoff is None else _positive("cutoff", cutoff, LENGTH)
+    end = min(usual, edge / 2 / ROOM) if cutoff is None else positive("cutoff", cutoff, LENGTH)
     check_cutoff(end, edge * np.eye(3))
     force.setCutoffDistance(end)
     force.setUseDispersionCorrection(switch is None)
     if switch is not None:
-        if (start := _positive("switch", switch, LENGTH)) >= end:
+        if (start := positive("switch", switch, LENGTH)) >= end:
             raise InputError(f"switch: must be shorter than the cutoff of {end:g} nm")
         force.setUseSwitchingFunction(True)
         force.setSwitchingDistance(start)
@@ -254,13 +255,6 @@ def _context(
     )
     context.setPositions(plain(positions, unit.nanometer))
     return context
-
-
-def _positive(name: str, value: QuantityLike, dimension: Dimension) -> float:
-    with located(name):
-        if (number := dimension.read(value)) <= 0:
-            raise InputError(f"must be positive, not {value}")
-    return number
 
 
 def _check_count(name: str, value: object) -> None:

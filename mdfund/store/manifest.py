@@ -78,7 +78,7 @@ class Index(BaseModel):
                 ) from None
             if (folder / CALCULATION).exists():
                 raise InputError(
-                    f"{folder} holds a calculation, whose own command writes its report; name a run within it"
+                    f"{folder} holds a calculation; name a run within it, or for its report run it again"
                 ) from None
             raise InputError(f"{folder} is not a run folder: it has no {cls.file}") from None
         except (

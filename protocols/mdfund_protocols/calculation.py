@@ -27,6 +27,7 @@ from mdfund.store import atomic, manifest
 from mdfund.store.calculation import RESULT, Calculation, Outcome
 from mdfund.store.lock import locked
 from mdfund.store.run import Run
+from mdfund.units import TIME
 from mdfund_protocols.protocol import Protocol
 
 
@@ -79,10 +80,13 @@ class Bench:
                 what = "another model" if index.subject != digest else f"the seed {index.seed}"
                 raise InputError(f"{folder} was begun with {what}; restore that, or choose another folder")
 
-    def choose(self, **usual: float) -> None:
-        """Settle these settings: as they are given, or else as they were when the calculation began."""
+    def choose(self, timestep: float, **usual: float) -> None:
+        """Settle these times: as they are given, or else as they were when the calculation began."""
         for key, value in usual.items():
-            self.index.choices[key] = getattr(self.leader, key) or self.index.choices.get(key, value)
+            chosen = getattr(self.leader, key) or self.index.choices.get(key, whole_steps(value, timestep))
+            if not math.isclose(chosen, nearest := whole_steps(chosen, timestep), rel_tol=1e-7):
+                raise InputError(f"{key}: is not a whole number of steps; use {TIME.write(nearest)}")
+            self.index.choices[key] = chosen
 
     def require_samples(self, duration: float, fewest: int) -> None:
         if duration < fewest * self.index.choices["sample_every"] * (1 - 1e-9):

@@ -5,13 +5,13 @@ from pydantic import Field, model_validator
 
 from mdfund.batch import Runs
 from mdfund.contracts import Model, Stage
-from mdfund.errors import InputError, located
+from mdfund.errors import InputError, RunError, located
 from mdfund.model.coordinate import Coordinate, Gauge
 from mdfund.progress import Progress
 from mdfund.store.run import Run
 from mdfund.units import KB, PRESSURE, TIME, Length, Pressure, Rate, Stiffness, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
-from mdfund_protocols.calculation import Bench, CalculationProtocol, Listed, whole_steps
+from mdfund_protocols.calculation import Bench, CalculationProtocol, Listed
 from mdfund_protocols.stages.dynamic import Interval
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mdfund.analysis import Profile
 
 _FEWEST_SAMPLES = 50
+_MARGIN = 0.05  # nm from half the box, where the spring begins to feel another image
 
 
 class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
@@ -68,7 +69,7 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
     def _check_windows(self) -> Self:
         if len(self.k) not in (1, len(self.centres)):
             raise InputError(f"k: give one value, or {len(self.centres)}, one for each centre")
-        if len(self._windows) < len(self.centres):
+        if len({round(centre, 4) for centre in self.centres}) < len(self.centres):
             raise InputError("centres: two are within 0.0001 nm of each other; leave one out")
         if self.coordinate.is_distance and min(self.centres) < 0:
             raise InputError("centres: a distance cannot be negative; for a projection give along or towards")
@@ -92,21 +93,23 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
         with located("coordinate"):
             self._check_reach(Gauge(self.coordinate, model), model)
         bench, step = Bench(self, "free-energy profile", model, folder, progress), self.timestep
-        bench.choose(
-            equilibration=whole_steps(min(100, self.duration / 5), step),
-            sample_every=whole_steps(min(10 * step, self.duration / (4 * _FEWEST_SAMPLES)), step),
-        )
-        bench.choose(pull=whole_steps(bench.index.choices["equilibration"] / 4, step))
+        every = min(10 * step, self.duration / (4 * _FEWEST_SAMPLES))
+        bench.choose(step, equilibration=min(100, self.duration / 5), sample_every=every)
+        bench.choose(step, pull=bench.index.choices["equilibration"] / 4)
         bench.require_samples(self.duration, _FEWEST_SAMPLES)
+        for name, spring in self._windows.items():
+            if begun := bench.stored(name):
+                self.as_submitted(bench.protocol(name, self._stages(bench, spring))).check(
+                    begun, folder / name
+                )
         return bench
 
     def _check_reach(self, gauge: Gauge, model: Model) -> None:
         if not gauge.periodic or model.box is None:
             return
-        edges = model.box._value.diagonal()
-        room = (edges if gauge.direction is None else edges[gauge.direction != 0]).min() / 2
+        room = model.box._value.diagonal()[gauge.counts].min() / 2
         for window in self._windows.values():
-            if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + 0.05 > room:
+            if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + _MARGIN > room:
                 raise InputError(
                     f"the window at {window.centre:g} nm comes too near to half the box, {room:.3g} nm, "
                     "where the nearest image changes; use a larger box, or leave that window out"
@@ -135,7 +138,10 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
 
     def _stages(self, bench: Bench, spring: Umbrella) -> list[Stage]:
         times = bench.index.choices
-        recording = {"record": {"q": self.coordinate}, "record_every": times["sample_every"]}
+        record, gauge = {"q": self.coordinate}, Gauge(self.coordinate, bench.subject)
+        if gauge.periodic and not self.coordinate.is_distance and gauge.counts.sum() > 1:
+            record["apart"] = Coordinate(between=self.coordinate.between)  # q would jump at the sides too
+        recording = {"record": record, "record_every": times["sample_every"]}
         return [
             self._settle(times["pull"], spring.replace(pull=True)),
             self._settle(times["equilibration"], spring),
@@ -165,13 +171,26 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
         from mdfund.analysis import Profile
 
         runs, windows = bench.run(self._pull(bench)), self._windows
+        series = {name: runs[name].series("produce") for name in windows}
+        for name in (name for name, rows in series.items() if rows.q_nm.isna().any()):
+            raise RunError(
+                f"{name}: the molecules of a selection have drifted apart, and have no clear centre; select "
+                "others or restrain them, in a new folder"
+            )
         found = Profile(
-            [runs[name].series("produce")["q_nm"] for name in windows],
+            [rows.q_nm for rows in series.values()],
             [spring.centre for spring in windows.values()],
             [spring.k for spring in windows.values()],
             self.temperature,
             distance=self.coordinate.is_distance,
         )
+        for name in (name for name, rows in series.items() if "apart_nm" in rows):
+            box = runs[name].model("produce").box
+            if box is not None and series[name].apart_nm.max() + _MARGIN > box._value.diagonal().min() / 2:
+                found.warnings.append(
+                    f"In {name} the two ends have strayed half the box apart, where another image and "
+                    "another q take over; hold them near the line with a force, or project on z."
+                )
         return found, self._methods(bench)
 
     def _methods(self, bench: Bench) -> str:

@@ -3,6 +3,7 @@ import pytest
 import mdfund
 from mdfund import registry
 from mdfund.cli.plugins import plugins
+from mdfund.registry import KINDS, entries
 from mdfund_plugins import NoseHooverChain
 
 MODULE = '''
@@ -66,3 +67,10 @@ def test_every_built_in_plugin_is_documented(kind):
             assert plugin.reference
             assert plugin.ensemble or kind not in ("integrator", "thermostat", "barostat")
             assert all(field.description for field in plugin.model_fields.values())
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_plugin_can_be_explained(kind, capsys):
+    for name in entries(kind):
+        plugins(name)
+        assert f"{name}: {kind} from" in capsys.readouterr().out

@@ -7,12 +7,13 @@ import openmm
 import pytest
 
 import mdfund
-from mdfund import Coordinate, InputError
+from mdfund import Coordinate, InputError, protocol_file
 from mdfund_plugins import PositionRestraint
 from mdfund_protocols import UmbrellaSampling, Widom
-from support import KB, cli, free_atoms
+from support import KB, ROOT, cli, free_atoms, ideal_gas
 
 KT, CENTRES = KB * 300, np.linspace(0.25, 0.75, 11)
+MANUAL = (ROOT / "docs/umbrella.md").read_text("utf-8").split("```")[1].removeprefix("toml")
 WELL = "20*(((q - 0.5)/0.2)^2 - 1)^2"
 
 
@@ -63,6 +64,7 @@ def test_a_projection_has_its_well_alone(tmp_path):
     assert barrier.value == pytest.approx(20, abs=4 * barrier.error)
 
 
+@pytest.mark.slow
 def test_windows_can_be_added_and_extended_and_all_have_the_same_restraint(tmp_path):
     held = PositionRestraint(atoms=[0], k=100)
     short = sampling(
@@ -87,6 +89,7 @@ def test_windows_can_be_added_and_extended_and_all_have_the_same_restraint(tmp_p
         ({"centres": [0.3, 0.30001]}, "leave one out"),
         ({"centres": [-0.1, 0.1]}, "cannot be negative"),
         ({"centres": [0.3, 0.9]}, "half the box"),
+        ({"sample_every": "3 fs"}, "sample_every: is not a whole number"),
         ({"duration": "0.02 ps"}, "under 50 samples"),
         ({"coordinate": {"between": [0, 500]}}, "coordinate: between: atom indices"),
         ({"forces": [PositionRestraint(atoms=[0], k=1, k_end=0)]}, "none may ramp"),
@@ -98,12 +101,21 @@ def test_refusals_write_nothing(tmp_path, changes, words):
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
+def test_ends_that_stray_round_the_box_are_warned_of(tmp_path):
+    slanted = Coordinate(between=(0, 1), along=(1, 1, 0))
+    gas = ideal_gas(2, masses=(1,)).replace(positions=[[0, 0, 0], [0, 0, 0.45]], box=[1, 1, 1])
+    found = sampling(coordinate=slanted, centres=[0], duration="1 ps", report=False).run(gas, tmp_path)
+    assert any("strayed half the box" in each for each in found.warnings)
+
+
+def test_the_manuals_protocol_file_is_read(tmp_path):
+    (tmp_path / "pull.toml").write_text(MANUAL)
+    assert protocol_file.read(tmp_path / "pull.toml")[0].centres == (0.55, 0.6, 0.65, 0.7)
+
+
 @pytest.mark.long
-def test_a_protocol_file(tmp_path):
-    (tmp_path / "pull.toml").write_text(
-        'protocol = "umbrella-sampling"\nduration = "1 ps"\ncentres = ["0.6 nm", "7 A"]\n'
-        'k = "5 kcal/mol/A^2"\n'
-        'coordinate = { between = ["resid 0", "resid 2"] }\n[model]\nsequence = "AAA"\nsolvent = "vacuum"\n'
-    )
-    assert cli("run", "pull.toml", "-o", "out", cwd=tmp_path).returncode == 0
+def test_the_manuals_protocol_file_runs(tmp_path):
+    (tmp_path / "pull.toml").write_text(MANUAL)
+    assert cli("run", "pull.toml", "-o", "out", "--duration", "1ps", cwd=tmp_path).returncode == 0
     assert "a free-energy profile, with its result.json" in cli("status", tmp_path / "out").stdout

@@ -7,20 +7,13 @@ from typing import Any
 import numpy as np
 
 from mdfund.analysis.statistics import FEWEST_SAMPLES, mean
-from mdfund.errors import InputError, located
-from mdfund.units import TIME, Array, Dimension, QuantityLike
+from mdfund.errors import InputError
+from mdfund.units import TIME, Array
 
 _SMOOTH_THERMOSTATS = ("none", "nose-hoover", "nose-hoover-chain", "berendsen", "gauss")
 _RECORD = "record the coordinate in the stage, every step or two"
 _JUMP = 20  # median steps, which is 13 standard deviations of a thermal velocity
 _ORDER = 8  # of the difference that leaves only what changes from each sample to the next
-
-
-def positive(key: str, value: QuantityLike, dimension: Dimension) -> float:
-    with located(key):
-        if (number := dimension.read(value)) <= 0:
-            raise InputError(f"must be above 0 {dimension.unit}")
-    return number
 
 
 def of_stage(settings: Mapping[str, Any]) -> list[str]:

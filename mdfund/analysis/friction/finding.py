@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from mdfund.analysis.fourier import checked
 from mdfund.analysis.friction import doubts
-from mdfund.analysis.friction.doubts import positive
 from mdfund.analysis.friction.fitting import Fit, fit_terms
 from mdfund.analysis.friction.force import MeanForce, fit_force
 from mdfund.analysis.friction.langevin import GeneralizedLangevin
@@ -19,6 +18,7 @@ from mdfund.analysis.friction.terms import Term
 from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, effective_samples
+from mdfund.arguments import positive
 from mdfund.errors import InputError, located, unknown
 from mdfund.units import KB, TEMPERATURE, TIME, Array, QuantityLike
 

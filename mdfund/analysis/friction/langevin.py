@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from mdfund.analysis.friction.doubts import positive
 from mdfund.analysis.friction.force import MeanForce
 from mdfund.analysis.friction.terms import Term
+from mdfund.arguments import positive
 from mdfund.errors import InputError, located
 from mdfund.units import KB, TEMPERATURE, TIME, Array, Dimension, QuantityLike
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 from scipy import signal
 
 from mdfund.analysis.fourier import checked
-from mdfund.analysis.friction.doubts import positive
+from mdfund.arguments import positive
 from mdfund.errors import InputError
 from mdfund.units import TIME, Array, QuantityLike
 

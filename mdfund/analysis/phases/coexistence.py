@@ -9,11 +9,10 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
-from mdfund.analysis.phases.phase import Phase
+from mdfund.analysis.phases.phase import REACH, Phase
 from mdfund.units import KB
 
 Name = Literal["vapour", "liquid", "solid"]
-REACH = 0.1  # how far beyond its states a fit is followed, as a share of the temperature or the density
 _VACUUM = 1e-60  # g/ml
 
 

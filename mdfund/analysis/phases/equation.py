@@ -10,8 +10,9 @@ import pandas
 from mdfund.analysis.phases import coexistence
 from mdfund.analysis.phases.phase import Kind, Phase
 from mdfund.analysis.statistics import Estimate
+from mdfund.arguments import positive
 from mdfund.errors import InputError
-from mdfund.units import BAR, G_PER_ML, KB
+from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Dimension, QuantityLike
 
 STATE = ["density_g_ml", "temperature_K"]
 MEASURED, ERRORS = ["energy_kJ_mol", "pressure_bar"], ["energy_error_kJ_mol", "pressure_error_bar"]
@@ -19,6 +20,7 @@ Anchor = tuple[float, float, Estimate]
 Point = dict[str, Estimate]
 
 _REPEATS, _ROUNDS, _POINTS = 30, 10, 50
+_MASS = Dimension("a mass", "Da")
 _CALM = 0.5  # a ripple below this leaves no room for a bubble
 _MISFIT = 0.15  # kT
 _LINES: dict[str, tuple[coexistence.Name, coexistence.Name]] = {
@@ -50,7 +52,7 @@ class EquationOfState:
         molecular: bool = False,
     ) -> None:
         self.states: pandas.DataFrame = _checked(states)
-        self._mass, self._molecular = molar_mass, molecular
+        self._mass, self._molecular = positive("molar_mass", molar_mass, _MASS), molecular
         if (self.states.phase == "solid").any() != (anchor is not None):
             raise InputError("a solid needs both states and an anchor; give both or neither")
         self.anchor: Anchor | None = anchor and (*anchor[:2], _estimate(anchor[2]))
@@ -58,8 +60,8 @@ class EquationOfState:
         self.fluid, self.solid = self._fit(self._kept)
         for column, method in zip(MEASURED, (Phase.energy, Phase.pressure), strict=True):
             self.states[f"fitted_{column}"] = [
-                method(self._phase(row.phase), row.density_g_ml, row.temperature_K)
-                for row in self.states.itertuples()
+                method(phase, *state) if (phase := self._phase(kind)).covers(*state) else np.nan
+                for kind, *state in self.states[["phase", *STATE]].itertuples(index=False)
             ]
         repeats = [_points(*self._shaken(np.random.default_rng(seed))) for seed in range(_REPEATS)]
         points = [
@@ -124,10 +126,15 @@ class EquationOfState:
         ]
         return pandas.DataFrame(rows, columns=["phase", "density_g_ml", *names])
 
-    def coexisting(self, line: str, temperature: float) -> dict[str, float] | None:
+    def coexisting(self, line: str, temperature: QuantityLike) -> dict[str, float] | None:
         """Return the pressure and densities of "boiling", "melting" or "sublimation", if within reach."""
         if line not in _LINES:
             raise InputError(f"there is no line {line!r}; choose from {', '.join(_LINES)}")
+        temperature = positive("temperature", temperature, TEMPERATURE)
+        # The vapour over a solid is all but ideal, however cold, so only the dense phases set the reach.
+        dense = [self.solid if name == "solid" else self.fluid for name in _LINES[line] if name != "vapour"]
+        if not all(phase and phase.covers(phase.densities[1], temperature) for phase in dense):
+            return None
         found = coexistence.branches(self.fluid, self.solid, temperature)
         if (pressure := coexistence.pressure_of(*map(found.get, _LINES[line]))) is None:
             return None

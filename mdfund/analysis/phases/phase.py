@@ -1,16 +1,19 @@
 """The free energy of one phase, fitted to its energies and pressures."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
+from mdfund.arguments import array
 from mdfund.errors import InputError
-from mdfund.units import BAR, G_PER_ML, KB, Array
+from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Array, Dimension
 
 Kind = Literal["fluid", "solid"]
+REACH = 0.1  # how far beyond its states a fit is followed, as a share of the temperature or the density
+_DENSITY = Dimension("a density", "g/ml")
 
 # The powers of the density in u₀, u₁ and s. A fluid's begin at 1, so that it ends in the ideal gas.
 # A solid's s also has a constant, which no fit can find.
@@ -25,7 +28,7 @@ class Phase:
 
     Straight lines in T for both u and P, as Kataoka and Yamada take them, would break
     (∂U/∂V)_T = T (∂P/∂T)_V − P unless u₁ were the same at all densities; hence the logarithm.
-    Methods take densities in g/ml and temperatures in K.
+    Methods take densities in g/ml and temperatures in K, or quantities, and arrays of them.
     """
 
     kind: Kind
@@ -71,23 +74,32 @@ class Phase:
         )
         return replace(self, coefficients=table)
 
-    def energy(self, density: ArrayLike, temperature: ArrayLike) -> Array:
+    def covers(self, density: ArrayLike, temperature: ArrayLike) -> bool:
+        """Tell whether states are within the reach of the fit. A fluid's reaches down to the ideal gas."""
+        densities = (0, self.densities[1]) if self.kind == "fluid" else self.densities
+        spans = (np.asarray(density), densities), (np.asarray(temperature), self.temperatures)
+        return all((((1 - REACH) * low <= x) & (x <= (1 + REACH) * high)).all() for x, (low, high) in spans)
+
+    def energy(self, density: Any, temperature: Any) -> Array:
         """Return the potential energy in kJ/mol."""
-        t = np.asarray(temperature) / self.temperatures[1]
-        return self._sum(density, _in_energy(t)) + self.inner[0] + self.inner[1] * t
+        x, t = self._reduced(density, temperature)
+        return self._sum(x, _in_energy(t)) + self.inner[0] + self.inner[1] * t
 
-    def free_energy(self, density: ArrayLike, temperature: ArrayLike) -> Array:
+    def free_energy(self, density: Any, temperature: Any) -> Array:
         """Return the excess Helmholtz energy in kJ/mol."""
-        return self._sum(density, _in_free(np.asarray(temperature) / self.temperatures[1]))
+        x, t = self._reduced(density, temperature)
+        return self._sum(x, _in_free(t))
 
-    def pressure(self, density: ArrayLike, temperature: ArrayLike) -> Array:
+    def pressure(self, density: Any, temperature: Any) -> Array:
         """Return the pressure in bar."""
-        per_molecule = KB * np.asarray(temperature) + self._work(density, temperature)
-        return np.asarray(per_molecule * np.asarray(density) * G_PER_ML / self.molar_mass / BAR)[()]
+        x, t = self._reduced(density, temperature)
+        per_molecule = KB * t * self.temperatures[1] + self._sum(x, _in_free(t), derivative=True)
+        return np.asarray(per_molecule * x * self.densities[1] * G_PER_ML / self.molar_mass / BAR)[()]
 
-    def chemical_potential(self, density: ArrayLike, temperature: ArrayLike) -> Array:
+    def chemical_potential(self, density: Any, temperature: Any) -> Array:
         """Return the excess chemical potential, a + P/ρ − kT, in kJ/mol."""
-        return self.free_energy(density, temperature) + self._work(density, temperature)
+        x, t = self._reduced(density, temperature)
+        return self._sum(x, _in_free(t)) + self._sum(x, _in_free(t), derivative=True)
 
     def isotherm(self, temperature: float) -> tuple[Polynomial, Polynomial]:
         """Return `pressure` and `chemical_potential` as polynomials of the density."""
@@ -98,13 +110,19 @@ class Phase:
             (1 + powers) * free
         )
 
-    def _work(self, density: ArrayLike, temperature: ArrayLike) -> Array:
-        """ρ ∂a/∂ρ"""
-        return self._sum(density, _in_free(np.asarray(temperature) / self.temperatures[1]), derivative=True)
+    def _reduced(self, density: Any, temperature: Any) -> tuple[Array, Array]:
+        state = array("density", density, _DENSITY), array("temperature", temperature, TEMPERATURE)
+        if not self.covers(*state):
+            raise InputError(
+                "the {} was fitted from {:.4g} to {:.4g} g/ml and from {:.4g} to {:.4g} K, and is followed "
+                "only a tenth beyond; widen the grid".format(self.kind, *self.densities, *self.temperatures)
+            )
+        return state[0] / self.densities[1], state[1] / self.temperatures[1]
 
-    def _sum(self, density: ArrayLike, of_temperature: Array, derivative: bool = False) -> Array:
+    def _sum(self, x: Array, of_temperature: Array, derivative: bool = False) -> Array:
+        """The `derivative` is ρ ∂/∂ρ."""
         powers = np.arange(self.coefficients.shape[1])
-        of_density = (np.asarray(density)[..., None] / self.densities[1]) ** powers * powers**derivative
+        of_density = np.asarray(x)[..., None] ** powers * powers**derivative
         return np.asarray((of_temperature @ self.coefficients * of_density).sum(axis=-1))[()]
 
 

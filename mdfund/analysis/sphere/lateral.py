@@ -17,9 +17,9 @@ from mdfund.analysis.sphere.heads import find_heads
 from mdfund.analysis.sphere.tumbling import lost_share, without_tumbling
 from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, across, effective_samples, mean
 from mdfund.analysis.transport import Lag, _coefficient
+from mdfund.arguments import positive
 from mdfund.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.model.systems import _positive
 from mdfund.units import LENGTH, TIME, Array, QuantityLike
 
 # Dτ/R² at the end of a fit, and its last lag over its first. The second is less precise, and is taken where
@@ -80,8 +80,8 @@ def sphere_diffusion(
 
     If only one of the two D can be had, the other is NaN, with a note.
     """
-    vectors, interval = checked(directions), _positive("interval", interval, TIME)
-    unit, (frames, count, _) = _positive("radius", radius, LENGTH) ** 2 / interval, vectors.shape
+    vectors, interval = checked(directions), positive("interval", interval, TIME)
+    unit, (frames, count, _) = positive("radius", radius, LENGTH) ** 2 / interval, vectors.shape
     if isinstance(degree, bool) or degree not in (1, 2):
         raise InputError(f"degree: must be 1 or 2, not {degree!r}")
     window = _window(frames, interval, fit_begin, fit_end)
@@ -112,8 +112,8 @@ def _window(
     """Return the lags that the user has chosen, in frames."""
     if frames < _FRAMES:
         raise InputError(f"D needs at least {_FRAMES} frames, and hundreds to be of use; there are {frames}")
-    first = None if begin is None else round(_positive("fit_begin", begin, TIME) / interval)
-    last = None if end is None else round(_positive("fit_end", end, TIME) / interval)
+    first = None if begin is None else round(positive("fit_begin", begin, TIME) / interval)
+    last = None if end is None else round(positive("fit_end", end, TIME) / interval)
     lowest = 1 if first is None else first
     if not 0 < lowest < (2 * lowest if last is None else last) <= frames // 2:
         raise InputError(

@@ -15,11 +15,12 @@ class Umbrella(Force):
 
         U = k (q − centre)²
 
-    There is no factor ½. Barostats move what the spring joins as one molecule.
+    There is no factor ½. Barostats move what the spring joins as one molecule. A fixed direction exerts
+    a torque, so with one do not remove the rotation.
     """
 
     name = "umbrella"
-    example: ClassVar[dict[str, Any]] = {"coordinate": {"between": [0, 30], "along": "x"}, "centre": "0.1 nm"}
+    example: ClassVar[dict[str, Any]] = {"coordinate": {"between": [0, 30], "towards": 9}, "centre": "0.1 nm"}
     reference = "Torrie and Valleau, J. Comput. Phys. 23, 187 (1977)"
 
     coordinate: Coordinate
@@ -57,13 +58,16 @@ class Umbrella(Force):
 
 
 def _expression(gauge: Gauge) -> str:
-    """Only distances know of periodic images in OpenMM, so a projection comes from the law of cosines."""
+    """Only distances know of periodic images in OpenMM, so a projection comes from two of them:
+
+    |r + a n|² − |r − a n|² = 4a r·n, for a unit vector n and a short arm a.
+    """
     if len(gauge.groups) == 3:
-        return "(distance(g1, g2)^2 + line^2 - distance(g2, g3)^2)/(2*line); line = distance(g1, g3)"
-    if gauge.direction is None:
+        unit = [f"({x}3 - {x}1)/sqrt((x3 - x1)^2 + (y3 - y1)^2 + (z3 - z1)^2)" for x in "xyz"]
+    elif gauge.direction is not None:
+        unit = list(map(str, gauge.direction))
+    else:
         return "distance(g1, g2)"
-    behind, ahead = (
-        "pointdistance(x1 + ({}), y1 + ({}), z1 + ({}), x2, y2, z2)".format(*arm * gauge.direction)
-        for arm in (-_ARM, _ARM)
-    )
-    return f"({behind}^2 - {ahead}^2)/{4 * _ARM}"
+    behind, ahead = (f"pointdistance(x1 {s} ax, y1 {s} ay, z1 {s} az, x2, y2, z2)" for s in "-+")
+    arms = "; ".join(f"a{x} = {_ARM}*({along})" for x, along in zip("xyz", unit, strict=True))
+    return f"({behind}^2 - {ahead}^2)/{4 * _ARM}; {arms}"

@@ -65,8 +65,9 @@ class Grid(Bench):
         super().__init__(settings, "phase diagram", fluid, folder, progress)
         duration, step = settings.duration, settings.timestep
         self.choose(
-            equilibration=whole_steps(min(100, duration / 5), step),
-            sample_every=whole_steps(min(0.5, duration / (2 * _FEWEST_SAMPLES)), step),
+            step,
+            equilibration=min(100, duration / 5),
+            sample_every=min(0.5, duration / (2 * _FEWEST_SAMPLES)),
         )
         self.index.choices.setdefault("save_every", whole_steps(duration / _FRAMES, step))
         self.index.choices.setdefault("thin_below", _THIN * max(settings.densities))

@@ -17,6 +17,11 @@ class Substance:
         masses = model.masses
         if len({tuple(masses[atoms]) for atoms in self.molecules}) > 1:
             raise InputError("has several kinds of molecule; the phases of a mixture are not treated")
+        if any(not force.getUseDispersionCorrection() for force in _plainly_cut(model)):
+            raise InputError(
+                "has a plain cutoff without the tail correction, so that its energy and its virial belong to "
+                "different potentials; add the correction, or a switch"
+            )
         self.molar_mass = float(masses[self.molecules[0]].sum())
         self.is_molecular = len(self.molecules[0]) > 1
 
@@ -37,13 +42,23 @@ class Substance:
             raise InputError("must be made of single atoms of one kind; leave it out to get the fluid alone")
         if forces != _description(fluid.model) or not np.isclose(self.molar_mass, fluid.molar_mass):
             raise InputError("has other masses, forces or cutoffs than the fluid; make both alike")
-        for force in self.model.system.getForces():
-            plain = isinstance(force, openmm.NonbondedForce) and force.getNonbondedMethod() != force.LJPME
-            if plain and not force.getUseSwitchingFunction():
-                raise InputError(
-                    "has a plain cutoff, across which whole shells of atoms move, and that spoils its free "
-                    "energy; give both phases a wide switch and the tail correction"
-                )
+        if _plainly_cut(self.model):
+            raise InputError(
+                "has a plain cutoff, across which whole shells of atoms move, and that spoils its free "
+                "energy; give both phases a wide switch and the tail correction"
+            )
+
+
+def _plainly_cut(model: Model) -> list[openmm.NonbondedForce]:
+    """Return the forces whose Lennard-Jones terms jump at the cutoff."""
+    return [
+        force
+        for force in model.system.getForces()
+        if isinstance(force, openmm.NonbondedForce)
+        and force.getNonbondedMethod() != force.LJPME
+        and not force.getUseSwitchingFunction()
+        and any(force.getParticleParameters(atom)[2]._value for atom in range(force.getNumParticles()))
+    ]
 
 
 def _description(model: Model) -> list[set[str]]:

@@ -64,8 +64,9 @@ class Bench(calculation.Bench):
     def _choose_times(self) -> None:
         duration, step = self.settings.duration, self.settings.timestep
         self.choose(
-            equilibration=self.whole_steps(min(100, max(1, duration / 5))),
-            sample_every=self.whole_steps(min(0.2, int(duration / step / (2 * _FEWEST_SAMPLES)) * step)),
+            step,
+            equilibration=min(100, max(1, duration / 5)),
+            sample_every=min(0.2, int(duration / step / (2 * _FEWEST_SAMPLES)) * step),
         )
         self.require_samples(duration, _FEWEST_SAMPLES)
 

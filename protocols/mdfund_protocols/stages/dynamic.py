@@ -152,7 +152,8 @@ class DynamicStage(Stage, Method):
         # Nothing has been minimised yet, so the steps are made too short to go anywhere.
         dynamics = Dynamics(model, self.part(Method).replace(timestep=1e-7), platform, seed=1)
         block = max(5, self.barostat.period())
-        return seconds_per_call(lambda: dynamics.step(block)) / block
+        virial = seconds_per_call(dynamics.virial) / self.steps_in(self.log_every) if self.log_virial else 0
+        return seconds_per_call(lambda: dynamics.step(block)) / block + virial
 
     def plan(self, job: Job) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from openmm import unit
 
 from mdfund import InputError
 from mdfund.analysis import Profile
@@ -23,6 +24,17 @@ def test_the_barrier_and_the_rate_of_a_slope():
     exact = (KT / (2 * np.pi * 16)) ** 0.5 * SLOPE / KT / np.expm1(SLOPE * 0.15 / KT)
     assert rate.value == pytest.approx(exact, abs=4 * rate.error) and rate.error < 0.2 * exact
     assert not found.warnings
+    with pytest.raises(InputError, match="the profile runs from"):
+        found.barrier(0, 2)
+
+
+def test_quantities_keep_their_units():
+    samples = np.random.default_rng(1).normal([[0], [0.03]], 0.02, (2, 50))
+    plain = Profile(samples, [0, 0.05], 4184, 300)
+    given = Profile(
+        list(10 * samples * unit.angstrom), np.array([0, 0.5]) * unit.angstrom, "10 kcal/mol/A^2", "300 K"
+    )
+    assert given.barrier(-0.01, 0.04).value == pytest.approx(plain.barrier(-0.01, 0.04).value)
 
 
 @pytest.mark.long

@@ -3,6 +3,7 @@ import pytest
 
 import mdfund
 from mdfund import Coordinate, InputError
+from mdfund.model.coordinate import Gauge
 from mdfund_plugins import Umbrella
 from support import context, ideal_gas, potential
 from toys import TRICLINIC
@@ -24,6 +25,28 @@ def test_the_value_and_the_spring_do_not_depend_on_images(line, exact, platform)
     assert coordinate.value(scattered()) == pytest.approx(exact)
     held = Umbrella(coordinate=coordinate, centre=0.1, k=100).apply(scattered())
     assert potential(context(held, platform=platform)) == pytest.approx(100 * (exact - 0.1) ** 2, rel=1e-4)
+
+
+def test_the_spring_follows_a_line_backwards():
+    """There the guest and the end of the line are nearer by way of another image."""
+    model = ideal_gas(3).replace(positions=[[1, 1, 1], [0.3, 1, 1], [4.2, 1, 1]], box=[2.4] * 3)
+    line = Coordinate(between=(0, 1), towards=2)
+    assert line.value(model) == pytest.approx(-0.7)
+    assert potential(context(Umbrella(coordinate=line, centre=0, k=1).apply(model))) == pytest.approx(0.49)
+
+
+def test_a_slab_has_a_height_unless_it_is_too_thick():
+    xyz = np.array([[0, 0, 2.9], [1.5, 1.5, 0.3], [1, 1, 1]])
+    model, height = (
+        ideal_gas(3).replace(positions=xyz, box=[3] * 3),
+        Coordinate(between=([0, 1], 2), along="z"),
+    )
+    assert height.value(model) == pytest.approx(0.9)
+    xyz[1, 2] = 1.3
+    assert np.isnan(Gauge(height, model).read(xyz, 3 * np.eye(3)))
+    for coordinate, refused in ((height, model.replace(positions=xyz)), (height.replace(along=None), model)):
+        with pytest.raises(InputError, match="no clear centre"):
+            coordinate.value(refused)
 
 
 def test_within_a_molecule_the_way_is_direct():

@@ -53,6 +53,7 @@ def test_scaling_keeps_molecules_rigid():
         ("need a `crystal`", systems.lj_liquid, SOLID),
         ("several kinds", lambda: ideal_gas(100, masses=(1, 2)), {}),
         ("under 100 molecules", lambda: ideal_gas(50), {}),
+        ("without the tail", lambda: systems.lj_liquid(108, tail=False), {}),
         ("cutoff", systems.lj_liquid, {"densities": np.linspace(0.1, 3, 7)}),
         ("plain cutoff", lambda: systems.lj_liquid(108, 1.0), SOLID | {"crystal": systems.lj_crystal(3)}),
         ("other masses, forces", systems.lj_liquid, SOLID | {"crystal": systems.lj_crystal(3, **SMOOTH)}),

@@ -55,7 +55,13 @@ def test_boiling_and_the_states_within_it():
     table = argon().states
     assert (table.left_out[table.pressure_bar == 0] == "two-phase region").all()
     assert (table.left_out[table.temperature_K > 1.4 * KELVIN] == "").all()
-    assert argon().coexisting("boiling", 1.5 * KELVIN) is None
+    assert argon().coexisting("boiling", 1.5 * KELVIN) is argon().coexisting("boiling", "20 K") is None
+
+
+def test_a_phase_takes_quantities_and_is_not_followed_far():
+    assert argon().fluid.pressure(["1300 kg/m^3"], "120 K") == pytest.approx(argon().fluid.pressure(1.3, 120))
+    with pytest.raises(InputError, match="widen the grid"):
+        argon().fluid.pressure(1.3, 1000)
 
 
 def test_melting_obeys_clausius_and_clapeyron():
