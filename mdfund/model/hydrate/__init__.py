@@ -1,0 +1,1 @@
+"""Methane hydrate of structure I, with point defects."""
