@@ -17,12 +17,19 @@ from mdfund.units import Array, Length, QuantityLike
 
 _OFF_CENTRE = 0.15  # nm by which a water and a guest that share a cage each give way
 
-Count = Annotated[int, Field(ge=1, le=20)]
-Place = tuple[Length, Length, Length]
-
 
 def _thrice(cells: Any) -> Any:
     return (cells,) * 3 if np.ndim(cells) == 0 else cells
+
+
+def _three(place: Any) -> Any:
+    if isinstance(place, str) or not hasattr(getattr(place, "_value", place), "__len__") or len(place) != 3:
+        raise InputError("give a list of places such as [(0.2, 0.2, 0.2)], or for bjerrum of pairs of places")
+    return tuple(place)
+
+
+Count = Annotated[int, Field(ge=1, le=20)]
+Place = Annotated[tuple[Length, Length, Length], BeforeValidator(_three)]
 
 
 class Hydrate(Settings):
@@ -119,6 +126,8 @@ def hydrate(
 
 def _choose(crystal: Crystal, points: Array, places: Sequence[Place], key: str) -> Indices:
     """Return the point that is nearest to each place."""
+    if far := [place for place in places if (abs(place / crystal.edges - 0.5) > 1).any()]:
+        raise InputError(f"{key}: {_written(np.array(far[0]))} is far outside the box; check the unit")
     chosen = [crystal.nearest(points, np.array(place)) for place in places]
     if twice := [point for point in chosen if chosen.count(point) > 1]:
         raise InputError(f"{key}: two of the places both lead to {_written(points[twice[0]])}; move one")

@@ -1,0 +1,1 @@
+"""Clathrate hydrates: their cages, their point defects, and how guests move among them."""
