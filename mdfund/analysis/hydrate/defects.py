@@ -42,7 +42,8 @@ def defects(
     Waters are matched one to one with the sites of the `CageLattice` that are within 0.2 nm. A site left
     over is a vacancy V, and a water left over an interstitial I. Each water on a site donates to the two of
     its four bonds along which it points best; a bond with two hydrogens is a D defect, and one with none an
-    L. The bonds around a vacancy are neither, so D and L are equally many only while there is none.
+    L. The bonds around a vacancy are neither, and an interstitial's hydrogens do not count. So D and L are
+    equally many while no site is vacant. One hydrogen of a D turns aside, so its place is good to one bond.
 
     Places are in the box of the first frame, without the drift of the lattice. A defect keeps its name, such
     as V1, while it moves under 1 nm from frame to frame; like defects that meet may swap their names.

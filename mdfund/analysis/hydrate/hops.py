@@ -94,6 +94,8 @@ def guest_hops(
     notes = [note, *[NO_HYDROGENS] * (not tracker.has_hydrogens)]
     if not hops:
         notes.append(f"No guest hopped, so the rate is below {_UNSEEN}/t with 95% confidence.")
+    if len(residues) == len(lattice.cages):
+        notes.append("There is a guest for every cage, so none has an empty one to hop into.")
     if faces[0]:
         notes.append(
             f"{faces[0]} hops (face 0) join cages that do not touch, so others were missed and the rate is "

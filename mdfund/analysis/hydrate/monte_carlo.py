@@ -70,7 +70,8 @@ def kinetic_monte_carlo(
         raise InputError(f"hops: {guests} guests need at least {np.ceil(2 * _RUNS * guests * asked.lag):.0f}")
 
     chances = _occupancies(weights, guests)
-    interval = asked.lag * guests / (chances[origin] * rate * (1 - chances[target])).sum() / _LAGS
+    flux = chances[origin] * rate * (1 - chances[target])
+    interval = asked.lag * guests / flux.sum() / _LAGS
     rng, curves, made = np.random.default_rng(asked.seed), np.empty((_RUNS, _LAGS + 1)), np.empty(_RUNS)
     for run in range(_RUNS):
         steps = np.zeros((windows * _LAGS + 1, guests, 3))
@@ -85,6 +86,11 @@ def kinetic_monte_carlo(
     notes = [f"Guests: {guests} in {len(weights)} cages."]
     if abs(bend.value) > max(0.03 * found.value, 3 * bend.error):
         notes.append("The MSD is not yet straight, so D is too high; give a longer lag.")
+    if guests > 1 and sum(np.sort(out)[-2:].sum() for out in np.split(flux, starts[1:-1])) > flux.sum() / 2:
+        notes.append(
+            "Most hops run along single files, which slide round a small box as a whole, so D may be far too "
+            "high; enlarge the lattice and the lag until it stays the same."
+        )
     if made.min() < made.mean() / 2:
         notes.append("The runs differ widely in their hops, as guests get trapped; give more hops.")
     lags, label = interval * np.arange(_LAGS + 1), "MSD (nm²)"
