@@ -90,7 +90,7 @@ def defects(
             for x, along in zip("xyz", places.T, strict=True)
         ),
     ]
-    return Result("Paths of point defects", columns, values, notes, "points")
+    return Result("Paths of point defects" if rows else "No point defect", columns, values, notes, "points")
 
 
 def find_defects(lattice: CageLattice, snapshot: Snapshot) -> dict[str, Array]:
@@ -107,7 +107,7 @@ def find_defects(lattice: CageLattice, snapshot: Snapshot) -> dict[str, Array]:
 
     def middles(count: int) -> Array:
         start, end = sites[lattice.bonds[known & (hydrogens == count)].T]
-        return start + shortest(end - start, box) / 2
+        return np.asarray(start + shortest(end - start, box) / 2)
 
     places = {
         "V": np.delete(sites, site[owners], axis=0),

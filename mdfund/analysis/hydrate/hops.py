@@ -80,7 +80,7 @@ def guest_hops(
     snapshots = persistent(tracker.follow(guests, core), ahead)
     for time, (before, now) in zip(times[1:], pairwise(snapshots), strict=True):
         outside += (tracker.cages(now.guests)[1] >= core).astype(int)
-        for guest in np.flatnonzero((before.cage != now.cage) & (before.cage != NOWHERE)):
+        for guest in np.flatnonzero((before.cage != now.cage) & (before.cage != NOWHERE)).tolist():
             hops.append(_hop(lattice, now, time, residues[guest], guest, before.cage[guest]))
 
     watched = float(times[-1 - ahead] - times[0])  # a later hop could not be seen to last
@@ -105,7 +105,8 @@ def guest_hops(
         notes.append(
             f"{stray} guests are mostly outside every core, where hops go unseen; try a larger core."
         )
-    return Result("Hops of guests", _columns(hops), values, notes, "points")
+    title = "Hops of guests" if hops else f"No hop of a guest in {watched:.4g} ps"
+    return Result(title, _columns(hops), values, notes, "points")
 
 
 def _hop(lattice: CageLattice, now: Snapshot, time: float, residue: int, guest: int, origin: int) -> _Hop:

@@ -45,7 +45,7 @@ class Snapshot:
 
 
 class Tracker:
-    """Reads frames as `Snapshot`s. `guests` are atoms, of which those in one molecule count as one guest."""
+    """Reads frames as `Snapshot`s, on the lattice of the first."""
 
     def __init__(self, frames: Frames, oxygens: Selection | None) -> None:
         self.frames, self.lattice = frames, CageLattice(frames, oxygens)
@@ -71,6 +71,7 @@ class Tracker:
         return chosen, f"Guests: {', '.join(f'{count} × {name}' for name, count in names.items()) or 'none'}."
 
     def follow(self, guests: Indices | None = None, core: float = np.inf) -> Iterator[Snapshot]:
+        """Of the atoms in `guests`, those of one molecule are one guest. `core` is the radius of a core."""
         frames, lattice, count = self.frames, self.lattice, len(self.oxygens)
         guests = np.zeros(0, np.intp) if guests is None else guests
         atoms = np.concatenate([self.oxygens, self._hydrogens, guests])
@@ -172,4 +173,4 @@ class _Lasting:
 
 
 def _with(snapshot: Snapshot, states: dict[str, _Lasting]) -> Snapshot:
-    return replace(snapshot, **{name: state.held for name, state in states.items()})
+    return replace(snapshot, site=states["site"].held, arms=states["arms"].held, cage=states["cage"].held)

@@ -137,7 +137,7 @@ def _choose(crystal: Crystal, points: Array, places: Sequence[Place], key: str) 
 def _hydrogens(crystal: Crystal, pairs: Indices, vacant: Indices) -> Array:
     """Return the two directions in which each water points, with a D and an L on each pair of bonds."""
     owners, directions = crystal.bonds[:, 0], crystal.bond_vectors
-    usable = ~np.isin(crystal.bonds, vacant).any(axis=1)
+    usable = ~np.isin(owners, vacant) & ~np.isin(crystal.bonds[:, 1], vacant)
     if not usable[pairs].all():
         raise InputError("one of these bonds ends at a vacancy, and so is no bond; choose another place")
     usable[pairs] = False
