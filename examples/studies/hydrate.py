@@ -2,6 +2,7 @@
 
 They ran each point defect for microseconds and watched the gas move, which --full repeats. The default
 follows the defects briefly, and asks what it costs to pass a hexagon with and without a vacancy in it.
+Two checks fail, as they ask the intact ring to stay closed: it opens a bond to let the methane through.
 """
 
 from collections import Counter
