@@ -80,6 +80,7 @@ def test_structure_h_in_a_slanted_box_with_a_vacancy():
     assert "D and L defects are not looked for" in found.notes[-1]
 
 
+@pytest.mark.slow
 def test_a_hot_frame_with_many_defects_gives_the_perfect_sites():
     frame, rng = oxygens_of("CS1", (2, 2, 2)), np.random.default_rng(0)
     perfect = CageLattice(frame, "all")

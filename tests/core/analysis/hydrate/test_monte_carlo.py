@@ -27,6 +27,7 @@ def test_the_two_analytic_constants(cell, rates, exact):
     agrees(kinetic_monte_carlo(cell, rates, lag=8, hops=500_000)["d_nm2_per_ps"], exact * K * A**2, 0.05)
 
 
+@pytest.mark.slow
 def test_direction_matters(cell):
     small = 2 * 4 / (2 * 4 + 6)  # there are 2 small cages to 6, each 4 times as likely
     from_large = 4 * UNEVEN[IN] * 5 / 16 + 8 * UNEVEN[PENTAGON] * 3 / 8 + 2 * UNEVEN[HEXAGON] / 4
