@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from mdfund.errors import InputError, Interrupted, RunError
 
 if TYPE_CHECKING:
-    from mdfund import analysis, report, systems
+    from mdfund import analysis, report, systems, validation
     from mdfund.dynamics.compose import integrator
     from mdfund.dynamics.freedom import degrees_of_freedom
     from mdfund.dynamics.minimize import minimize
@@ -43,6 +43,7 @@ __all__ = [
     "pressure",
     "report",
     "systems",
+    "validation",
 ]
 
 # Imported on first use, so that `mdfund --help` does not wait for OpenMM.
@@ -65,7 +66,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name in ("analysis", "report", "systems"):
+    if name in ("analysis", "report", "systems", "validation"):
         return import_module(f"mdfund.{name}")
     if name in _HOMES:
         return getattr(import_module(f"mdfund.{_HOMES[name]}"), name)

@@ -99,7 +99,7 @@ def _collect(
         except Exception as error:
             failures[name] = error
             if not isinstance(error, Interrupted):
-                progress.say(f"{name}: failed")
+                progress.say(f"{name}: failed: {worded(error)}")
 
 
 def _share_saved(folders: Iterable[Path]) -> float:

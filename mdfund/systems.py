@@ -1,5 +1,6 @@
 """Small systems of known behaviour, for tests and learning."""
 
+from mdfund.model.hydrate.building import hydrate
 from mdfund.model.micelle import micelle
 from mdfund.model.systems import (
     EPSILON,
@@ -16,6 +17,7 @@ __all__ = [
     "EPSILON",
     "MASS",
     "SIGMA",
+    "hydrate",
     "lj_crystal",
     "lj_liquid",
     "micelle",

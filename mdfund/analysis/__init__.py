@@ -11,6 +11,11 @@ from mdfund.analysis.friction.commands import friction_kernel, friction_modes
 from mdfund.analysis.friction.finding import find_friction
 from mdfund.analysis.friction.langevin import GeneralizedLangevin
 from mdfund.analysis.friction.smoothing import hann_smooth
+from mdfund.analysis.hydrate.cages import cages
+from mdfund.analysis.hydrate.defects import defects
+from mdfund.analysis.hydrate.hops import guest_hops
+from mdfund.analysis.hydrate.lattice import CageLattice
+from mdfund.analysis.hydrate.monte_carlo import kinetic_monte_carlo
 from mdfund.analysis.ladder import Ladder
 from mdfund.analysis.mean_force import potential_of_mean_force
 from mdfund.analysis.modes import Modes
@@ -36,6 +41,7 @@ from mdfund.analysis.vibrations import find_normal_modes, normal_modes, overlap
 from mdfund.analysis.water import pair_energy, water_angles
 
 __all__ = [
+    "CageLattice",
     "EquationOfState",
     "Estimate",
     "Frames",
@@ -47,11 +53,13 @@ __all__ = [
     "Solvation",
     "autocorrelation",
     "band_filter",
+    "cages",
     "component_density",
     "contacts",
     "coordination",
     "correlate",
     "dccm",
+    "defects",
     "density_of_states",
     "diffusion",
     "dihedrals",
@@ -66,8 +74,10 @@ __all__ = [
     "friction_modes",
     "gamma",
     "green_kubo",
+    "guest_hops",
     "hann_smooth",
     "head_directions",
+    "kinetic_monte_carlo",
     "lateral_diffusion",
     "maxwell",
     "mean",

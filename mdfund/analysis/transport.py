@@ -39,7 +39,7 @@ def msd(
     first, last = _window(frames, fit_begin, fit_end, (len(frames) - 1) // 10, 5)
     indices, notes = one_species(frames, atoms)
     paths, lags = Paths(frames, indices, velocities=False), frames.interval * np.arange(len(frames))
-    curve = sum(map(_squared_displacements, paths), np.zeros(1)) / paths.molecules
+    curve = sum(map(squared_displacements, paths), np.zeros(1)) / paths.molecules
     slope, offset = np.polyfit(lags[first : last + 1], curve[first : last + 1], 1)
     error, doubts = _judge(frames, paths, partial(_slopes, first, last, frames.interval), slope / 6)
     with np.errstate(all="ignore"):
@@ -58,7 +58,7 @@ def msd(
             Column("fit_nm2", "MSD (nm²)", offset + slope * lags, "theory", "fitted line"),
         ],
         {
-            **_coefficient(slope / 6, error),
+            **in_both_units(slope / 6, error),
             "log_slope": Estimate(power),
             **_range(frames.interval, first, last),
         },
@@ -109,7 +109,7 @@ def green_kubo(
             Column("integral_nm2_per_ps", "⅓ ∫ C dτ (nm²/ps)", running),
             Column("plateau_nm2_per_ps", "⅓ ∫ C dτ (nm²/ps)", plateau, "theory", "D"),
         ],
-        _coefficient(value, error) | _range(frames.interval, first, last),
+        in_both_units(value, error) | _range(frames.interval, first, last),
         [*notes, *doubts],
     )
 
@@ -167,7 +167,7 @@ def _window(
     return first, last
 
 
-def _squared_displacements(paths: Array) -> Array:
+def squared_displacements(paths: Array) -> Array:
     """Return the sum of the molecules' MSDs, as ⟨R(t)²⟩ + ⟨R(t + τ)²⟩ − 2⟨R(t)·R(t + τ)⟩."""
     paths = paths - paths.mean(axis=0)  # or large terms would cancel
     squares = np.square(paths).sum(axis=(1, 2))
@@ -228,7 +228,7 @@ def _judge(
     return float(np.fmax(scatter, mean(by_origin).error)), notes
 
 
-def _coefficient(value: float, error: float) -> dict[str, Estimate]:
+def in_both_units(value: float, error: float) -> dict[str, Estimate]:
     return {
         "d_nm2_per_ps": Estimate(float(value), error),
         "d_cm2_per_s": Estimate(float(value) * _CM2_PER_S, error * _CM2_PER_S),

@@ -122,7 +122,7 @@ class Profile:
         if not self._edges[0] <= place <= self._edges[-1]:
             raise InputError(f"top: the profile runs from {self._edges[0]:.4g} to {self._edges[-1]:.4g} nm")
         self._within(min(place, self._q[within[0]]), max(place, self._q[within[-1]]))
-        widths = np.diff(np.clip(self._edges, *map(LENGTH.read, well)))
+        widths = np.diff(self._edges.clip(LENGTH.read(well[0]), LENGTH.read(well[1])))
 
         def log_rate(energies: Array) -> float:
             weights = np.exp((np.interp(place, self._q, energies) - energies) / self._kT)

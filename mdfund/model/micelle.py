@@ -6,7 +6,7 @@ from openmm import app
 
 from mdfund.errors import InputError
 from mdfund.model.model import Model
-from mdfund.model.systems import _check_count, _context
+from mdfund.model.systems import check_count, quick_context
 from mdfund.units import KB, Array
 
 # A tail bead, in nm, kJ/mol and Da. At 300 K chains of them are a liquid with hardly any vapour.
@@ -28,7 +28,7 @@ def micelle(n: int = 60, seed: int = 0) -> Model:
     It is made for 300 K, steps of 25 fs and Langevin friction, which then sets the scale of time. It has the
     size of a real micelle, but is fitted to no substance.
     """
-    _check_count("n", n)
+    check_count("n", n)
     if not 40 <= n <= 100:
         raise InputError(f"n: the model is made for 40 to 100 surfactants, not {n}")
     core = (3 * n * _TAIL / (4 * np.pi * _DENSITY)) ** (1 / 3)
@@ -42,7 +42,7 @@ def micelle(n: int = 60, seed: int = 0) -> Model:
     radii = np.append(core + _HEAD / 2, core * ((np.arange(_TAIL, 0, -1) - 0.5) / _TAIL) ** (1 / 3))
     xyz = (_spiral(n)[:, None] * radii[:, None]).reshape(-1, 3)
     xyz += np.random.default_rng(seed).uniform(-0.05, 0.05, xyz.shape)
-    context = _context(system, xyz + edge / 2, "Reference")
+    context = quick_context(system, xyz + edge / 2, "Reference")
     openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
     return Model(topology, system, context.getState(positions=True).getPositions(asNumpy=True))
 

@@ -34,7 +34,7 @@ def oscillator(
     displacement: QuantityLike = "1 nm",
 ) -> Model:
     """Return `n` independent particles in the well U = k r²/2, displaced along x. The period is 2π √(m/k)."""
-    _check_count("n", n)
+    check_count("n", n)
     well = openmm.CustomExternalForce("k*(x^2 + y^2 + z^2)/2")
     well.addPerParticleParameter("k")
     stiffness = positive("k", k, Dimension("a force constant", "kJ/mol/nm^2"))
@@ -53,7 +53,7 @@ def lj_crystal(
     tail: bool | None = None,
 ) -> Model:
     """Return a perfect fcc crystal of 4·cells³ argon atoms. The other arguments are those of `lj_liquid`."""
-    _check_count("cells", cells)
+    check_count("cells", cells)
     edge = _argon_edge(4 * cells**3, density)
     corners = np.array(list(product(range(cells), repeat=3)))
     basis = np.array([[0, 0, 0], [0, 1, 1], [1, 0, 1], [1, 1, 0]]) / 2
@@ -75,7 +75,7 @@ def lj_liquid(
     gives the distance from which the potential goes smoothly to zero; then there is no tail correction.
     `tail` overrules that. With both, the correction makes up for the switch too, which suits a crystal.
     """
-    _check_count("n", n)
+    check_count("n", n)
     edge = _argon_edge(n, density)
     # Random spheres jam when they fill 64% of space, so a dense liquid gets smaller ones.
     diameter = SIGMA * min(1.05, (0.58 * 6 / np.pi / density) ** (1 / 3))
@@ -98,7 +98,7 @@ def water_box(
     The cutoff is 0.9 nm, or less in a small box; `switch` acts on the Lennard-Jones term as in `lj_liquid`.
     The molecules are `rigid` unless the model is a flexible one.
     """
-    _check_count("n", n)
+    check_count("n", n)
     if rigid and model in FLEXIBLE:
         raise InputError(f"rigid: {model} water is never constrained; leave this argument out")
     rigid = model not in FLEXIBLE if rigid is None else rigid
@@ -113,15 +113,15 @@ def water_box(
     system = create(nonbondedMethod=app.PME, rigidWater=rigid)
     nonbonded = forcefields.nonbonded(system)
     nonbonded.setEwaldErrorTolerance(ewald_tolerance)
-    _set_cutoff(nonbonded, edge, 0.9, cutoff, switch)
+    set_cutoff(nonbonded, edge, 0.9, cutoff, switch)
 
     # The minimiser is much faster without constraints and PME, and neither matters for mending the seams.
     rough = create(nonbondedMethod=app.CutoffPeriodic, rigidWater=False)
-    _set_cutoff(forcefields.nonbonded(rough), edge, 0.7, None, None)
-    context = _context(rough, water.positions, "CPU", Threads="1")
+    set_cutoff(forcefields.nonbonded(rough), edge, 0.7, None, None)
+    context = quick_context(rough, water.positions, "CPU", Threads="1")
     # Stop at about the energy of the liquid. The smaller the cube, the more of it is seam.
     openmm.LocalEnergyMinimizer.minimize(context, maxIterations=5 + round(400 / n ** (2 / 3)))
-    context = _context(system, context.getState(positions=True).getPositions(), "Reference")
+    context = quick_context(system, context.getState(positions=True).getPositions(), "Reference")
     context.applyConstraints(1e-10)
     return Model(water.topology, system, context.getState(positions=True).getPositions(asNumpy=True))
 
@@ -134,7 +134,7 @@ def water_droplet(
     It has the density of the liquid, and its oxygens lie within `radius`, for which the notes give a wall.
     By default that is the radius which the liquid would fill. Komeiji's figure 4A1.2 has 125 in 1 nm.
     """
-    _check_count("n", n)
+    check_count("n", n)
     full = round((3 * n * _WATER_MASS / (4 * np.pi * 0.997 * G_PER_ML)) ** (1 / 3), 3)
     if (wall := full if radius is None else positive("radius", radius, LENGTH)) < 0.95 * full:
         raise InputError(f"radius: {n} waters fill {full:g} nm, and do not fit into {wall:g} nm")
@@ -148,7 +148,7 @@ def water_droplet(
 
     forcefield, water = _water(model, molecules)
     system = forcefields.create_system(forcefield, water.topology, model, rigidWater=model not in FLEXIBLE)
-    context = _context(system, water.positions, "Reference")
+    context = quick_context(system, water.positions, "Reference")
     context.applyConstraints(1e-10)
     positions = context.getState(positions=True).getPositions(asNumpy=True)
     return Model(water.topology, system, positions, notes=[wall_note(wall)])
@@ -213,7 +213,7 @@ def _argon(
     pairs.setNonbondedMethod(pairs.CutoffPeriodic)
     for _ in points:
         pairs.addParticle(0, SIGMA, EPSILON)
-    _set_cutoff(pairs, edge, 3 * SIGMA, cutoff, switch)
+    set_cutoff(pairs, edge, 3 * SIGMA, cutoff, switch)
     pairs.setUseDispersionCorrection(switch is None if tail is None else tail)
     system.addForce(pairs)
     system.addForce(openmm.CMMotionRemover())
@@ -229,7 +229,7 @@ def _atoms(n: int, mass: float) -> tuple[app.Topology, openmm.System]:
     return topology, system
 
 
-def _set_cutoff(
+def set_cutoff(
     force: openmm.NonbondedForce,
     edge: float,
     usual: float,
@@ -247,7 +247,7 @@ def _set_cutoff(
         force.setSwitchingDistance(start)
 
 
-def _context(
+def quick_context(
     system: openmm.System, positions: unit.Quantity, platform: str, **options: str
 ) -> openmm.Context:
     context = openmm.Context(
@@ -257,6 +257,6 @@ def _context(
     return context
 
 
-def _check_count(name: str, value: object) -> None:
+def check_count(name: str, value: object) -> None:
     if not isinstance(value, Integral) or int(value) < 1:
         raise InputError(f"{name}: must be a whole number from 1 up, not {value!r}")

@@ -119,7 +119,8 @@ def whole_steps(time: float, timestep: float) -> float:
     return max(1, round(time / timestep)) * timestep
 
 
-B, R = TypeVar("B", bound=Bench), TypeVar("R", bound=Outcome)
+B = TypeVar("B", bound=Bench)
+R = TypeVar("R", bound=Outcome)
 
 
 class CalculationProtocol(BaseProtocol, Generic[B, R]):

@@ -12,7 +12,7 @@ from mdfund.analysis.hydrate.lattice import CageLattice
 from mdfund.analysis.readers import Indices
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, across
-from mdfund.analysis.transport import _coefficient, _squared_displacements
+from mdfund.analysis.transport import in_both_units, squared_displacements
 from mdfund.errors import InputError
 from mdfund.settings import Settings
 from mdfund.units import Array
@@ -76,7 +76,7 @@ def kinetic_monte_carlo(
     for run in range(_RUNS):
         steps = np.zeros((windows * _LAGS + 1, guests, 3))
         made[run] = _walk(_placed(chances, guests, rng), starts, target, rate, vector, interval, steps, rng)
-        curves[run] = _squared_displacements(steps.cumsum(axis=0))[: _LAGS + 1] / guests
+        curves[run] = squared_displacements(steps.cumsum(axis=0))[: _LAGS + 1] / guests
 
     def coefficients(first: int, last: int) -> Array:
         return np.asarray((curves[:, last] - curves[:, first]) / (6 * (last - first) * interval))
@@ -103,7 +103,7 @@ def kinetic_monte_carlo(
             Column("fit_nm2", label, mean[-1] + 6 * found.value * (lags - lags[-1]), "theory", "slope 6D"),
         ],
         {
-            **_coefficient(found.value, found.error),
+            **in_both_units(found.value, found.error),
             "rate_per_guest_per_ps": across(made / (guests * windows * lags[-1])),
             "guests": Estimate(guests),
         },

@@ -16,7 +16,7 @@ from mdfund.analysis.sphere.harmonics import checked, sphere_correlation
 from mdfund.analysis.sphere.heads import find_heads
 from mdfund.analysis.sphere.tumbling import lost_share, without_tumbling
 from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, across, effective_samples, mean
-from mdfund.analysis.transport import Lag, _coefficient
+from mdfund.analysis.transport import Lag, in_both_units
 from mdfund.arguments import positive
 from mdfund.errors import InputError
 from mdfund.model.selection import Selection
@@ -91,10 +91,10 @@ def sphere_diffusion(
         try:
             fit = fits[kind] = _fit(vectors if prefix else without_tumbling(vectors), int(degree), *window)
         except InputError as reason:
-            found, reasons[kind] = _coefficient(np.nan, np.nan), str(reason)
+            found, reasons[kind] = in_both_units(np.nan, np.nan), str(reason)
         else:
             scale = unit / (degree * (degree + 1)) / (1 if prefix else 1 - lost_share(count))
-            found = _coefficient(-scale * fit.slope.value, scale * fit.slope.error)
+            found = in_both_units(-scale * fit.slope.value, scale * fit.slope.error)
             span = f"from {interval * fit.first:.4g} to {interval * fit.last:.4g} ps"
             corrected = f", and corrected for the {lost_share(count):.1%} of diffusion that looks like it"
             notes.append(f"D {kind} is fitted {span}{'' if prefix else corrected}.")

@@ -11,7 +11,7 @@ from mdfund.model import forcefields
 from mdfund.model.hydrate.crystal import Crystal, Indices, structure_one
 from mdfund.model.hydrate.molecules import parametrised, waters
 from mdfund.model.model import Model
-from mdfund.model.systems import _set_cutoff
+from mdfund.model.systems import set_cutoff
 from mdfund.settings import Settings
 from mdfund.units import Array, Length, QuantityLike
 
@@ -108,7 +108,7 @@ def hydrate(
     framework = np.delete(waters(sites, directions), vacant, axis=0)
     water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
     topology, system, positions = parametrised(water, guests[filled], crystal.edges)
-    _set_cutoff(forcefields.nonbonded(system), crystal.edges.min(), 0.9, cutoff, None)
+    set_cutoff(forcefields.nonbonded(system), crystal.edges.min(), 0.9, cutoff, None)
 
     notes = [
         f"Structure I of {len(water)} TIP4P/Ice waters; methane fills {filled.sum()} of {len(filled)} cages.",

@@ -67,7 +67,7 @@ def structure_one(cells: tuple[int, int, int], constant: float, rng: np.random.G
     except ImportError as error:
         raise InputError(
             "building a hydrate needs genice2; install mdfund with the extra hydrate, "
-            "as in pip install 'mdfund[hydrate]'"
+            "as in pip install '.[hydrate]'"
         ) from error
 
     edges = constant * np.array(cells, float)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 from mdfund.batch import Runs
 from mdfund.contracts import Model
 from mdfund.errors import InputError
+from mdfund.job import Forces
 from mdfund.progress import Progress
 from mdfund.units import TIME, Dimension, Rate, Temperature, Time
 from mdfund_protocols.calculation import CalculationProtocol, Listed, ModelOrFolder
@@ -36,6 +37,8 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
     ensemble = "canonical (NVT)"
     reference = "Kataoka and Yamada, J. Comput. Chem. Jpn. 11, 174 (2012)"
 
+    forces: Forces = ()
+    """None are taken; give models that have them."""
     densities: Densities
     """Those of the fluid: seven or more, such as "0.8 g/ml"."""
     temperatures: Temperatures

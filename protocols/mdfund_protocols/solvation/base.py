@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from mdfund.contracts import Model
 from mdfund.errors import InputError
+from mdfund.job import Forces
 from mdfund.progress import Progress
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
@@ -25,6 +26,8 @@ class SolvationProtocol(CalculationProtocol[Bench, "Solvation"]):
 
     ensemble = "isothermal-isobaric (NPT), or canonical (NVT) at constant volume"
 
+    forces: Forces = ()
+    """None are taken; give a solvent that has them."""
     duration: Time = Field(1000.0, gt=0)
     """Length of each sampling run."""
     equilibration: Annotated[Time, Field(gt=0)] | None = None
