@@ -20,7 +20,7 @@ def array(key: str, values: Any, dimension: Dimension) -> Array:
     """Read one quantity or many. NumPy alone would drop their unit without a word."""
     with located(key):
         if unit.is_quantity(values):
-            return np.asarray(values._value, float) * dimension.read(1.0 * values.unit)
+            return np.asarray(np.asarray(values._value, float) * dimension.read(1.0 * values.unit))
         if isinstance(values, str):
             return np.asarray(dimension.read(values))
         if isinstance(values, list | tuple) and any(isinstance(x, str | unit.Quantity) for x in values):

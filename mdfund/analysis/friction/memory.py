@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import signal
+import scipy  # its signal package is slow to import, and so is left until it is used
 
 from mdfund.analysis.statistics import Estimate
 from mdfund.units import Array
@@ -19,7 +19,7 @@ def deconvolve(velocity: Array, force: Array, dt: float) -> Array:
     and the result are half a step earlier. This is the equation that Verlet's steps obey exactly in a
     harmonic bath, so fast vibrations leave no error in ∫γ dt, in which they nearly cancel.
     """
-    return np.asarray(signal.lfilter([-1 / dt], velocity, force))
+    return np.asarray(scipy.signal.lfilter([-1 / dt], velocity, force))
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def _block(values: Array, causes: list[Array], dt: float, lags: int, begin: int,
         stepped = np.diff(q, axis=0) / dt
         before, after = stepped[lags : -lags - 1], stepped[lags + 1 : -lags]
         for total, other in zip([steps, *pulls], [stepped, *(each[1:-1] for each in others)], strict=True):
-            total += signal.fftconvolve(other, (before + after)[::-1] / 2, "valid", axes=0).sum(axis=1)
+            total += scipy.signal.fftconvolve(other, (before + after)[::-1] / 2, "valid", axes=0).sum(axis=1)
         near = [each[lags:-lags] for each in (np.ones_like(q), *others)]
         # With the weights 1, 2, 1 the kernel ends at zero exactly, however fast the vibrations.
         tests = [(each[:-2] + 2 * each[1:-1] + each[2:]) / 4 for each in near]

@@ -1,8 +1,8 @@
 """The slow part of a series."""
 
 import numpy as np
+import scipy  # its signal package is slow to import, and so is left until it is used
 from numpy.typing import ArrayLike
-from scipy import signal
 
 from mdfund.analysis.fourier import checked
 from mdfund.arguments import positive
@@ -28,4 +28,4 @@ def hann_smooth(values: ArrayLike, dt: QuantityLike, width: QuantityLike) -> Arr
     half = int(span / 2 - 1e-6)
     weights = 1 + np.cos(2 * np.pi * np.arange(-half, half + 1) / span)
     window = (weights / weights.sum()).reshape(-1, *[1] * (series.ndim - 1))
-    return np.asarray(signal.oaconvolve(series, window, "valid", axes=0))
+    return np.asarray(scipy.signal.oaconvolve(series, window, "valid", axes=0))

@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, signal
+import scipy  # its signal package is slow to import, and so is left until it is used
+from scipy import linalg
 
 from mdfund.units import Array
 
@@ -47,6 +48,6 @@ class Term(NamedTuple):
         size = self.variables
         decay = linalg.expm(-dt * self.relaxation)
         push = -np.sqrt(self.amplitude) * np.linalg.solve(self.relaxation, np.eye(size) - decay)[:, :1]
-        numerators, denominator = signal.ss2tf(decay, push, np.eye(size), np.zeros((size, 1)))
+        numerators, denominator = scipy.signal.ss2tf(decay, push, np.eye(size), np.zeros((size, 1)))
         velocities = np.append(np.diff(values) / dt, 0.0)
-        return np.column_stack([signal.lfilter(each, denominator, velocities) for each in numerators])
+        return np.column_stack([scipy.signal.lfilter(each, denominator, velocities) for each in numerators])

@@ -53,7 +53,8 @@ def _rising(phase: Phase, temperature: float, lowest: float) -> list[tuple[float
 
 
 def _roots(polynomial: Polynomial, low: float, high: float) -> list[float]:
-    return sorted(float(x.real) for x in polynomial.roots() if not x.imag and low < x.real < high)
+    roots = map(complex, polynomial.roots())
+    return sorted(x.real for x in roots if not x.imag and low < x.real < high)
 
 
 def pressure_of(first: Branch | None, second: Branch | None) -> float | None:

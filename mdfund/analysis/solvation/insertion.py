@@ -106,7 +106,7 @@ class Probe:
         places, columns = np.ascontiguousarray(places, float), np.ascontiguousarray(solvent.T, float)
         xyz, box = np.ascontiguousarray(posed.xyz), np.ascontiguousarray(posed.box)
         return np.asarray(
-            kernels.pair_energies(self._terms, xyz, places, columns, box, posed.potential, limit)
+            kernels.pair_energies(self._terms, xyz, places, columns, box, posed.potential, float(limit))
         )
 
 

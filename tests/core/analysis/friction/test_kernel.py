@@ -172,7 +172,7 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
         (SHORT, {"longest": "1 ns"}, "longest: give from 80 fs to 20 ps"),
         (SHORT, {"smooth": "10 fs"}, "smooth: the window is 1 samples"),
         (SHORT, {"potential": "free"}, "unknown potential"),
-        (SHORT, {"temperature": 0}, "temperature: must be above"),
+        (SHORT, {"temperature": 0}, "temperature: must be positive"),
     ],
 )
 def test_unfit_series_are_refused(values, options, words):

@@ -123,7 +123,7 @@ def test_refusals(arguments, words):
 
 def test_without_genice_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "genice2.genice", None)
-    with pytest.raises(InputError, match=r"mdfund\[hydrate\]"):
+    with pytest.raises(InputError, match=r"\.\[hydrate\]"):
         hydrate()
 
 
