@@ -50,7 +50,7 @@ def named(columns: list[str], of: str | None, usual: str) -> list[str]:
 
 def _words(name: str) -> tuple[str, str]:
     for ending, written in _UNITS.items():
-        if name.endswith(f"_{ending}"):
+        if name.endswith(f"_{ending}") and not name.endswith((f"_mol_{ending}", f"_per_{ending}")):
             return name.removesuffix(f"_{ending}"), written
     return name, "as given"
 

@@ -72,6 +72,8 @@ def as_array(series: Any) -> Array:
     """Return plain numbers; those of an OpenMM Quantity in nm, ps, K and kJ/mol."""
     if unit.is_quantity(series):
         series = series.value_in_unit_system(unit.md_unit_system)
+    elif isinstance(series, list | tuple) and any(map(unit.is_quantity, series)):
+        series = list(map(as_array, series))
     try:
         return np.asarray(series, dtype=float)
     except (TypeError, ValueError) as error:

@@ -88,7 +88,8 @@ class Signals:
                 found = _of_frames(frames, of)
         else:
             table, names = self._logged(self._origin, of, usual)
-            found = of_table(table, names, **dict(self._choice, dt=None))
+            untimed: dict[str, Any] = self._choice | {"dt": None}
+            found = of_table(table, names, **untimed)
             if self._choice["dt"] is not None:
                 found.notes.append("The tables of a run have exact times, so dt is not used.")
         if not np.ptp(found.values, axis=0).all():

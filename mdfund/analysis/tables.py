@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,12 +16,13 @@ from mdfund.errors import InputError, located
 from mdfund.text import read_text
 from mdfund.units import LENGTH, TIME, Array
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xvg")
 ARRAY = "the array"
-_COUNTERS = ("step", "steps", "frame", "index", "")
+_COUNTERS = ("step", "steps", "timestep", "frame", "index", "")
 _TIME = re.compile(r"(?i:time|t)(?:[ _/]+(?:in )?|\s*(?=[(\[])|$)[(\[]?\s*([^\W\d_]*)\s*[)\]]?")
 # A bare `_A` or `_m` could be a chain or a label, so that stays part of the name.
 _LENGTH = re.compile(r"(.+?)(?:\s*[(\[](nm|pm|A|Å|[aA]ngstroms?)[)\]]|[ _/]+(nm|Å|[aA]ngstroms?))")
+_PER_LENGTH = re.compile(r"(?i)(.*[ _(\[])?(per|mol|kJ|kcal|eV)|.*/.*")  # what goes before the Å of a force
 _NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)")
 
 
@@ -54,17 +56,13 @@ def numbers(column: pandas.Series) -> Array:
 def read_table(path: Path) -> Table:
     """Read columns parted by commas, semicolons, tabs or spaces, under an optional header and # remarks."""
     with located(path):
-        rows, notes = _cells(read_text(path))
+        rows, notes = _cells(unicodedata.normalize("NFC", read_text(path)))
         names = list(rows.columns)
         times = [name for name in names if _TIME.fullmatch(name) and _is_time(name, names)]
         clocks = times + [name for name in names if name.casefold() in _COUNTERS]
-        if (
-            names[0] == "column_1"
-            and len(names) > 1
-            and (np.diff(numbers(rows[names[0]].dropna())) > 0).all()
-        ):
+        if names[0] == "column_1" and len(names) > 1 and _counts(numbers(rows[names[0]].dropna())):
             clocks = names[:1]
-            notes.append("The first column always rises, and is taken to count the rows.")
+            notes.append("The first column rises steadily, and is taken to count the rows.")
         if clocks:  # which shows any gap, so that empty lines do no harm
             rows = rows.dropna(how="all")
         clock = pandas.Series(numbers(rows[clocks[0]]), rows.index, name=clocks[0]) if clocks else None
@@ -81,7 +79,7 @@ def read_table(path: Path) -> Table:
 
 def in_nm(name: str) -> tuple[str, float]:
     """Return the name of a column once any length in it is in nm, and the factor that makes it so."""
-    if not (length := _LENGTH.fullmatch(name)):
+    if not (length := _LENGTH.fullmatch(name)) or (length[3] and _PER_LENGTH.fullmatch(length[1])):
         return name, 1.0
     return f"{length[1]}_nm", LENGTH.read(f"1 {(length[2] or length[3]).replace('Ang', 'ang')}")
 
@@ -101,6 +99,14 @@ def _numbered(count: int) -> list[str]:
     return [f"column_{number}" for number in range(1, count + 1)]
 
 
+def _counts(column: Array) -> bool:
+    """A clock may also jump back, where a run was restarted."""
+    steps = np.diff(column)
+    return bool(
+        (steps > 0).all() or (np.isclose(steps, np.median(steps), 1e-3, 0).mean() > 0.9 and steps.any())
+    )
+
+
 def _is_time(name: str, names: list[str]) -> bool:
     """A T is a temperature, unless it comes with a unit of time."""
     return name.casefold().startswith("time") or name == "t" or _picoseconds(name) is not None
@@ -115,6 +121,7 @@ def _picoseconds(name: str) -> float | None:
 
 
 def _split(line: str, separator: str) -> list[str]:
+    line = re.sub(r" +(?=[(\[])", "", line) if separator == " " else line  # a unit goes with its name
     cells = next(
         csv.reader([line.strip() if separator == " " else line], delimiter=separator, skipinitialspace=True)
     )
@@ -122,11 +129,12 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _header(above: list[str], separator: str, width: int) -> list[str]:
-    """Find the names among titles and remarks. NumPy and PLUMED write them as the last remark."""
+    """Find the names among titles and remarks. NumPy writes them as the last remark, and PLUMED as FIELDS."""
     plain = [line for line in above if line.strip(" \t;,") and line[0] not in "#@`"]
     if not plain:
-        remarks = [line.lstrip("#! ").removeprefix("FIELDS") for line in above if line.startswith("#")]
-        names = _split(remarks[-1], separator) if remarks else []
+        remarks = [line.lstrip("#! ") for line in above if line.startswith("#")]
+        fields = [line.removeprefix("FIELDS") for line in remarks if line.startswith("FIELDS")]
+        names = _split((fields or remarks)[-1], separator) if remarks else []
         return names if len(names) == width else _numbered(width)
     rows = [_split(line, separator if width > 1 else ",") for line in plain]
     if len(rows[-1]) != width:
@@ -151,14 +159,20 @@ def _cells(text: str) -> tuple[pandas.DataFrame, list[str]]:
     separator = next((mark for mark in ";\t," if mark in lines[first].strip()), " ")
     width = len(_split(lines[first], separator))
     names = _header(lines[:first], separator, width)
+    # pandas calls unnamed columns 0, 1, …, and their index nothing.
+    cells, notes = _split(lines[0], separator) if lines[0].strip() else [], []
+    counted = cells[cells[:1] == [""] :]
+    if counted == list(map(str, range(len(counted)))) != [] and lines[1:] and "." in lines[1]:
+        first, names = 1, ["index"] * (len(cells) - len(counted)) + _numbered(len(counted))
+        notes.append(f"The first line, {lines[0].strip()!r}, is taken as the header that pandas writes.")
 
     body = text.split("\n", first)[-1].rstrip(" \t\n;,").replace("−", "-")
     body = re.sub(r"(?m)^#( .*|!.*)?$| # .*", "", body).rstrip() if "#" in body else body
-    notes = []
     if separator != "," and "," in body:
         if "." in body:
             raise InputError("its numbers have both commas and points; use decimal points and no grouping")
-        body, notes = body.replace(",", "."), ["The commas in the file are taken as decimal marks."]
+        body = body.replace(",", ".")
+        notes.append("The commas in the file are taken as decimal marks.")
     elif separator == "," and "." not in body and names == _numbered(width):
         raise InputError("its commas may part columns or be decimal marks; add a header, or write points")
     try:

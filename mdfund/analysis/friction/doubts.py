@@ -13,6 +13,7 @@ from mdfund.units import TIME, Array
 _SMOOTH_THERMOSTATS = ("none", "nose-hoover", "nose-hoover-chain", "berendsen", "gauss")
 _RECORD = "record the coordinate in the stage, every step or two"
 _JUMP = 20  # median steps, which is 13 standard deviations of a thermal velocity
+_BLOCKS = 8
 _ORDER = 8  # of the difference that leaves only what changes from each sample to the next
 
 
@@ -59,9 +60,10 @@ def refuse_jumps(values: Array, dt: float) -> None:
 def of_sampling(values: Array, dt: float) -> list[str]:
     """Judge whether differences of the samples are velocities and accelerations."""
     steps = np.diff(values, axis=0)
-    changes = np.mean(np.diff(steps, axis=0) ** 2)
-    if not changes > 1e-16 * np.mean(steps**2):
-        raise InputError("the series is a straight line, as a time is; choose the coordinate")
+    bends = np.mean(np.diff(steps, axis=0) ** 2, axis=0)
+    if not (bends > 1e-16 * np.mean(steps**2, axis=0)).all():
+        raise InputError("a series is a straight line, as a time is; give only the coordinate")
+    changes = bends.mean()
     # White noise of variance σ² gives the n-th difference the variance C(2n, n) σ².
     noise = np.mean(np.diff(values, _ORDER, axis=0) ** 2) / math.comb(2 * _ORDER, _ORDER)
     rough, lost = 6 * noise / changes, changes / np.mean(steps**2) / 2
@@ -78,6 +80,17 @@ def of_sampling(values: Array, dt: float) -> list[str]:
     if lost > 0.1:
         notes.append(f"The mass is about {lost / (2 - lost):.0%} too high, and the kernel too low: {coarse}.")
     return notes
+
+
+def of_pooling(values: Array) -> list[str]:
+    """Judge whether the columns have one mass, by the scatter of ⟨v²⟩ between them and within them."""
+    if values.shape[1] < 2 or len(values) <= 2 * _BLOCKS:
+        return []
+    blocks = np.array([each.mean(axis=0) for each in np.array_split(np.diff(values, axis=0) ** 2, _BLOCKS)])
+    between, within = blocks.mean(axis=0).std(ddof=1), np.sqrt(blocks.var(axis=0, ddof=1).mean() / _BLOCKS)
+    if between < max(0.1 * blocks.mean(), 3 * within):
+        return []
+    return [f"The pooled series are not alike: their masses scatter by {between / blocks.mean():.0%}."]
 
 
 def of_potential(samples: float) -> list[str]:

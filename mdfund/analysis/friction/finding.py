@@ -133,7 +133,7 @@ def find_friction(
             series = hann_smooth(series, step, smooth)
         notes.append(f"All is of the series smoothed over {TIME.write(TIME.read(smooth))}.")
     lags = _lags(len(series), step, longest)
-    notes += doubts.of_sampling(series, step)
+    notes += [*doubts.of_sampling(series, step), *doubts.of_pooling(series)]
     samples = [effective_samples(column) for column in series.T]
     force: MeanForce | None = None
     if potential == "flat":

@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
+from mdfund.analysis.fourier import as_array
 from mdfund.analysis.friction.force import MeanForce
 from mdfund.analysis.friction.terms import Term
-from mdfund.arguments import positive
+from mdfund.arguments import array, positive
 from mdfund.errors import InputError, located
 from mdfund.units import KB, TEMPERATURE, TIME, Array, Dimension, QuantityLike
 
@@ -64,7 +65,7 @@ class GeneralizedLangevin:
 
     def kernel(self, lags: ArrayLike) -> Array:
         """Return γ in 1/ps², for lags in ps."""
-        return np.asarray(sum(term.kernel(abs(np.asarray(lags, float))) for term in self.terms))
+        return np.asarray(sum(term.kernel(abs(array("lags", lags, TIME))) for term in self.terms))
 
     def simulate(self, duration: QuantityLike, dt: QuantityLike, seed: int | None = None) -> Array:
         """Return q in nm at the times 0, dt, … `duration`, from a start in equilibrium.
@@ -152,7 +153,7 @@ def _checked_terms(given: Iterable[Sequence[float]]) -> tuple[Term, ...]:
 
 def _checked_force(given: tuple[ArrayLike, ArrayLike]) -> MeanForce:
     try:
-        table = np.array(given, float, order="C")
+        table = np.array(list(map(as_array, given)), order="C")
     except (TypeError, ValueError):
         table = np.zeros(0)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 2 or not np.isfinite(table).all():

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import numba
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 from scipy import optimize, sparse, special
 
 from mdfund.analysis.hydrate.lattice import CageLattice
@@ -15,17 +15,21 @@ from mdfund.analysis.statistics import Estimate, across
 from mdfund.analysis.transport import in_both_units, squared_displacements
 from mdfund.errors import InputError
 from mdfund.settings import Settings
-from mdfund.units import Array
+from mdfund.units import Array, QuantityLike, Rate
 
 Kind = tuple[str, int, str]
 
 _RUNS, _LAGS = 32, 8
 
 
+def _value(rate: object) -> object:
+    return float(rate) if isinstance(rate, Estimate) else rate
+
+
 class MonteCarlo(Settings):
     """The arguments of `kinetic_monte_carlo`, checked."""
 
-    rates: dict[Kind, Annotated[float, Field(ge=0)]]
+    rates: dict[Kind, Annotated[Rate, BeforeValidator(_value), Field(ge=0)]]
     filling: float = Field(ge=0, le=1)
     hops: int = Field(gt=0)
     lag: float = Field(gt=0)
@@ -34,7 +38,7 @@ class MonteCarlo(Settings):
 
 def kinetic_monte_carlo(
     lattice: CageLattice,
-    rates: Mapping[Kind, float],
+    rates: Mapping[Kind, "QuantityLike | Estimate"],
     filling: float = 0.0,
     *,
     hops: int = 1_000_000,
@@ -83,7 +87,10 @@ def kinetic_monte_carlo(
 
     late, early = coefficients(_LAGS // 2, _LAGS), coefficients(_LAGS // 4, _LAGS // 2)
     found, bend, mean = across(late), across(early - late), curves.mean(axis=0)
-    notes = [f"Guests: {guests} in {len(weights)} cages."]
+    notes = [
+        f"Guests: {guests} in the {len(weights)} cages that these hops reach.",
+        "The error is the walk's alone. D is as unsure as the rates, and too high if they omit recrossing.",
+    ]
     if abs(bend.value) > max(0.03 * found.value, 3 * bend.error):
         notes.append("The MSD is not yet straight, so D is too high; give a longer lag.")
     if guests > 1 and sum(np.sort(out)[-2:].sum() for out in np.split(flux, starts[1:-1])) > flux.sum() / 2:

@@ -14,7 +14,7 @@ from mdfund.units import Array
 
 _HIGHEST = 1000  # near twice this, sinᵐθ underflows where it still matters
 _BATCH = 2**14  # points × frames
-_UNIT = 1e-5  # leaves room for single precision
+_UNIT = 1e-3  # leaves room for vectors that a file has rounded
 
 Degree = Annotated[int, Field(ge=1, le=_HIGHEST)]
 

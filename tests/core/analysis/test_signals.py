@@ -111,3 +111,27 @@ def test_a_recorded_column_is_a_series(tmp_path):
         analysis.spectrum(Frames(run), begin=0.1)
     with pytest.raises(InputError, match="open already"):
         analysis.rg(Frames(run), begin=0.1)
+
+
+@pytest.mark.parametrize(
+    ("head", "row", "name", "scale"),
+    [
+        ("0", "{x}", "column_1", 1),
+        (",0", "{n},{x}", "column_1", 1),
+        ("force_kcal_mol_angstrom", "{x}", "force_kcal_mol_angstrom", 1),
+        ("#! FIELDS time phi\n#! SET max_phi pi", "{n} {x}", "phi", 1),
+        ("Time (ps)  r (\u212b)", "{n} {x}", "r_nm", 0.1),
+    ],
+)
+def test_the_headers_of_other_programs(tmp_path, head, row, name, scale):
+    values = np.random.default_rng(1).normal(5, 1, 20)
+    lines = [head, *(row.format(n=n, x=x) for n, x in enumerate(values))]
+    (tmp_path / "q.dat").write_text("\n".join(lines), "utf-8")
+    found = Signals(tmp_path / "q.dat", dt=1).one(None)
+    assert found.name == name and found.values == pytest.approx(scale * values)
+
+
+def test_a_restart_shows_in_a_file_without_a_header(tmp_path):
+    np.savetxt(tmp_path / "q.dat", np.c_[np.r_[:50, 40:90], np.random.default_rng(1).normal(size=100)])
+    with pytest.raises(InputError, match="not evenly spaced"):
+        Signals(tmp_path / "q.dat", dt=1).one("column_2")

@@ -2,12 +2,14 @@ from functools import cache
 
 import numpy as np
 import pytest
+from openmm import unit
 from scipy import integrate, linalg
 
 import baths
 from baths import DT, ONE, TWO, UNIT
-from mdfund import InputError
+from mdfund import InputError, analysis
 from mdfund.analysis import find_friction, hann_smooth
+from mdfund.analysis.friction import doubts
 from mdfund.analysis.friction.force import fit_force
 from mdfund.analysis.friction.memory import deconvolve
 from mdfund.analysis.friction.terms import Term
@@ -166,6 +168,7 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
         (np.c_[SHORT, SHORT + 40], {}, "potential is unknown"),
         (np.ones(500), {}, "never changes"),
         (np.arange(500.0), {}, "straight line"),
+        (np.c_[0.01 * np.arange(len(SHORT)), SHORT], {}, "straight line"),
         (SHORT[:50], {}, "too few"),
         (SHORT.reshape(2, -1), {}, "time down the rows"),
         (np.r_[SHORT, np.nan], {}, "finite"),
@@ -178,3 +181,19 @@ def test_a_fit_that_falls_short_says_so(monkeypatch):
 def test_unfit_series_are_refused(values, options, words):
     with pytest.raises(InputError, match=words):
         find_friction(values, **{"dt": DT, "temperature": UNIT} | options)
+
+
+def test_unlike_series_are_not_pooled_silently():
+    assert not doubts.of_pooling(np.c_[SHORT, SHORT[::-1]])
+    assert "not alike" in doubts.of_pooling(np.c_[SHORT, 2 * SHORT[::-1]])[0]
+
+
+def test_quantities_keep_their_units():
+    table = (
+        np.array([-10.0, 10]) * unit.angstrom,
+        np.array([12.0, -12]) * unit.kilocalorie_per_mole / unit.angstrom,
+    )
+    model = analysis.GeneralizedLangevin(10, 300, [(400, 20)], table)
+    assert model.mean_force.stiffness == pytest.approx(12 * 41.84)
+    assert model.kernel(np.array([50.0]) * unit.femtosecond) == pytest.approx(400 / np.e)
+    assert analysis.hann_smooth([np.ones(1) * unit.angstrom] * 9, 1, 4) == pytest.approx(0.1)
