@@ -7,8 +7,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("POCL_MAX_PTHREAD_COUNT", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of many commands would compile the package anew
 
+import gc
 import locale
 import shutil
+from functools import cache
 from pathlib import Path
 
 import openmm
@@ -20,6 +22,26 @@ _CHARACTERS = locale.setlocale(locale.LC_CTYPE)
 def pytest_itemcollected(item):
     if "opencl" in item.fixturenames or "OpenCL" in item.name:
         item.add_marker("slow")  # its kernels take long to compile
+
+
+def pytest_collection_finish():
+    gc.freeze()  # spares every garbage collection a walk through all that has been imported
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _read_force_fields_once():
+    """Reading OpenMM's own would take a tenth of the suite's time. A test's own files may change."""
+    from mdfund.model import forcefields
+
+    load, once = forcefields.load, cache(forcefields.load)
+
+    def quick(files, texts=()):
+        own = not any(Path(file).is_absolute() for file in files)
+        return (once if own else load)(files, tuple(texts))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(forcefields, "load", quick)
+        yield
 
 
 @pytest.fixture(autouse=True)

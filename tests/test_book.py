@@ -1,8 +1,5 @@
 """The book's figures: the cheap ones hold their claims, and the expensive ones start."""
 
-import subprocess
-import sys
-
 import pandas
 import pytest
 from typer.testing import CliRunner
@@ -12,15 +9,12 @@ from examples.book.__main__ import app
 from examples.book.claims import FAILS, Bound
 from examples.book.page import Options, Page
 from mdfund.report import plots
-from support import ROOT
 
 ENTRIES = contents.contents()
 
 
 def test_all_48_are_listed():
-    done = subprocess.run(
-        [sys.executable, "-m", "examples.book", "--list"], cwd=ROOT, capture_output=True, text=True
-    )
+    done = CliRunner().invoke(app, ["--list"])
     ids = [line.split()[0] for line in done.stdout.splitlines()]
     assert len(set(ids)) == 48 and ids[0] == "2.8.1" and ids[-1] == "13.4.4" and "T3A4.2" in ids
 
@@ -30,7 +24,9 @@ def output(tmp_path_factory):
     return tmp_path_factory.mktemp("book")
 
 
-@pytest.mark.parametrize("id", ENTRIES)
+@pytest.mark.parametrize(
+    "id", [pytest.param(id, marks=[pytest.mark.slow] * entry.long) for id, entry in ENTRIES.items()]
+)
 def test_each(id, output, request, monkeypatch):
     entry = ENTRIES[id]
 

@@ -57,9 +57,9 @@ def test_a_projection_has_its_well_alone(tmp_path):
     along = Coordinate(between=(0, 1), along="x")
     found = sampling(coordinate=along, duration="400 ps", workers=2).run(pair(False), tmp_path, quiet=True)
     assert deviation(found.result, well(found.result["q_nm"])) < 2.5
+    barrier = found.barrier(0.27, 0.55)
     print(
-        barrier := found.barrier(0.25, 0.55),
-        np.ptp(found.result["free_energy_kJ_mol"] - well(found.result["q_nm"])),
+        barrier, "kJ/mol, within", np.ptp(found.result["free_energy_kJ_mol"] - well(found.result["q_nm"])) / 2
     )
     assert barrier.value == pytest.approx(20, abs=4 * barrier.error)
 

@@ -144,6 +144,7 @@ def test_bad_input_is_refused(run, tmp_path):
             call()
 
 
+@pytest.mark.slow
 def test_the_command_writes_a_table_and_a_picture(run, tmp_path):
     done = cli(
         "analyze", "rmsd", run.folder, "-o", tmp_path, "--atoms", "backbone", "--set", "weighted=false"

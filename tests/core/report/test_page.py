@@ -128,6 +128,7 @@ def test_a_fault_in_the_report_costs_the_run_nothing(tmp_path, monkeypatch, caps
     assert f"mdfund report {tmp_path}" in warning
 
 
+@pytest.mark.slow
 def test_the_report_is_on_by_default_and_can_be_made_later(tmp_path):
     assert Protocol([Minimize()]).report
     run(tmp_path, ARGON, Minimize(steps=2), report=False)

@@ -1,23 +1,15 @@
 """Pieces of the reference structures. Vacuum keeps the tests on them short."""
 
-from functools import cache
-
 import pytest
 
 from entries import (
     read,
 )
 from mdfund import prepare
-from mdfund.model import forcefields
-
-# Reading the force field would take most of the time of these tests.
-load_once = cache(forcefields.load)
 
 
 @pytest.fixture
-def make(tmp_path, monkeypatch):
-    monkeypatch.setattr(forcefields, "load", lambda files, texts: load_once(files, tuple(texts)))
-
+def make(tmp_path):
     def make(lines, **settings):
         (tmp_path / "entry").write_text("\n".join(map(str, lines)) + "\n")
         return prepare(tmp_path / "entry", **{"solvent": "vacuum"} | settings)
