@@ -23,7 +23,9 @@ _TIME = re.compile(r"(?i:time|t)(?:[ _/]+(?:in )?|\s*(?=[(\[])|$)[(\[]?\s*([^\W\
 # A bare `_A` or `_m` could be a chain or a label, so that stays part of the name.
 _LENGTH = re.compile(r"(.+?)(?:\s*[(\[](nm|pm|A|Å|[aA]ngstroms?)[)\]]|[ _/]+(nm|Å|[aA]ngstroms?))")
 _PER_LENGTH = re.compile(r"(?i)(.*[ _(\[])?(per|mol|kJ|kcal|eV)|.*/.*")  # what goes before the Å of a force
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)")
+_NUMBER = re.compile(
+    r"[-+−]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?|(?i:nan)|#[A-Z/0]+[!?]|#N/A"
+)  # or its failure
 
 
 @dataclass(frozen=True)

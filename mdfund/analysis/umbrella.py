@@ -168,7 +168,7 @@ class Profile:
             Column(f"{name}_half_kJ_mol", _A, energies, legend=f"{name} half")
             for name, energies in zip(("first", "second"), self._halves, strict=True)
         ]
-        edges = np.histogram_bin_edges(np.concatenate(self._series), 4 * len(self._q))
+        edges = np.histogram_bin_edges(np.concatenate(self._series), 3 * len(self._q) // 2)
         counts = [
             Column(f"window_{centre:g}_per_nm", "Density (1/nm)", np.histogram(each, edges, density=True)[0])
             for centre, each in zip(self._centres, self._series, strict=True)

@@ -205,6 +205,7 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
             f"{TIME.write(self.timestep)}. Each window was reached from its neighbour in {times['pull']}, "
             f"equilibrated for {times['equilibration']}, and sampled every {times['sample_every']} for "
             f"{TIME.write(self.duration)}. MBAR joined the windows, with errors by the jackknife over time."
+            + (f" Every window also had {', '.join(map(repr, self.forces))}." if self.forces else "")
         )
 
     def publish(self, found: "Profile", folder: Path, methods: str) -> None:

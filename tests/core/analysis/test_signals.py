@@ -135,3 +135,9 @@ def test_a_restart_shows_in_a_file_without_a_header(tmp_path):
     np.savetxt(tmp_path / "q.dat", np.c_[np.r_[:50, 40:90], np.random.default_rng(1).normal(size=100)])
     with pytest.raises(InputError, match="not evenly spaced"):
         Signals(tmp_path / "q.dat", dt=1).one("column_2")
+
+
+def test_a_spreadsheets_error_is_no_remark(tmp_path):
+    (tmp_path / "q.csv").write_text("q\n#DIV/0!\n1.5\n2.5\n1.0\n")
+    with pytest.raises(InputError, match="line 2 has '#DIV/0!'"):
+        Signals(tmp_path / "q.csv", dt=1).one(None)
