@@ -93,8 +93,9 @@ class Experiment:
         dynamics = self.start(self.equilibrated, 3, timestep=timestep, constraint_tolerance=1e-10)
         if "conserved_kJ_mol" not in dynamics.observe():
             return None
-        energies = []
-        for _ in range(max(60, self.steps // 400)):
+        # With a barostat, 60 samples leave the order uncertain by over 0.2, which is half of what fails.
+        energies, fewest = [], 110 if self.method.barostat.holds_pressure else 60
+        for _ in range(max(fewest, self.steps // 400)):
             dynamics.step(self._cycle(_SAMPLE_EVERY) * divisor)
             energies.append(_observe(dynamics)["conserved_kJ_mol"])
         return float(np.sqrt(np.mean(np.diff(energies) ** 2)))
