@@ -43,6 +43,11 @@ def overlap(solved: Solved) -> Array:
     return np.asarray(solved.N_k * (solved.W_nk.T @ solved.W_nk))
 
 
+def neighbours(overlaps: Array) -> Array:
+    """Return the `overlap` of each state with the next, in whichever direction it is less."""
+    return np.asarray(np.minimum(overlaps.diagonal(1), overlaps.diagonal(-1)))
+
+
 def log_weights(reduced: Array, counts: ArrayLike, free: Array) -> Array:
     """Return −ln Σ N_k exp(f_k − u_k) for every sample: the logarithm of its weight where u is zero."""
     return -np.asarray(logsumexp(free[:, None] - reduced, axis=0, b=np.asarray(counts)[:, None]))

@@ -75,11 +75,11 @@ class Profile:
         self._edges = np.histogram_bin_edges([], bins, span)
         self._q, self._kT = (self._edges[1:] + self._edges[:-1]) / 2, KB * self.temperature
 
-        whole = self._solve(np.ones(_BLOCKS, bool), None)
-        self._energies, self._overlap = whole[0], mbar.overlap(whole[1])
+        self._energies, solved = self._solve(np.ones(_BLOCKS, bool), None)
+        self._neighbours = mbar.neighbours(mbar.overlap(solved))
         if np.isnan(self._energies).all():
             raise InputError("no sample lies within the bins; check their unit")
-        blocks, free = np.arange(_BLOCKS), whole[1].f_k
+        blocks, free = np.arange(_BLOCKS), solved.f_k
         self._without = np.array([self._solve(blocks != block, free)[0] for block in blocks])
         self._halves = np.array([self._solve((blocks < _BLOCKS / 2) == first, free)[0] for first in (1, 0)])
         lowest = int(np.nanargmin(self._energies))
@@ -156,10 +156,6 @@ class Profile:
             flat = self._energies + 2 * self._kT * np.log(self._q)
             columns.append(Column("without_shells_kJ_mol", _A, flat - np.nanmin(flat), legend="+ 2kT ln q"))
         return Result("Free-energy profile", columns, notes=["The band is one standard error."])
-
-    @property
-    def _neighbours(self) -> Array:
-        return np.asarray(np.minimum(self._overlap.diagonal(1), self._overlap.diagonal(-1)))
 
     @property
     def plots(self) -> dict[str, Result]:

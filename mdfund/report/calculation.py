@@ -17,33 +17,35 @@ def publish_solvation(found: Solvation, folder: Path, methods: str, reference: s
     def in_kcal(each: Estimate) -> Estimate:
         return Estimate(each.value / KCAL, each.error / KCAL)
 
-    words = {"methods": methods, "reference": reference}
-    return _publish("solvation.html", folder, found.plots, found=found, in_kcal=in_kcal, **words)
+    words: dict[str, Any] = {"methods": methods, "reference": reference}
+    return _publish("solvation.html", folder, *_drawn(found.plots), found=found, in_kcal=in_kcal, **words)
 
 
 def publish_profile(found: Profile, folder: Path, methods: str, reference: str) -> Path:
     return _publish(
-        "calculation.html", folder, found.plots, found=found, methods=methods, reference=reference
+        "calculation.html", folder, *_drawn(found.plots), found=found, methods=methods, reference=reference
     )
 
 
 def publish_phases(found: EquationOfState, folder: Path, methods: str, reference: str) -> Path:
     with style():
         images = [Image.of(draw(found), draw.__doc__ or "") for draw in (phase_diagram, isochores)]
-    page = html.render(
-        "calculation.html", folder, found=found, images=images, methods=methods, reference=reference
-    )
     tables = {"states.csv": found.states, "lines.csv": found.lines, "coexistence.csv": found.coexistence}
     texts = {name: table.to_csv(index=False, float_format="%.8g") for name, table in tables.items()}
-    return html.save(folder, texts | {html.PAGE: page})
+    return _publish(
+        "calculation.html", folder, images, texts, found=found, methods=methods, reference=reference
+    )
 
 
-def _publish(template: str, folder: Path, plots: Mapping[str, Result], **values: Any) -> Path:
-    """Write report.html, and the numbers of each of its plots."""
+@style()
+def _drawn(plots: Mapping[str, Result]) -> tuple[list[Image], dict[str, str]]:
+    """Return the picture of each plot, and the CSV files of their numbers."""
     images = []
-    with style():
-        for result in plots.values():
-            (drawn := plot(result)).set_size_inches(WIDTH, 3.3)
-            images.append(Image.of(drawn, " ".join(result.notes)))
-    tables = {f"{name}.csv": table_text(result) for name, result in plots.items()}
+    for result in plots.values():
+        (drawn := plot(result)).set_size_inches(WIDTH, 3.3)
+        images.append(Image.of(drawn, " ".join(result.notes)))
+    return images, {f"{name}.csv": table_text(result) for name, result in plots.items()}
+
+
+def _publish(template: str, folder: Path, images: list[Image], tables: dict[str, str], **values: Any) -> Path:
     return html.save(folder, tables | {html.PAGE: html.render(template, folder, images=images, **values)})

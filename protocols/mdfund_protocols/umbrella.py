@@ -160,8 +160,9 @@ class UmbrellaSampling(CalculationProtocol[Bench, "Profile"]):
         reached, runs = {origin: (start, start.stages[-1])}, {}
         for name, spring in sorted(self._windows.items(), key=lambda each: abs(each[1].centre - origin)):
             run, stage = reached[min(reached, key=lambda place: abs(place - spring.centre))]
-            model, stages = bench.stored(name) or run.model(stage), self._stages(bench, spring)
-            if not bench.stored(name) or len(Run(bench.folder / name).stages) == 1:
+            begun, stages = bench.stored(name), self._stages(bench, spring)
+            model = begun or run.model(stage)
+            if not begun or len(Run(bench.folder / name).stages) == 1:
                 bench.run({name: (bench.protocol(name, stages[:1]), model)})
             run, runs[name] = Run(bench.folder / name), (bench.protocol(name, stages), model)
             reached[spring.centre] = run, run.stages[0]

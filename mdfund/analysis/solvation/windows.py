@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas
 
-from mdfund.analysis.mbar import LEAST_OVERLAP
+from mdfund.analysis.mbar import LEAST_OVERLAP, neighbours
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.solvation import estimators
 from mdfund.analysis.solvation.solvation import Solvation
@@ -74,7 +74,7 @@ class Windows:
         )
         steps = found[method][1]
         legs = {name: Estimate(float(steps[its[0] : its[-1]].sum())) for name, its in self.legs.items()}
-        least = np.minimum(overlap.diagonal(1), overlap.diagonal(-1))
+        least = neighbours(overlap)
         figures = {"least_overlap": least.min(), "fewest_samples": min(map(len, self.samples))}
         plots = {
             "overlap": self._overlap(overlap),

@@ -1,4 +1,4 @@
-from typing import Annotated, Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import openmm
@@ -8,7 +8,7 @@ from mdfund.contracts import FIXED_BOX, Force, Model, Selection
 from mdfund.errors import InputError, located
 from mdfund.model.box import is_triclinic
 from mdfund.settings import Settings
-from mdfund.units import KB, Array, Dimension, Length
+from mdfund.units import KB, Array, Length, Stiffness
 
 
 class Region(Settings):
@@ -25,7 +25,7 @@ class Region(Settings):
     """Where the region begins."""
     high: Length
     """Where it ends."""
-    k: Annotated[float, Dimension("a force constant", "kJ/mol/nm^2")] = Field(5000.0, gt=0)
+    k: Stiffness = Field(5000.0, gt=0)
     """The stiffness of its walls."""
 
     @model_validator(mode="after")

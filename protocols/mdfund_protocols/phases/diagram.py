@@ -8,7 +8,7 @@ from mdfund.contracts import Model
 from mdfund.errors import InputError
 from mdfund.job import Forces
 from mdfund.progress import Progress
-from mdfund.units import TIME, Dimension, Rate, Temperature, Time
+from mdfund.units import TIME, Density, Rate, Temperature, Time
 from mdfund_protocols.calculation import CalculationProtocol, Listed, ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
@@ -16,7 +16,7 @@ from mdfund_protocols.stages.dynamic import Interval
 if TYPE_CHECKING:
     from mdfund.analysis import EquationOfState
 
-Densities = Annotated[tuple[Annotated[float, Dimension("a density", "g/ml"), Field(gt=0)], ...], Listed]
+Densities = Annotated[tuple[Annotated[Density, Field(gt=0)], ...], Listed]
 Temperatures = Annotated[tuple[Annotated[Temperature, Field(gt=0)], ...], Listed]
 
 
