@@ -11,14 +11,14 @@ import numpy as np
 
 import mdfund
 from benchmarks.timing import race, report
+from mdfund.base.progress import Meter, Progress
 from mdfund.dynamics.dynamics import Snapshot
-from mdfund.dynamics.loop import Walk
-from mdfund.progress import Meter, Progress
-from mdfund.workers import Resources
+from mdfund.run.executors import Resources
+from mdfund.run.stepper import Stepper
 from mdfund_protocols import Produce, Protocol, ReplicaExchange
 from mdfund_protocols.exchange import driver, schemes, segment
 from mdfund_protocols.exchange.driver import Driver
-from mdfund_protocols.exchange.slot import Slot
+from mdfund_protocols.exchange.slot import ThermodynamicSlot
 
 ONE_THREAD = {"platform": "CPU", "threads": 1, "report": False, "seed": 1}
 
@@ -45,14 +45,14 @@ def exchanging(water: mdfund.Model, replicas: int) -> None:
     ends = []
 
     def timed(*arguments: object) -> object:
-        stride, spent = Walk.stride, []
+        stride, spent = Stepper.stride, []
 
-        def timed_stride(walk: Walk, end: int) -> int:
+        def timed_stride(walk: Stepper, end: int) -> int:
             began, step = time.perf_counter(), stride(walk, end)
             spent.append(time.perf_counter() - began)
             return step
 
-        with mock.patch.object(Walk, "stride", timed_stride):
+        with mock.patch.object(Stepper, "stride", timed_stride):
             outcome = segment.run(*arguments)
         if outcome:
             outcome.slot.row["stepping"] = sum(spent)
@@ -103,11 +103,11 @@ def messages() -> None:
         ):
             with resources.executor(64, Progress(quiet=True)) as executor:
                 for atoms in (3_000, 25_000, 100_000):
-                    slot = Slot(
+                    slot = ThermodynamicSlot(
                         Snapshot(0, *np.random.default_rng(1).random((2, atoms, 3)), np.eye(3), {}), {}
                     )
 
-                    def echo(slot: Slot = slot) -> None:
+                    def echo(slot: ThermodynamicSlot = slot) -> None:
                         for future in [executor.submit(lambda each: each, slot) for _ in range(32)]:
                             future.result()
 

@@ -11,11 +11,11 @@ import openmm
 
 import mdfund
 from benchmarks.timing import CPU, race, report
-from mdfund.analysis.solvation import widom
-from mdfund.analysis.solvation.insertion import Probe
-from mdfund.analysis.solvation.trials import Trials
-from mdfund.model.solution import dissolve
 from mdfund_protocols import BAR, EnergyRepresentation, Produce, Protocol, Widom
+from mdfund_protocols.solvation import widom_estimator as widom
+from mdfund_protocols.solvation.dissolve import dissolve
+from mdfund_protocols.solvation.insertion import Probe
+from mdfund_protocols.solvation.trials import Trials
 
 SHARED = {"timestep": "4 fs", "molecules": 170, "equilibration": "2 ps", "seed": 1, "report": False}
 

@@ -13,7 +13,7 @@ import openmm
 
 import mdfund
 from benchmarks.timing import report, start, villin
-from mdfund.progress import Meter
+from mdfund.base.progress import Meter
 from mdfund_protocols import Produce, Protocol
 
 

@@ -10,7 +10,7 @@ import openmm
 from openmm import app
 
 import mdfund
-from mdfund.dynamics.compose import Method
+from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.platform import Platform
 
@@ -40,7 +40,7 @@ def start(model: mdfund.Model, integrator: openmm.Integrator) -> openmm.Context:
 
 def dynamics(model: mdfund.Model, **method: object) -> Dynamics:
     """What a stage runs, without its output."""
-    return Dynamics(model, Method(temperature=300, **method), Platform("CPU"), seed=1)
+    return Dynamics(model, DynamicsSettings(temperature=300, **method), Platform("CPU"), seed=1)
 
 
 def race(

@@ -1,27 +1,5 @@
 """Small systems of known behaviour, for tests and learning."""
 
-from mdfund.model.hydrate.building import hydrate
-from mdfund.model.micelle import micelle
-from mdfund.model.systems import (
-    EPSILON,
-    MASS,
-    SIGMA,
-    lj_crystal,
-    lj_liquid,
-    oscillator,
-    water_box,
-    water_droplet,
-)
+from mdfund.base.lazy import lazy_exports
 
-__all__ = [
-    "EPSILON",
-    "MASS",
-    "SIGMA",
-    "hydrate",
-    "lj_crystal",
-    "lj_liquid",
-    "micelle",
-    "oscillator",
-    "water_box",
-    "water_droplet",
-]
+__getattr__, __dir__, __all__ = lazy_exports(__name__, __file__)

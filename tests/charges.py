@@ -8,7 +8,7 @@ import openmm
 from openmm import app
 
 import mdfund
-from mdfund.model.forcefields import nonbonded
+from mdfund.model.system import nonbonded
 from support import context
 
 COULOMB = 138.935457644  # kJ/mol nm/e²

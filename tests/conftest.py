@@ -31,7 +31,7 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True, scope="session")
 def _read_force_fields_once():
     """Reading OpenMM's own would take a tenth of the suite's time. A test's own files may change."""
-    from mdfund.model import forcefields
+    from mdfund_plugins.builders import forcefields
 
     load, once = forcefields.load, cache(forcefields.load)
 
@@ -53,7 +53,7 @@ def _keep_the_locale():
 @pytest.fixture(autouse=True, scope="session")
 def _report_only_on_request():
     """Hundreds of tests start runs. Only a protocol that is given `report=True` spends time on a report."""
-    from mdfund_protocols.runner import Runner
+    from mdfund.run.runner import Runner
 
     report = Runner._report
     with pytest.MonkeyPatch.context() as patch:

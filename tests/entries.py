@@ -4,7 +4,7 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.model import forcefields
+from mdfund.model.system import net_charge
 
 
 class Line(dict):
@@ -91,7 +91,7 @@ def atoms(model, number):
 
 
 def charge(model):
-    return round(forcefields.net_charge(model.system), 3)
+    return round(net_charge(model.system), 3)
 
 
 def same(one, other):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mdfund.model.micelle import _spiral
+from mdfund_plugins.builders.micelle import _spiral
 from toys import chains, trajectory, wrapped
 
 

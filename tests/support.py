@@ -10,7 +10,7 @@ import openmm
 from openmm import unit
 
 import mdfund
-from mdfund.dynamics.compose import Method
+from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.platform import Hardware
 
@@ -83,7 +83,7 @@ def water(n=48, **settings):
 def start(model, platform="Reference", seed=1, **method):
     """Dynamics in memory, as a stage would set it up."""
     return Dynamics(
-        model, Method(**{"temperature": 300} | method), Hardware(platform=platform).choose(), seed
+        model, DynamicsSettings(**{"temperature": 300} | method), Hardware(platform=platform).choose(), seed
     )
 
 

@@ -9,8 +9,8 @@ import pandas
 
 from mdfund.analysis.frames import choose
 from mdfund.analysis.tables import Table, in_nm, numbers
-from mdfund.errors import InputError, located, unknown
-from mdfund.units import TIME, Array
+from mdfund.base.errors import InputError, error_context, unknown
+from mdfund.base.units import TIME, Array
 
 _UNITS = {"kJ_mol": "kJ/mol", "g_ml": "g/ml", "nm3": "nm³", "nm": "nm", "K": "K", "bar": "bar", "ps": "ps"}
 _JITTER = 0.05  # of the interval, by which the rounding of a file may move a time
@@ -58,7 +58,7 @@ def _words(name: str) -> tuple[str, str]:
 def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, dt: Any) -> Series:
     times, notes = table.times, []
     if dt is not None:
-        with located("dt"):
+        with error_context("dt"):
             if (interval := TIME.read(dt)) <= 0:
                 raise InputError("the time between rows must be positive")
         if times is not None and abs(times[-1] - times[0] - interval * (len(times) - 1)) > interval / 2:
@@ -71,7 +71,7 @@ def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, 
         )
     chosen = choose(table.name, times, begin, end, stride)
     span, kept = slice(chosen.start, chosen.stop), slice(chosen.start, chosen.stop, chosen.step)
-    with located(table.name):
+    with error_context(table.name):
         if len(chosen) < 3:
             raise InputError("a series needs at least three rows; take more of it")
         if table.clock is not None:

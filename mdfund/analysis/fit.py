@@ -8,8 +8,8 @@ import numpy as np
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.periodic import assembled
 from mdfund.analysis.readers import Chunk, Indices
-from mdfund.errors import InputError
-from mdfund.units import Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
 
 
 def centre(xyz: Array, weights: Array) -> Array:

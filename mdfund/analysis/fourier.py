@@ -13,8 +13,8 @@ from openmm import unit
 from scipy import fft
 
 from mdfund.analysis.statistics import lagged_products
-from mdfund.errors import InputError, located
-from mdfund.units import TIME, Array, QuantityLike
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.units import TIME, Array, QuantityLike
 
 __all__ = ["WAVENUMBER", "autocorrelation", "band_filter", "spectrum"]
 
@@ -85,7 +85,7 @@ def checked(series: ArrayLike, dt: QuantityLike) -> tuple[Array, float]:
     values = as_array(series)
     if not values.ndim or len(values) < 2 or not np.isfinite(values).all():
         raise InputError("a series must have two or more finite numbers; drop any empty cells first")
-    with located("dt"):
+    with error_context("dt"):
         if (step := TIME.read(dt)) <= 0:
             raise InputError("the time between samples must be positive")
     return values, step

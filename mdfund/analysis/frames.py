@@ -9,15 +9,17 @@ from typing import Any
 import mdtraj
 import numpy as np
 import pandas
-from scipy import sparse
 
 from mdfund.analysis.readers import Chunk, Indices
 from mdfund.analysis.sources import open_source, reading
-from mdfund.errors import InputError, located
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.units import TIME, Array, QuantityLike
+from mdfund.model.box import minimum_image
 from mdfund.model.model import Model
+from mdfund.model.molecules import label_molecules
 from mdfund.model.selection import Selection, select_from
+from mdfund.store.facts import StageFacts
 from mdfund.store.run import Run
-from mdfund.units import TIME, Array, QuantityLike
 
 _LONGEST_BOND = 0.35  # nm
 _PLACEHOLDER = 0.1001  # nm; a structure without a cell gets a cube of 1 Å, which programs pass on
@@ -131,8 +133,6 @@ class Frames:
     @cached_property
     def bonds(self) -> Indices:
         """The bonded pairs of atoms."""
-        from mdfund.analysis.periodic import minimum_image
-
         pairs = np.array([(i.index, j.index) for i, j in self.topology.bonds], np.intp).reshape(-1, 2)
         if not self._source.guessed_bonds:
             return pairs
@@ -144,11 +144,7 @@ class Frames:
     @cached_property
     def molecule_of(self) -> Indices:
         """For each atom, the index of its molecule: the residues that bonds join."""
-        first, second = self.residue_of[self.bonds].T
-        graph = sparse.coo_array((np.ones(len(first)), (first, second)), (self.topology.n_residues,) * 2)
-        return np.array(sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)[
-            self.residue_of
-        ]
+        return label_molecules(self.residue_of, self.bonds)
 
     @cached_property
     def masses(self) -> Array:
@@ -174,6 +170,11 @@ class Frames:
     def settings(self) -> dict[str, Any]:
         """The recorded settings of the stage; empty for frames that are not a run's."""
         return self._source.settings
+
+    @property
+    def facts(self) -> StageFacts | None:
+        """What the stage declared, such as its role and its thermostat's traits; None if not a run's."""
+        return self._source.facts
 
     @property
     def energies(self) -> pandas.DataFrame:
@@ -215,5 +216,5 @@ def _without_placeholder(chunk: Chunk) -> Chunk:
 
 
 def _time(key: str, value: QuantityLike) -> float:
-    with located(key):
+    with error_context(key):
         return TIME.read(value)

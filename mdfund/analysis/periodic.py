@@ -13,23 +13,13 @@ from scipy import sparse
 
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.readers import Chunk, Indices
-from mdfund.errors import InputError
-from mdfund.units import Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
+from mdfund.model.box import minimum_image, minimum_image_of
 
 _SLACK = 0.5  # nm by which a contact may stretch before the contacts are found again
 _LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
 _LONG_SHARE = 1e-4  # if so many diffusive steps are that long, one in a million is read wrongly
-
-
-def minimum_image(apart: Array, box: Array | None) -> Array:
-    """Return the shortest images of differences of the shape (frames, n, 3).
-
-    In a triclinic box this is exact for distances of up to half the smallest diagonal element.
-    """
-    if box is not None:
-        for axis in (2, 1, 0):
-            apart = apart - np.rint(apart[..., [axis]] / box[:, None, axis, [axis]]) * box[:, None, axis]
-    return apart
 
 
 def centres(labels: Indices, weights: Array) -> sparse.csr_array:
@@ -155,22 +145,15 @@ def _tree(frames: Frames, members: Indices) -> Indices:
     return np.column_stack([order, parents[order]]).astype(np.intp)
 
 
-@numba.njit(cache=True, inline="always")
-def image(x: float, y: float, z: float, box: Array) -> tuple[float, float, float]:
-    """`minimum_image` of one vector, for compiled loops."""
-    c = np.rint(z / box[2, 2])
-    b = np.rint((y - c * box[2, 1]) / box[1, 1])
-    a = np.rint((x - c * box[2, 0] - b * box[1, 0]) / box[0, 0])
-    return (
-        x - c * box[2, 0] - b * box[1, 0] - a * box[0, 0],
-        y - c * box[2, 1] - b * box[1, 1],
-        z - c * box[2, 2],
-    )
+image = numba.njit(inline="always")(minimum_image_of)
+"""The minimum image of one vector, for compiled loops."""
 
 
 @numba.njit(cache=True)
 def _apart(xyz: Array, i: int, j: int, box: Array) -> tuple[float, float, float]:
-    return image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
+    return image(  # type: ignore[no-any-return]
+        xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box
+    )
 
 
 @numba.njit(cache=True)

@@ -15,9 +15,9 @@ import mdtraj
 import numpy as np
 from numpy.typing import NDArray
 
+from mdfund.base.units import Array
 from mdfund.model.model import Model
 from mdfund.store import trr, xtc
-from mdfund.units import Array
 
 Indices = NDArray[np.intp]
 

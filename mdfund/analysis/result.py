@@ -1,7 +1,6 @@
 """What every analysis returns, and what makes a function an analysis."""
 
 import inspect
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, wraps
@@ -15,8 +14,8 @@ from pydantic import create_model
 
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, effective_samples
-from mdfund.errors import InputError
-from mdfund.settings import Settings, reading_text
+from mdfund.base.errors import InputError
+from mdfund.base.settings import Settings, reading_text
 
 
 @dataclass(frozen=True)
@@ -78,14 +77,13 @@ def few_samples(series: ArrayLike) -> list[str]:
     return [f"Only about {samples:.0f} of the frames are independent, so the error is likely too small."]
 
 
-ANALYSES: dict[str, Callable[..., Result]] = {}
 _OPENING = ("top", "stage", "begin", "end", "stride", "dt")
 
 
 def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
     """Make `function(source, **options)` a command of `mdfund analyze`.
 
-    The annotation of its first argument, `Frames` or `Signals`, says what it works on. It may then be given
+    The annotation of its first argument, `Frames` or `SeriesSource`, says what it works on. It may be given
     anything that this class opens, with the keywords of the class, such as `begin` and `dt`. Its options are
     checked and converted by their annotations, as a plugin's settings are: a `Length` takes "0.5 nm".
     """
@@ -105,7 +103,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
             result = function(source, **dict(settings))
         return replace(result, notes=[*source.notes, *result.notes])
 
-    ANALYSES[re.sub("_", "-", function.__name__)] = checked
+    vars(checked).update(kind="analysis", name=function.__name__)  # as the registry asks of every plugin
     return checked
 
 

@@ -12,14 +12,15 @@ import numpy as np
 
 from mdfund.analysis.readers import Indices, Reader, open_reader
 from mdfund.analysis.topologies import read_topology_file
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
 from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
 from mdfund.store import manifest
+from mdfund.store.facts import StageFacts
 from mdfund.store.model_files import read_model, read_topology, read_weights
 from mdfund.store.output import TRAJECTORY, VELOCITIES
 from mdfund.store.run import Run, owner
-from mdfund.units import Array
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class Source:
     model_atoms: Indices
     guessed_bonds: bool = False
     settings: dict[str, Any] = field(default_factory=dict)
+    facts: StageFacts | None = None
     notes: list[str] = field(default_factory=list)
     energies: Callable[[], Any] | None = None
     series: Callable[[], Any] | None = None
@@ -101,15 +103,15 @@ def _of_run(run: Run, stage: str | None) -> Source:
     if stage is None:
         started = (
             r
-            for r in run._manifest.stages
+            for r in run.manifest.stages
             if r.state == "done" or any((run.folder / r.folder).rglob(TRAJECTORY))
         )
         if not (names := [record.folder for record in started]):
             raise InputError(f"{run.folder} has saved no frame yet; continue the run first")
         stage = names[-1]
-    record, folder = run._record(stage), run._folder(stage).path
+    record, folder = run.record(stage), run.stage_folder(stage).path
     whole = mdtraj.Topology.from_openmm(read_topology(run.folder / "model"))
-    atoms = np.array(run._saved_atoms(stage) or range(whole.n_atoms))
+    atoms = np.array(run.saved_atoms(stage) or range(whole.n_atoms))
     topology, solvent = whole, solvent_residues(whole)
     notes = [f"Frames of {record.folder}" + ("." if record.state == "done" else ", which is unfinished.")]
     if (folder / TRAJECTORY).exists():
@@ -119,7 +121,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
             notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
         with reading(path := folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)):
             reader = open_reader(path, topology)
-        reader.times = run._times(stage, len(reader.times))
+        reader.times = run.frame_times(stage, len(reader.times))
     else:
         reader, atoms = open_reader(run.model(stage), whole), np.arange(whole.n_atoms)
         notes = [f"The final state of {record.folder}, which saved no frames."]
@@ -138,10 +140,11 @@ def _of_run(run: Run, stage: str | None) -> Source:
         topology,
         solvent,
         lambda: read_weights(run.folder / "model")[atoms],
-        lambda: run._stage_model(stage),
+        lambda: run.stage_model(stage),
         run.model,
         atoms,
         settings=record.settings,
+        facts=record.facts,
         notes=notes,
         energies=lambda: run.energies(stage),
         series=lambda: run.series(stage),

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from mdfund.errors import InputError
-from mdfund.units import Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
 
 FEWEST_SAMPLES = 10
 """With fewer independent samples than this, an error estimate is itself unreliable, and mostly too small."""

@@ -12,9 +12,9 @@ import numpy as np
 import pandas
 
 from mdfund.analysis.fourier import as_array
-from mdfund.errors import InputError, located
-from mdfund.text import read_text
-from mdfund.units import LENGTH, TIME, Array
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.text import read_text
+from mdfund.base.units import LENGTH, TIME, Array
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".xvg")
 ARRAY = "the array"
@@ -57,7 +57,7 @@ def numbers(column: pandas.Series) -> Array:
 
 def read_table(path: Path) -> Table:
     """Read columns parted by commas, semicolons, tabs or spaces, under an optional header and # remarks."""
-    with located(path):
+    with error_context(path):
         rows, notes = _cells(unicodedata.normalize("NFC", read_text(path)))
         names = list(rows.columns)
         times = [name for name in names if _TIME.fullmatch(name) and _is_time(name, names)]

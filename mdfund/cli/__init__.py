@@ -5,8 +5,8 @@ import sys
 import typer
 
 from mdfund import __version__
+from mdfund.base.errors import InputError, Interrupted, RunError, format_error
 from mdfund.cli import analyze, energy, export, free_energy, plugins, report, run, status, validate
-from mdfund.errors import InputError, Interrupted, RunError, worded
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -49,6 +49,6 @@ def main() -> None:
         elif isinstance(error, InputError | RunError):
             status, message = 2 if isinstance(error, InputError) else 1, f"error: {error}"
         else:
-            status, message = 1, f"error: {worded(error)} (--traceback shows where)"
+            status, message = 1, f"error: {format_error(error)} (--traceback shows where)"
         print(message, file=sys.stderr)
         sys.exit(status)

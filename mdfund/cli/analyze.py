@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from mdfund.base.errors import InputError, error_context
 from mdfund.cli.flags import Assignments, parse_assignments
-from mdfund.errors import InputError, located, unknown
 
 
 def _text(help: str, metavar: str, *names: str) -> Any:
@@ -32,18 +32,17 @@ def analyze(
     """
     import inspect
 
-    from mdfund.analysis.result import ANALYSES, options_of, source_of
-    from mdfund.registry import canonical
+    from mdfund.analysis.result import options_of, source_of
+    from mdfund.base.registry import canonical, installed, plugin
+    from mdfund.base.settings import reading_text
     from mdfund.report.output import save
-    from mdfund.settings import reading_text
 
     if name is None:
-        for known, function in sorted(ANALYSES.items()):
-            print(f"{known:<20}{(function.__doc__ or '').splitlines()[0]}")
+        for function in installed("analysis"):
+            print(f"{canonical(function.name):<20}{(function.__doc__ or '').splitlines()[0]}")
         return
-    if (name := canonical(name)) not in ANALYSES:
-        raise InputError(unknown("analysis", name, ANALYSES))
-    bare = inspect.unwrap(function := ANALYSES[name])
+    function = plugin("analysis", name)
+    name, bare = canonical(function.name), inspect.unwrap(function)
     settings = options_of(bare)
     if source is None:
         print(inspect.getdoc(function), "\n\nDefaults, in nm, ps, K and kJ/mol:", sep="")
@@ -55,11 +54,11 @@ def analyze(
     if source.resolve() in {(output / f"{name}{suffix}").resolve() for suffix in (".csv", ".txt")}:
         raise InputError(f"the result would replace {source}; write it to another folder")
     options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
-    with reading_text(Path.cwd()), located(name):
+    with reading_text(Path.cwd()), error_context(name):
         checked = settings(**options)
     with reading_text(Path.cwd()):
         opened = source_of(bare)(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
-    with located(name):
+    with error_context(name):
         result = function(opened, **{key: getattr(checked, key) for key in options})
     print(result)
     print("Wrote", ", ".join(map(str, save(result, output, name))))

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mdfund.base.errors import InputError
 from mdfund.cli.flags import Assignments, parse_assignments
 from mdfund.cli.run import Coordinates, is_protocol, model_settings, refuse_beside
-from mdfund.errors import InputError, located
 
 
 def energy(
@@ -34,13 +34,14 @@ def energy(
     from csv import writer
     from sys import stdout
 
-    from mdfund import protocol_file
+    from mdfund.base.registry import build
+    from mdfund.base.settings import reading_text
+    from mdfund.dynamics.forces import apply_forces
     from mdfund.dynamics.terms import energy as terms_of
-    from mdfund.model.prepare import build as prepare
-    from mdfund.registry import build
     from mdfund.report.output import as_text
-    from mdfund.settings import reading_text
+    from mdfund.run import protocol_file
     from mdfund.store.run import Run
+    from mdfund_plugins.builders.prepare import build as prepare
 
     flags = parse_assignments(assignments) | ({"coordinates": coordinates} if coordinates else {})
     with reading_text(Path.cwd()):
@@ -49,18 +50,16 @@ def energy(
         if flags:
             raise InputError("a finished stage is taken as it is; leave out --set and --coordinates")
         replaced = any(plugin.replaces_nonbonded for plugin in plugins)
-        model = Run(source)._stage_model(stage, at_end=True, own_sum=not replaced)
+        run = Run(source)
+        start, end = run.stage_model(stage, with_own_sum=not replaced), run.model(stage)
+        model = start.replace(positions=end.positions, box=end.box, velocities=None)
     elif is_protocol(source):
         refuse_beside(source, flags)
         protocol, settings = protocol_file.read(Path(source))
         model, plugins = prepare(settings), [*protocol.forces, *plugins]
     else:
         model = prepare(model_settings(source, flags))
-    for plugin in plugins:
-        with located(plugin.name):
-            model = plugin.apply(model)
-
-    terms = terms_of(model)
+    terms = terms_of(apply_forces(plugins, model))
     if csv:
         rows = [(as_text(name), value) for name, value in terms.items()]
         writer(stdout, lineterminator="\n").writerows([("term", "energy_kJ_mol"), *rows])

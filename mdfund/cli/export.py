@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 
 if TYPE_CHECKING:
     from mdfund.model.model import Model
@@ -24,7 +24,7 @@ def export(
 
     The files are kept only if they read back with the same energy.
     """
-    from mdfund.model.formats.export import export as write
+    from mdfund_plugins.formats.export import export as write
 
     model, origin = _model(source, stage)
     paths, difference, notes = write(model, output, format)

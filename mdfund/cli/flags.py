@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 
 Assignments = Annotated[
     list[str] | None,

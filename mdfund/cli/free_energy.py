@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
 from mdfund.cli.run import Output, given, model_settings, text_option
-from mdfund.errors import InputError, unknown
 
 METHODS = ("widom", "fep", "bar", "ti", "mbar", "energy-representation")
 
@@ -39,8 +39,8 @@ def free_energy(
     duration to extend it. fep, bar, ti and mbar share their runs. `mdfund plugins bar` shows the keys
     for --set.
     """
-    from mdfund.registry import canonical, plugin
-    from mdfund.settings import reading_text
+    from mdfund.base.registry import canonical, plugin
+    from mdfund.base.settings import reading_text
 
     if canonical(method) not in METHODS:
         raise InputError(unknown("method", method, METHODS))

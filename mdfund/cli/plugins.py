@@ -2,11 +2,11 @@
 
 import inspect
 import textwrap
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from mdfund.errors import InputError, unknown
+from mdfund.base.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from pydantic.fields import FieldInfo
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 def plugins(name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None) -> None:
     """List the installed plugins, or explain one."""
-    from mdfund.registry import KINDS, canonical, entries
+    from mdfund.base.registry import KINDS, canonical, entries
 
     if name is None:
         print("\n\n".join(map(_listing, KINDS)))
@@ -25,9 +25,9 @@ def plugins(name: Annotated[str | None, Argument(metavar="[NAME]", show_default=
 
 
 def _listing(kind: str) -> str:
-    from mdfund.registry import entries, package, plugin
+    from mdfund.base.registry import KINDS, entries, package, plugin
 
-    lines = [f"{kind}s"]
+    lines = [KINDS[kind]]
     for name, found in entries(kind).items():
         try:
             summary = inspect.cleandoc(plugin(kind, name).__doc__).splitlines()[0]
@@ -38,11 +38,14 @@ def _listing(kind: str) -> str:
 
 
 def _page(kind: str, name: str) -> str:
-    from mdfund.registry import entries, package, plugin
+    from mdfund.base.registry import entries, package, plugin
 
     chosen = plugin(kind, name)
-    lines = [f"{name}: {kind} from {package(entries(kind)[name][0])}, class {chosen.__name__}", ""]
+    form = "function" if kind == "analysis" else "class"
+    lines = [f"{name}: {kind} from {package(entries(kind)[name][0])}, {form} {chosen.__name__}", ""]
     lines += [inspect.cleandoc(chosen.__doc__), ""]
+    if form == "function":
+        return "\n".join([*lines, f"`mdfund analyze {name}` shows its options."])
     lines += [
         f"{label}: {text}"
         for label, text in (("Ensemble", chosen.ensemble), ("Reference", chosen.reference))
@@ -58,15 +61,13 @@ def _page(kind: str, name: str) -> str:
 
 
 def _unit_and_default(field: "FieldInfo") -> str:
-    from mdfund.protocol_file import inline
-    from mdfund.registry import Plugin
-    from mdfund.units import Dimension
-
-    def parts(annotation: Any) -> list[Any]:
-        return [annotation, *(part for argument in get_args(annotation) for part in parts(argument))]
+    from mdfund.base.plugin import Plugin
+    from mdfund.base.settings import parts_of
+    from mdfund.base.units import Dimension
+    from mdfund.run.protocol_file import inline
 
     dimension = next(
-        (part for part in field.metadata + parts(field.annotation) if isinstance(part, Dimension)), None
+        (part for part in field.metadata + parts_of(field.annotation) if isinstance(part, Dimension)), None
     )
     unit, default = f" [{dimension.unit}]" if dimension else "", field.get_default(call_default_factory=True)
     if field.is_required():

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
-from mdfund.errors import InputError, unknown
 
 if TYPE_CHECKING:
-    from mdfund.model.settings import ModelSettings
+    from mdfund_plugins.builders.settings import ModelSettings
 
 _TOPOLOGY_SUFFIXES = {".prmtop", ".parm7", ".parm", ".top", ".psf", ".xml"}
 
@@ -72,10 +72,10 @@ def run(
     protocol is minimisation, quench, heating, equilibration and production. Repeat the command to continue
     an unfinished run. --set takes any key of the protocol or of [model], as in --set salt=0.1M.
     """
-    from mdfund import protocol_file, replication
-    from mdfund.model.settings import ModelSettings
-    from mdfund.registry import plugin
-    from mdfund.settings import reading_text
+    from mdfund.base.registry import plugin
+    from mdfund.base.settings import reading_text
+    from mdfund.run import protocol_file, replication
+    from mdfund_plugins.builders.settings import ModelSettings
 
     flags = parse_assignments(assignments)
     flags |= given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
@@ -117,11 +117,11 @@ def prepare(
 
     It also takes what `mdfund run` takes, a protocol file too. `mdfund run DIR` starts from the result.
     """
-    from mdfund import protocol_file
-    from mdfund.model.prepare import build
-    from mdfund.progress import Progress
+    from mdfund.base.progress import Progress
+    from mdfund.run import protocol_file
     from mdfund.store.lock import locked
     from mdfund.store.model_files import write_model
+    from mdfund_plugins.builders.prepare import build
 
     flags = parse_assignments(assignments)
     flags |= given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
@@ -151,8 +151,8 @@ def refuse_beside(source: str, flags: dict[str, Any]) -> None:
 
 
 def model_settings(source: str, settings: dict[str, Any]) -> "ModelSettings":
-    from mdfund.model.settings import ModelSettings
-    from mdfund.settings import reading_text
+    from mdfund.base.settings import reading_text
+    from mdfund_plugins.builders.settings import ModelSettings
 
     key = "prepared" if Path(source).is_dir() else "topology" if "coordinates" in settings else "structure"
     if key == "structure" and Path(source.lower().removesuffix(".gz")).suffix in _TOPOLOGY_SUFFIXES:

@@ -8,9 +8,9 @@ from typer import Argument
 
 def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
     """Show where a run stands, or each of a folder of replicas."""
+    from mdfund.run.replicas import Replicas
     from mdfund.store.calculation import RESULT, Calculation
     from mdfund.store.manifest import CALCULATION, FILE, REPLICAS
-    from mdfund.store.replicas import Replicas
 
     if (folder / CALCULATION).exists():
         result = (
@@ -22,7 +22,7 @@ def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)])
         return None
     if not (folder / REPLICAS).exists():
         return _show(folder)
-    begun = (replicas := Replicas(folder))._begun()
+    begun = (replicas := Replicas(folder)).begun()
     print(f"{folder}: {sum(run.finished for run in begun.values())} of {len(replicas)} replicas are finished")
     for name in replicas.seeds:
         if name in begun:
@@ -59,4 +59,4 @@ def _show(folder: Path) -> None:
                 detail += f" at {last.temperature_K:.1f} K" if "temperature_K" in last else ""
         print(f"  {record.folder:<16}{state:<9}{detail}".rstrip())
         for event in record.events:
-            print(f"      ! {event}")
+            print(f"      ! {event.text}")

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from mdfund.base.errors import InputError
 from mdfund.cli.flags import Assignments, parse_assignments
-from mdfund.errors import InputError
 
 
 def validate(
@@ -26,8 +26,8 @@ def validate(
     force and torque, on a peptide in a droplet and in a box. The exit status is 1 if a test fails.
     """
     from mdfund import validation
-    from mdfund.registry import build
-    from mdfund.settings import reading_text
+    from mdfund.base.registry import build
+    from mdfund.base.settings import reading_text
 
     if kind == "force":
         if (system, length) != ("fluid", 1):
@@ -49,8 +49,8 @@ def validate(
 
 
 def _check_force(name: str, settings: dict[str, Any], seed: int) -> bool:
-    from mdfund.registry import plugin
-    from mdfund.settings import reading_text
+    from mdfund.base.registry import plugin
+    from mdfund.base.settings import reading_text
     from mdfund.validation.forces import check_force
     from mdfund.validation.systems import force_models
 

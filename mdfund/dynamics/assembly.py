@@ -3,16 +3,17 @@
 import openmm
 from openmm import unit
 
-from mdfund.dynamics.compose import Method, compose
+from mdfund.base.errors import InputError
+from mdfund.base.units import strip_units
+from mdfund.dynamics.compose import DynamicsSettings, compose
+from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF, FIXED_BOX, UNWRAPPED
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.integrators import COUPLINGS, Integrator
-from mdfund.dynamics.methods import ABRUPT, FIXED_BOX, UNWRAPPED
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
-from mdfund.errors import InputError
 from mdfund.model import box
-from mdfund.model.model import Model, fixed_atoms, has_parameter, remove_forces
-from mdfund.units import plain
+from mdfund.model.model import Model
+from mdfund.model.system import fixed_atoms, has_parameter, periodic_cutoffs, remove_forces
 
 _ROOM_TO_SHRINK = 1.02
 _IMAGES = "a force, such as the surface term of ions, depends on the periodic image that a molecule is in"
@@ -51,7 +52,7 @@ def moving_system(model: Model, remove_motion: str) -> tuple[openmm.System, int]
     return system, rotations
 
 
-def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, Integrator]:
+def assemble(model: Model, method: DynamicsSettings, seed: int) -> tuple[openmm.System, Integrator]:
     """Return the System and the integrator for a method, or refuse a pairing that cannot work."""
     system, rotations = moving_system(model, method.remove_motion)
     if method.barostat.holds_pressure:
@@ -60,7 +61,7 @@ def assemble(model: Model, method: Method, seed: int) -> tuple[openmm.System, In
                 "a barostat needs a periodic box, and a wall goes with neither; "
                 "remove the pressure and the barostat"
             )
-        if has_parameter(system, ABRUPT):
+        if has_parameter(system, DISCONTINUOUS_CUTOFF):
             raise InputError(
                 "an abrupt cutoff of charges makes the energy jump with the volume, which misleads any "
                 "barostat; keep the volume constant, or choose a smooth scheme"
@@ -87,7 +88,6 @@ def check_cutoff(model: Model, may_shrink: bool = False) -> None:
     """Refuse a cutoff over half the box, or so near it that a barostat has no room."""
     if model.box is None:
         return
-    smallest = plain(model.box, unit.nanometer) / (_ROOM_TO_SHRINK if may_shrink else 1.0)
-    for force in model.system.getForces():
-        if hasattr(force, "getCutoffDistance") and force.usesPeriodicBoundaryConditions():
-            box.check_cutoff(force.getCutoffDistance().value_in_unit(unit.nanometer), smallest)
+    smallest = strip_units(model.box, unit.nanometer) / (_ROOM_TO_SHRINK if may_shrink else 1.0)
+    for cutoff in periodic_cutoffs(model.system):
+        box.check_cutoff(cutoff, smallest)

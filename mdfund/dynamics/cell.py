@@ -7,10 +7,10 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.units import Array, strip_units
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.molecules import Molecules
 from mdfund.model.model import SPEED
-from mdfund.units import Array, plain
 
 # The strain of the finite difference. Less would drown in single-precision noise; this errs by about 1 bar.
 _PROBE = 1e-3
@@ -25,7 +25,7 @@ class Cell:
     def __init__(self, context: openmm.Context, molecules: Molecules, set_pressure: float, seed: int) -> None:
         self._context, self._molecules, self._seed = context, molecules, seed
         self.set_pressure = set_pressure
-        self._box = plain(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        self._box = strip_units(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
         self._strain = 0.0
         self._velocity_factor = 1.0
 
@@ -43,7 +43,7 @@ class Cell:
     @property
     def first_volume(self) -> float:
         """The volume at the start of the stage."""
-        box = plain(self._context.getSystem().getDefaultPeriodicBoxVectors(), unit.nanometer)
+        box = strip_units(self._context.getSystem().getDefaultPeriodicBoxVectors(), unit.nanometer)
         return float(box.diagonal().prod())
 
     @cached_property
@@ -86,8 +86,12 @@ class Cell:
     @cached_property
     def _start(self) -> tuple[Array, Array, Array]:
         state = self._context.getState(positions=True, velocities=True)
-        positions = plain(state.getPositions(asNumpy=True), unit.nanometer)
-        return positions, plain(state.getVelocities(asNumpy=True), SPEED), self._molecules.centres(positions)
+        positions = strip_units(state.getPositions(asNumpy=True), unit.nanometer)
+        return (
+            positions,
+            strip_units(state.getVelocities(asNumpy=True), SPEED),
+            self._molecules.centres(positions),
+        )
 
     def _place(self, strain: float) -> None:
         positions, _, centres = self._start

@@ -11,19 +11,19 @@ from numpy.typing import NDArray
 from openmm import app
 from pydantic import Field, model_validator
 
+from mdfund.base.errors import InputError
+from mdfund.base.registry import Choice, build
+from mdfund.base.settings import Settings
+from mdfund.base.units import Pressure, QuantityLike, Temperature, Time
+from mdfund.dynamics.contracts import Barostat, Piston, Scheme, Thermostat
 from mdfund.dynamics.freedom import share_of_freedom
 from mdfund.dynamics.integrators import ComposedIntegrator, Integrator
-from mdfund.dynamics.methods import Barostat, Piston, Scheme, Thermostat
 from mdfund.dynamics.step import Bath, Step
-from mdfund.errors import InputError
-from mdfund.model.model import constraints, masses
 from mdfund.model.selection import Selection, describe, select
-from mdfund.registry import Choice, build
-from mdfund.settings import Settings
-from mdfund.units import Pressure, QuantityLike, Temperature, Time
+from mdfund.model.system import constraints, masses
 
 
-class Method(Settings):
+class DynamicsSettings(Settings):
     """The equations of motion and how they are integrated."""
 
     timestep: Time = Field(0.002, gt=0)
@@ -88,7 +88,11 @@ class _Moves:
 
 
 def compose(
-    system: openmm.System, method: Method, seed: int, topology: app.Topology | None = None, rotations: int = 0
+    system: openmm.System,
+    method: DynamicsSettings,
+    seed: int,
+    topology: app.Topology | None = None,
+    rotations: int = 0,
 ) -> Integrator:
     """Return the integrator for a method. A seed of 0 leaves the choice to OpenMM."""
     thermostat = method.thermostat
@@ -111,7 +115,7 @@ def compose(
             Bath(step, dof, len(groups) == 1 or members) for dof, members in zip(shares, groups, strict=True)
         ]
         made.baths = [(thermostat, bath) for bath in baths] + method.barostat.attach(step, baths)
-        made.odd, made.pauses = step.odd, step.pauses
+        made.odd, made.substeps = step.odd, step.substeps
         method.integrator.assign_groups(system)
         _write(step, method, made.baths)
     made.degrees_of_freedom = round(sum(shares))
@@ -120,7 +124,7 @@ def compose(
     return made
 
 
-def _write(step: Step, method: Method, baths: list[tuple[Thermostat, Bath]]) -> None:
+def _write(step: Step, method: DynamicsSettings, baths: list[tuple[Thermostat, Bath]]) -> None:
     period = method.thermostat.period()
 
     def exchange() -> None:
@@ -139,10 +143,10 @@ def _write(step: Step, method: Method, baths: list[tuple[Thermostat, Bath]]) -> 
     step.let("undisturbed", "min(1, steps_left)*(1 - coupled)")
     with step.when("steps_left = 0"):
         # The caller may now read the velocities, or replace them.
-        step.settle()
+        step.flush_velocities()
         step.let("summed", "0")
-    if step.pauses:
-        step.pauses.close()
+    if step.substeps:
+        step.substeps.close()
 
 
 def _partition(
@@ -190,7 +194,7 @@ def integrator(
     """
     if not isinstance(system, openmm.System):
         raise InputError(f"the first argument must be an openmm.System, such as model.system, not {system!r}")
-    method = Method(
+    method = DynamicsSettings(
         timestep=timestep,
         temperature=temperature,
         thermostat=thermostat or ("none" if temperature is None else "nose-hoover-chain"),

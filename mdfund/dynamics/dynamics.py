@@ -2,24 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.units import BAR, G_PER_ML, KB, Array, strip_units
 from mdfund.dynamics import motion
 from mdfund.dynamics.assembly import assemble
 from mdfund.dynamics.cell import Cell
-from mdfund.dynamics.compose import Method
+from mdfund.dynamics.compose import DynamicsSettings
+from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF, STAGE_FRACTION, Piston
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.dynamics.methods import ABRUPT, STAGE_FRACTION, Piston
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform, keeping_locale
-from mdfund.dynamics.pressure import Manometer, atomic_excess
+from mdfund.dynamics.pressure import VirialPressure, atomic_excess
 from mdfund.dynamics.surface import FORCE
-from mdfund.model.model import SPEED, Model, fixed_atoms
-from mdfund.units import BAR, G_PER_ML, KB, Array, plain
+from mdfund.model.model import SPEED, Model
+from mdfund.model.system import fixed_atoms
 
 _ENERGY = unit.kilojoule_per_mole
 # Angular momentum returns only through rounding, or through forces that are not quite isotropic.
@@ -46,7 +47,7 @@ class Snapshot:
 class Dynamics:
     """Integrates a model in memory. Stages add the output, and checkpoints."""
 
-    def __init__(self, model: Model, method: Method, platform: Platform, seed: int) -> None:
+    def __init__(self, model: Model, method: DynamicsSettings, platform: Platform, seed: int) -> None:
         self.model = model
         self.method = method
         self.platform = platform
@@ -55,19 +56,19 @@ class Dynamics:
         parameters = dict(self.context.getParameters())
         self.has_ramped_forces = STAGE_FRACTION in parameters
         self.has_pressure = (
-            model.box is not None and not fixed_atoms(self.system) and ABRUPT not in parameters
+            model.box is not None and not fixed_atoms(self.system) and DISCONTINUOUS_CUTOFF not in parameters
         )
         self.masses, self._total_mass = model.masses, float(model.weights.sum())
-        self._periodic = model.box is not None
+        self.periodic = model.box is not None
         self._seed = seed
         self._molecules = Molecules(self.context.getMolecules(), self.masses) if self.has_pressure else None
 
         # What is done between blocks of steps, and how often.
-        self._chores: list[tuple[int, Callable[[], None]]] = []
+        self._callbacks: list[tuple[int, Callable[[], None]]] = []
         if isinstance(method.barostat, Piston):
-            self._chores.append((method.barostat.interval, self.move_box))
+            self._callbacks.append((method.barostat.interval, self.move_box))
         if method.remove_motion == "rotation":
-            self._chores.append((_ROTATION_EVERY, lambda: self._set_velocities(self.velocities())))
+            self._callbacks.append((_ROTATION_EVERY, lambda: self._set_velocities(self.velocities())))
 
         # Box, positions, constraints and virtual sites come first: velocities are projected at them.
         self.context.setPositions(model.positions)
@@ -84,12 +85,12 @@ class Dynamics:
     def step(self, steps: int) -> None:
         now, end = self.steps, self.steps + steps
         while now < end:
-            stop = min([end, *(now + every - now % every for every, _ in self._chores)])
+            stop = min([end, *(now + every - now % every for every, _ in self._callbacks)])
             self.integrator.step(stop - now)
             now = stop
-            for every, chore in self._chores:
+            for every, callback in self._callbacks:
                 if now % every == 0:
-                    chore()
+                    callback()
 
     def move_box(self) -> None:
         """Let the piston make one move."""
@@ -99,7 +100,7 @@ class Dynamics:
         cell.commit()
 
     def positions(self) -> Array:
-        return plain(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+        return strip_units(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
 
     def structure(self) -> tuple[Array, Array]:
         """Return the positions and the box."""
@@ -107,7 +108,7 @@ class Dynamics:
         return state.getPositions(asNumpy=True)._value, state.getPeriodicBoxVectors(asNumpy=True)._value
 
     def velocities(self) -> Array:
-        return plain(self.context.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
+        return strip_units(self.context.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
 
     def pressure(self, molecular: bool = True) -> float:
         """Return the pressure in bar as barostats feel it: with the impulse at a plain cutoff."""
@@ -121,11 +122,11 @@ class Dynamics:
 
     def virial(self) -> float:
         """Return Σ r·f between molecules in kJ/mol, with the tail term and without that impulse."""
-        return sum(self._manometer.read().virial.values())
+        return sum(self._virial_pressure.read().virial.values())
 
     @cached_property
-    def _manometer(self) -> Manometer:
-        return Manometer(self.context)
+    def _virial_pressure(self) -> VirialPressure:
+        return VirialPressure(self.context)
 
     def set_temperature(self, temperature: float) -> None:
         """Give the thermostat and the barostat a new set point, in K."""
@@ -149,7 +150,7 @@ class Dynamics:
         piston = self.method.barostat.energy(self._cell()) if self.method.barostat.holds_pressure else 0.0
         if baths is not None and piston is not None and not self.has_ramped_forces:
             row["conserved_kJ_mol"] = kinetic + potential + baths + piston
-        if self._periodic:
+        if self.periodic:
             row["volume_nm3"] = volume = state.getPeriodicBoxVolume().value_in_unit(unit.nanometer**3)
             row["density_g_ml"] = self._total_mass / volume / G_PER_ML
         return row | self.integrator.readings()
@@ -166,10 +167,13 @@ class Dynamics:
             self.context.reinitialize()
         load = self.context.loadCheckpoint if isinstance(saved, bytes) else self.context.setState
         load(saved)
-        # OpenMM's barostats count the steps to their next move outside the checkpoint. Wind them forward.
+        self._wind_barostat(lambda: load(saved))
+
+    def _wind_barostat(self, load_again: Callable[[], None]) -> None:
+        """OpenMM's barostats count the steps to their next move outside any state. Bring a new one there."""
         if phase := self.steps % self.method.barostat.period():
             self.integrator.step(phase)
-            load(saved)
+            load_again()
 
     def snapshot(self) -> Snapshot:
         state = self.context.getState(positions=True, velocities=True)
@@ -177,17 +181,17 @@ class Dynamics:
         positions, velocities, box = (np.array(each._value) for each in arrays)
         return Snapshot(self.steps, positions, velocities, box, self.integrator.variables())
 
-    def take_over(self, snapshot: Snapshot, temperature: float, seed: int) -> None:
+    def load_snapshot(self, snapshot: Snapshot, temperature: float, seed: int) -> None:
         """Go on from a snapshot of the same model and method, at the set point that it was made at."""
         self._seed = seed
-        if self.platform.name == "Reference":
-            # With fresh random numbers and a fresh barostat, it does not matter what this Context did before.
-            self.integrator.setRandomNumberSeed(seed)
-            self.context.reinitialize()
-            if phase := snapshot.step % self.method.barostat.period():  # wind it forward, as `restore` does
-                self._load(snapshot, temperature)
-                self.integrator.step(phase)
-        self._load(snapshot, temperature)
+        load = partial(self._load, snapshot, temperature)
+        if self.platform.name != "Reference":
+            return load()
+        # With fresh random numbers and a fresh barostat, it does not matter what this Context did before.
+        self.integrator.setRandomNumberSeed(seed)
+        self.context.reinitialize()
+        load()
+        return self._wind_barostat(load)
 
     def _load(self, snapshot: Snapshot, temperature: float) -> None:
         self.set_temperature(temperature)
@@ -215,7 +219,7 @@ class Dynamics:
             ratio = np.divide(self.masses, masses, out=np.ones_like(masses), where=masses > 0)
             self.context.setVelocities(self.velocities() * np.sqrt(ratio)[:, None])
 
-    def glance(self) -> dict[str, float]:
+    def observe_without_rng(self) -> dict[str, float]:
         """Like `observe`, but with no trace: on the CPU, summing the kinetic energy uses random numbers."""
         saved = self.context.createCheckpoint()
         row = self.observe()
@@ -232,7 +236,7 @@ class Dynamics:
         drawn = motion.draw_velocities(method.velocities, masses, method.temperature or 0.0, rng)
         if method.velocities != "keep" or self.model.velocities is None:
             return drawn
-        kept = plain(self.model.velocities, SPEED)
+        kept = strip_units(self.model.velocities, SPEED)
         if (
             holds_momentum(self.model.system)
             and not holds_momentum(self.system)
@@ -255,6 +259,6 @@ class Dynamics:
 
     def _shift_velocities(self, steps: float) -> None:
         if steps:
-            forces = plain(self.context.getState(forces=True).getForces(asNumpy=True), FORCE)
+            forces = strip_units(self.context.getState(forces=True).getForces(asNumpy=True), FORCE)
             masses = np.where(self.masses > 0, self.masses, np.inf)[:, None]
             self._set_velocities(self.velocities() + steps * self.method.timestep * forces / masses)

@@ -4,8 +4,8 @@ import numpy as np
 import openmm
 from numpy.typing import NDArray
 
-from mdfund.errors import InputError
-from mdfund.model.model import constraints, masses
+from mdfund.base.errors import InputError
+from mdfund.model.system import constraints, masses
 
 
 def holds_momentum(system: openmm.System) -> bool:

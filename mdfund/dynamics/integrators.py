@@ -6,12 +6,12 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.errors import InputError
+from mdfund.base.units import KB, TEMPERATURE, Array, QuantityLike
+from mdfund.dynamics.contracts import Thermostat
 from mdfund.dynamics.freedom import degrees_of_freedom
-from mdfund.dynamics.methods import Thermostat
-from mdfund.dynamics.pauses import Pauses
 from mdfund.dynamics.step import Bath
-from mdfund.errors import InputError
-from mdfund.units import KB, TEMPERATURE, Array, QuantityLike
+from mdfund.dynamics.substeps import VirtualSiteSubsteps
 
 # OpenMM's forces that change the state by themselves, exchanging energy that nobody records.
 COUPLINGS = (
@@ -71,7 +71,7 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         self.baths: list[tuple[Thermostat, Bath]] = []
         self._temperature = temperature
         self.odd: set[str] = set()
-        self.pauses: Pauses | None = None
+        self.substeps: VirtualSiteSubsteps | None = None
         self._unchecked: tuple[openmm.System, int] | None = system, degrees_of_freedom(system)
         self.addGlobalVariable("kT", KB * temperature)
         self.addGlobalVariable("energy_offset", 0.0)
@@ -95,8 +95,8 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
             )  # a loaded state has brought its own; OpenMM's ignore that too
         # Knowing that more steps follow lets one step leave its last velocity scaling to the next.
         self.setGlobalVariable(self._steps_left, steps)
-        if self.pauses:
-            self.pauses.run(super().step, steps)
+        if self.substeps:
+            self.substeps.run(super().step, steps)
         else:
             super().step(steps)
 

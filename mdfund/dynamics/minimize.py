@@ -8,11 +8,12 @@ import numpy as np
 import openmm
 from pydantic import Field
 
+from mdfund.base.errors import RunError
+from mdfund.base.plugin import Plugin
+from mdfund.base.registry import Choice
+from mdfund.base.settings import Settings
+from mdfund.base.units import Energy, ForceValue
 from mdfund.dynamics.surface import Point, Surface
-from mdfund.errors import RunError
-from mdfund.registry import Choice, Plugin
-from mdfund.settings import Settings
-from mdfund.units import Energy, Gradient
 
 
 class Minimizer(Plugin):
@@ -21,31 +22,33 @@ class Minimizer(Plugin):
     kind = "minimizer"
 
     @abstractmethod
-    def descend(self, descent: "Descent") -> None:
-        """Go down from `descent.point`, passing each new point to `descent.advance`, until `descent.over`."""
+    def descend(self, descent: "Minimization") -> None:
+        """Go down from `descent.point`, passing each new point to `descent.advance`, until `descent.done`."""
 
 
-class Goal(Settings):
+class StopCriteria(Settings):
     """How to minimise and when to stop."""
 
     minimizer: Annotated[Minimizer, Choice()] = Field("steepest-descent", validate_default=True)
     """The minimiser."""
     steps: int = Field(500, ge=1)
     """The most steps to take."""
-    tolerance: Gradient = Field(10.0, ge=0)
+    tolerance: ForceValue = Field(10.0, ge=0)
     """Stop when the root mean square of the force components is below this."""
     energy_tolerance: Energy = Field(0.0, ge=0)
     """Stop when a step changes the energy by less than this."""
 
 
-class Descent:
+class Minimization:
     """A minimisation, under way or done.
 
     `energies` holds the energy in kJ/mol at the start and after each step. `point` is the present point,
     and at the end the one left in the Context.
     """
 
-    def __init__(self, context: openmm.Context, goal: Goal, on_step: Callable[[int, float], bool]) -> None:
+    def __init__(
+        self, context: openmm.Context, goal: StopCriteria, on_step: Callable[[int, float], bool]
+    ) -> None:
         self.surface = Surface(context)
         self.goal = goal
         self.point = self._lowest = self.surface.here()
@@ -69,8 +72,10 @@ class Descent:
         return flat or self.point.rms_force <= self.goal.tolerance
 
     @property
-    def over(self) -> bool:
+    def done(self) -> bool:
         return self.converged or self.stopped or self.steps >= self.goal.steps
+
+    over = done
 
     def advance(self, point: Point) -> None:
         """Take one step, to `point`."""
@@ -83,8 +88,8 @@ class Descent:
         self.energies.append(energy)
         self.stopped = self._on_step(self.steps, energy)
 
-    def run(self) -> "Descent":
-        if not self.over:
+    def run(self) -> "Minimization":
+        if not self.done:
             self.goal.minimizer.descend(self)
         # Steepest descent keeps its uphill moves, so its last point need not be its best.
         best = self.point if self.converged else min(self._lowest, self.point, key=lambda point: point.energy)
@@ -94,10 +99,10 @@ class Descent:
 
 def minimize(
     context: openmm.Context, minimizer: Minimizer | str = "steepest-descent", **goal: Any
-) -> Descent:
+) -> Minimization:
     """Minimise the energy of any OpenMM Context, keeping its constraints and fixed atoms.
 
     `goal` takes `steps`, `tolerance` and `energy_tolerance`, as the `minimize` stage does. The result has
     `converged`, `energies` and `point` (with `x`, `energy`, `force` and `rms_force`), in OpenMM's units.
     """
-    return Descent(context, Goal(minimizer=minimizer, **goal), lambda step, energy: False).run()
+    return Minimization(context, StopCriteria(minimizer=minimizer, **goal), lambda step, energy: False).run()

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from mdfund.units import Array
+from mdfund.base.units import Array
 
 
 class Molecules:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdfund.units import KB, Array
+from mdfund.base.units import KB, Array
 
 _THIN = 1e-9  # a moment of inertia this far below the largest is that about a linear molecule's own axis
 

@@ -12,8 +12,8 @@ from typing import Annotated, Any, Literal
 import openmm
 from pydantic import BeforeValidator, Field
 
-from mdfund.errors import InputError
-from mdfund.settings import Settings
+from mdfund.base.errors import InputError
+from mdfund.base.settings import Settings
 
 DEVICE = "MDFUND_DEVICE"
 """The environment variable that says which of several GPUs to take, from 0."""

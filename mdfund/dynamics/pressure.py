@@ -9,15 +9,16 @@ from openmm import unit
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from mdfund.dynamics.methods import ABRUPT
+from mdfund.base.errors import InputError
+from mdfund.base.units import BAR, Array, strip_units
+from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import split_terms
-from mdfund.errors import InputError
 from mdfund.model.box import is_triclinic
-from mdfund.model.model import SPEED, constraints, fixed_atoms, has_parameter, masses
-from mdfund.units import BAR, Array, plain
+from mdfund.model.model import SPEED
+from mdfund.model.system import constraints, fixed_atoms, has_parameter, masses
 
 # Where to take the finite difference, and with what strain. Reference misses pairs in a triclinic box.
 _RECTANGULAR, _TRICLINIC = (Platform("Reference"), 1e-6), (Platform("CPU"), 5e-4)
@@ -47,12 +48,12 @@ def pressure(context: openmm.Context, molecular: bool = True) -> PressureReading
     The virial is Σ r·f over the pairs inside the cutoff, plus the analytic tail term if the force has a
     tail correction. This is NIST's convention: it leaves out the impulse where a plain cutoff makes the
     potential jump. It is good to six digits in a rectangular box and to a few bar in a triclinic one. A
-    protein in water takes a few seconds; keep a `Manometer` to read one system many times.
+    protein in water takes a few seconds; keep a `VirialPressure` to read one system many times.
     """
-    return Manometer(context).read(molecular)
+    return VirialPressure(context).read(molecular)
 
 
-class Manometer:
+class VirialPressure:
     """Reads the pressure in a Context again and again; see `mdfund.pressure`.
 
     Σ r·f is −dU/dε when all lengths are scaled by exp(ε). If the cutoff is scaled too, no pair crosses it,
@@ -65,17 +66,17 @@ class Manometer:
         self._masses = masses(system)
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)
-        box = plain(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        box = strip_units(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
         platform, size = _TRICLINIC if is_triclinic(box) else _RECTANGULAR
         self._probes = {strain: _probe(split, strain, platform) for strain in (size, -size)}
 
     def read(self, molecular: bool = True) -> PressureReading:
         state = self._context.getState(positions=True, velocities=True, forces=not molecular, parameters=True)
         x, v = (
-            plain(state.getPositions(asNumpy=True), unit.nanometer),
-            plain(state.getVelocities(asNumpy=True), SPEED),
+            strip_units(state.getPositions(asNumpy=True), unit.nanometer),
+            strip_units(state.getVelocities(asNumpy=True), SPEED),
         )
-        box = plain(state.getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
+        box = strip_units(state.getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
         arms = (x - self._molecules.centres(x)) * (self._masses > 0)[:, None]
 
         virial = dict.fromkeys(self._groups, 0.0)
@@ -91,12 +92,12 @@ class Manometer:
                     2 * strain
                 )
                 if molecular:  # take out the part that only stretches molecules; each probe gives half
-                    virial[name] -= float(np.vdot(arms, plain(term.getForces(asNumpy=True), FORCE))) / 2
+                    virial[name] -= float(np.vdot(arms, strip_units(term.getForces(asNumpy=True), FORCE))) / 2
 
         kinetic = self._molecules.kinetic_energy(v) if molecular else _kinetic_energy(self._masses, v)
         system = self._context.getSystem()
         if not molecular and system.getNumConstraints():
-            forces = plain(state.getForces(asNumpy=True), FORCE)
+            forces = strip_units(state.getForces(asNumpy=True), FORCE)
             virial["constraints"] = _constraint_virial(system, self._masses, x, v, forces)
         return PressureReading(kinetic, virial, float(box.diagonal().prod()))
 
@@ -105,7 +106,7 @@ def require_pressure(system: openmm.System) -> None:
     """Refuse a system that has no pressure."""
     if not system.usesPeriodicBoundaryConditions() or fixed_atoms(system):
         raise InputError("a pressure needs a periodic box, and no fixed atoms")
-    if has_parameter(system, ABRUPT):
+    if has_parameter(system, DISCONTINUOUS_CUTOFF):
         raise InputError("an abrupt cutoff of charges leaves no sound pressure; choose a smooth scheme")
 
 
@@ -113,10 +114,10 @@ def atomic_excess(context: openmm.Context, molecules: Molecules, masses: Array) 
     """Return the atomic minus the molecular pressure, in kJ/mol/nm³. It is zero for rigid molecules."""
     state = context.getState(positions=True, velocities=True, forces=True)
     x, v = (
-        plain(state.getPositions(asNumpy=True), unit.nanometer),
-        plain(state.getVelocities(asNumpy=True), SPEED),
+        strip_units(state.getPositions(asNumpy=True), unit.nanometer),
+        strip_units(state.getVelocities(asNumpy=True), SPEED),
     )
-    forces = plain(state.getForces(asNumpy=True), FORCE) * (masses > 0)[:, None]
+    forces = strip_units(state.getForces(asNumpy=True), FORCE) * (masses > 0)[:, None]
     inner_kinetic = _kinetic_energy(masses, v) - molecules.kinetic_energy(v)
     inner_virial = np.vdot(x - molecules.centres(x), forces) + _constraint_virial(
         context.getSystem(), masses, x, v, forces

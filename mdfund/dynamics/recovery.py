@@ -1,6 +1,6 @@
 """A way out of a blow-up: drain the strain at the last checkpoint, and go on with new velocities."""
 
-from mdfund.dynamics.compose import Method
+from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
 
 _QUENCH_STEPS, _QUENCH_TEMPERATURE, _STEP_DIVISOR = 200, 5.0, 10
@@ -15,7 +15,7 @@ def relax(dynamics: Dynamics, seed: int) -> str:
     if dynamics.method.thermostat.holds_temperature:
         temperature = dynamics.integrator.getTemperature()._value
     box = None if dynamics.model.box is None else dynamics.context.getState().getPeriodicBoxVectors()
-    method = Method(
+    method = DynamicsSettings(
         timestep=dynamics.method.timestep / _STEP_DIVISOR,
         temperature=_QUENCH_TEMPERATURE,
         thermostat="rescale",

@@ -15,9 +15,9 @@ import numpy as np
 import openmm
 from numpy.typing import NDArray
 
-from mdfund.dynamics.pauses import Pauses
-from mdfund.errors import InputError
-from mdfund.units import Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
+from mdfund.dynamics.substeps import VirtualSiteSubsteps
 
 _FORCE = re.compile(r"\bf\d*\b")
 
@@ -37,7 +37,7 @@ class Step:
         self.system = system
         self.constrained = system.getNumConstraints() > 0
         has_sites = any(map(system.isVirtualSite, range(system.getNumParticles())))
-        self.pauses = Pauses(integrator) if has_sites else None
+        self.substeps = VirtualSiteSubsteps(integrator) if has_sites else None
         self._depth = 0
         self.odd: set[str] = set()
         self._names: set[str] = set()
@@ -83,13 +83,13 @@ class Step:
 
     def sum(self, name: str, expression: str) -> None:
         """Set a global variable to a sum over all coordinates of the atoms that move."""
-        self.settle()
+        self.flush_velocities()
         self.integrator.addComputeSum(self.variable(name), expression)
 
     def assign(self, name: str, expression: str) -> None:
         """Set a variable of every coordinate. New velocities `v` are projected onto the constraints."""
         if _mentions(f"{name} {expression}", "v"):
-            self.settle()
+            self.flush_velocities()
         elif _mentions(self._pending, name):
             self._store()
         if name == "v":
@@ -113,15 +113,15 @@ class Step:
                 self._store()
             self.integrator.addComputePerDof(self.per_dof("x_old"), "x")
         self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
-        if self.constrained or self.pauses:
+        if self.constrained or self.substeps:
             self.integrator.addConstrainPositions()  # on a GPU this also moves the virtual sites
         if self.constrained:
             self._pending = f"(x - x_old)/({h})"
             self._velocities_changed()
-        if self.pauses:
+        if self.substeps:
             if self._depth:
                 raise InputError("with virtual sites, a drift cannot stand inside a condition or a loop")
-            self.pauses.cut()
+            self.substeps.cut()
 
     def when(self, condition: str) -> AbstractContextManager[None]:
         """Run what is written inside the `with` block only if `condition` holds."""
@@ -131,7 +131,7 @@ class Step:
         """Repeat what is written inside the `with` block as long as `condition` holds."""
         return self._block(self.integrator.beginWhileBlock, condition)
 
-    def settle(self) -> None:
+    def flush_velocities(self) -> None:
         """Make `v` the true velocities."""
         self._project()
         if self._baths:
@@ -139,6 +139,8 @@ class Step:
             self.integrator.addComputePerDof("v", self._velocity())
             self._reset_scales()
             self.integrator.endBlock()
+
+    settle = flush_velocities
 
     @contextmanager
     def _block(self, begin: Callable[[str], int], condition: str) -> Iterator[None]:
@@ -194,14 +196,15 @@ class Step:
 class Bath:
     """What a thermostat acts on: `dof` degrees of freedom that it should hold at the temperature `kT`.
 
-    They are those of all atoms, of the atoms where `members` is true, or of none; and those of any guests.
+    They belong to the atoms where `members` is true, and to any momenta that `couple_momentum` has added,
+    such as a piston's.
     """
 
     def __init__(self, step: Step, dof: float, members: NDArray[np.bool] | bool = True) -> None:
         self.step = step
         self.dof = dof
         self._suffix = f"_{next(step._numbers)}"
-        self._guests: list[str] = []
+        self._extra_momenta: list[str] = []
         self._has_atoms = members is not False
         if self._has_atoms:
             self.mask = (
@@ -210,10 +213,12 @@ class Bath:
             self.factor = self.variable("scale", 1.0)
             step._baths.append(self)
 
-    def admit(self, momentum: str) -> None:
+    def couple_momentum(self, momentum: str) -> None:
         """Take in one more degree of freedom: a global variable p whose kinetic energy is p²/2."""
-        self._guests.append(momentum)
+        self._extra_momenta.append(momentum)
         self.dof += 1
+
+    admit = couple_momentum
 
     def variable(self, name: str, value: float = 0.0, odd: bool = False) -> str:
         """Declare a global variable that is this bath's own, and return its full name."""
@@ -225,7 +230,7 @@ class Bath:
 
     def kinetic(self) -> str:
         """Return an expression for the present kinetic energy."""
-        terms = [f"{guest}^2/2" for guest in self._guests]
+        terms = [f"{momentum}^2/2" for momentum in self._extra_momenta]
         if self._has_atoms:
             self.step._sum_kinetic()
             terms.append(self.variable("K"))
@@ -236,8 +241,8 @@ class Bath:
         step, kinetic, heat = self.step, self.kinetic(), self.variable("heat")
         step.let("by", factor)
         step.let(heat, f"{heat} + {kinetic}*(1 - by^2)")
-        for guest in self._guests:
-            step.let(guest, f"{guest}*by")
+        for momentum in self._extra_momenta:
+            step.let(momentum, f"{momentum}*by")
         if self._has_atoms:
             step.let(self.variable("K"), f"{self.variable('K')}*by^2")
             step.let(self.factor, f"{self.factor}*by")

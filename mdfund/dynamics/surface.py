@@ -6,9 +6,10 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.units import Array, strip_units
 from mdfund.dynamics.platform import Platform
-from mdfund.model.model import SPEED, masses
-from mdfund.units import Array, plain
+from mdfund.model.model import SPEED
+from mdfund.model.system import masses
 
 FORCE = unit.kilojoule_per_mole / unit.nanometer
 _TOLERANCE = 1e-9
@@ -56,7 +57,7 @@ class Surface:
     def here(self) -> Point:
         """Return the point at the Context's present positions."""
         return self.at(
-            plain(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+            strip_units(self.context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
         )
 
     def at(self, x: Array) -> Point:
@@ -64,13 +65,13 @@ class Surface:
         if self._shaker:
             self._shaker.setPositions(x)
             self._shaker.applyConstraints(_TOLERANCE)
-            x = plain(self._shaker.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+            x = strip_units(self._shaker.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
         if not np.isfinite(x).all():
             return Point(x, np.inf, np.full_like(x, np.nan))
         self.context.setPositions(x)
         self.context.computeVirtualSites()
         state = self.context.getState(energy=True, forces=True)
-        force = self.project(x, plain(state.getForces(asNumpy=True), FORCE))
+        force = self.project(x, strip_units(state.getForces(asNumpy=True), FORCE))
         return Point(x, state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole), force)
 
     def project(self, x: Array, vector: Array) -> Array:
@@ -82,4 +83,4 @@ class Surface:
         self._shaker.setPositions(x)
         self._shaker.setVelocities(vector / size)
         self._shaker.applyVelocityConstraints(_TOLERANCE)
-        return size * plain(self._shaker.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
+        return size * strip_units(self._shaker.getState(velocities=True).getVelocities(asNumpy=True), SPEED)

@@ -3,8 +3,8 @@
 import openmm
 from openmm import unit
 
+from mdfund.base.errors import InputError
 from mdfund.dynamics.platform import Platform
-from mdfund.errors import InputError
 from mdfund.model.box import is_triclinic
 from mdfund.model.model import Model
 from mdfund.model.pairs import COULOMB

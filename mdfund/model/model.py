@@ -7,12 +7,16 @@ from typing import Any
 
 import numpy as np
 import openmm
+from numpy.typing import NDArray
 from openmm import app, unit
 from openmm.app.internal.unitcell import reducePeriodicBoxVectors
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array, strip_units
+from mdfund.model.molecules import bonded_pairs, label_molecules
+from mdfund.model.provenance import Provenance
 from mdfund.model.selection import Selection, select
-from mdfund.units import Array, plain
+from mdfund.model.system import masses
 
 SPEED = unit.nanometer / unit.picosecond
 
@@ -32,6 +36,7 @@ class Model:
         box: Any = None,
         velocities: Any = None,
         notes: Iterable[str] = (),
+        provenance: Provenance | None = None,
     ) -> None:
         atoms = system.getNumParticles()
         if topology.getNumAtoms() != atoms:
@@ -47,14 +52,22 @@ class Model:
         self.positions = _per_atom("positions", positions, unit.nanometer, atoms)
         self.velocities = None if velocities is None else _per_atom("velocities", velocities, SPEED, atoms)
         self.notes = tuple(notes)
+        self.provenance = provenance or Provenance()
         self._origin: tuple[Any, str] | None = (
             None  # the settings that it was prepared with, and its digest then
         )
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some of the constructor's arguments changed."""
-        kept = {key: getattr(self, key) for key in ("topology", "system", "positions", "velocities", "notes")}
-        return Model(**kept | changes)
+        keys = ("topology", "system", "positions", "velocities", "notes", "provenance")
+        return Model(**{key: getattr(self, key) for key in keys} | changes)
+
+    def copy(self) -> "Model":
+        """Return a model that shares nothing with this one, and so can be changed in place."""
+        copied = app.Modeller(app.Topology(), [] * unit.nanometer)
+        copied.add(self.topology, self.positions)
+        copied.topology.setPeriodicBoxVectors(self.topology.getPeriodicBoxVectors())
+        return self.replace(topology=copied.topology, system=self.copy_system())
 
     def copy_system(self) -> openmm.System:
         """Return a System that can be changed without touching this model."""
@@ -67,14 +80,14 @@ class Model:
     @property
     def xyz(self) -> Array:
         """The positions in nm, as a plain array."""
-        return plain(self.positions, unit.nanometer)
+        return strip_units(self.positions, unit.nanometer)
 
     @property
     def box(self) -> unit.Quantity | None:
         """The box vectors as rows, or None without periodic boundaries."""
         if not self.system.usesPeriodicBoundaryConditions():
             return None
-        return plain(self.system.getDefaultPeriodicBoxVectors(), unit.nanometer) * unit.nanometer
+        return strip_units(self.system.getDefaultPeriodicBoxVectors(), unit.nanometer) * unit.nanometer
 
     @property
     def masses(self) -> Array:
@@ -91,14 +104,21 @@ class Model:
         return weights
 
     @property
+    def molecule_of(self) -> NDArray[np.intp]:
+        """For each atom, the index of its molecule: the residues that bonds join. A restraint joins none."""
+        residue_of = np.array([atom.residue.index for atom in self.topology.atoms()])
+        return label_molecules(residue_of, bonded_pairs(self.topology, self.system))
+
+    @property
     def molecules(self) -> list[list[int]]:
         """The atoms of each molecule, as OpenMM's barostats and its wrapping into the box see them."""
         reference = openmm.Platform.getPlatform("Reference")
         context = openmm.Context(self.system, openmm.VerletIntegrator(0.001), reference)
         return [list(molecule) for molecule in context.getMolecules()]
 
-    def _digest(self) -> str:
-        velocities = None if self.velocities is None else plain(self.velocities, SPEED)
+    def digest(self) -> str:
+        """Return a SHA-256 that identifies the System and the coordinates."""
+        velocities = None if self.velocities is None else strip_units(self.velocities, SPEED)
         return digest(openmm.XmlSerializer.serialize(self.system), self.xyz, velocities)
 
     def __repr__(self) -> str:
@@ -112,36 +132,8 @@ def digest(system_xml: str, xyz: Array, velocities: Array | None) -> str:
     return hashlib.sha256(system.encode() + xyz.tobytes() + moving).hexdigest()
 
 
-def masses(system: openmm.System) -> Array:
-    """Return the masses of a System's particles in Da."""
-    # They always come in Da, and converting each would take most of the time.
-    return np.array([system.getParticleMass(i)._value for i in range(system.getNumParticles())], float)
-
-
-def fixed_atoms(system: openmm.System) -> list[int]:
-    """Return the particles that never move: those without mass that are no virtual sites."""
-    return [i for i in np.flatnonzero(masses(system) == 0).tolist() if not system.isVirtualSite(i)]
-
-
-def constraints(system: openmm.System) -> list[tuple[int, int]]:
-    """Return the pairs of atoms whose distance is constrained."""
-    return [tuple(system.getConstraintParameters(i)[:2]) for i in range(system.getNumConstraints())]
-
-
-def has_parameter(system: openmm.System, name: str) -> bool:
-    """Tell whether any force has this global parameter."""
-    forces = (force for force in system.getForces() if hasattr(force, "getNumGlobalParameters"))
-    return any(f.getGlobalParameterName(i) == name for f in forces for i in range(f.getNumGlobalParameters()))
-
-
-def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None:
-    for index in reversed(range(system.getNumForces())):
-        if isinstance(system.getForce(index), kinds):
-            system.removeForce(index)
-
-
 def _per_atom(what: str, values: Any, wanted: Any, atoms: int) -> unit.Quantity:
-    array = plain(values, wanted)
+    array = strip_units(values, wanted)
     if array.shape != (atoms, 3):
         raise InputError(f"{what} have the shape {array.shape}, but {atoms} atoms need ({atoms}, 3)")
     if not np.isfinite(array).all():
@@ -152,7 +144,7 @@ def _per_atom(what: str, values: Any, wanted: Any, atoms: int) -> unit.Quantity:
 
 def reduced_box(box: Any) -> Any:
     """Return the vectors of the same lattice in the form that OpenMM takes."""
-    vectors = plain(box, unit.nanometer)
+    vectors = strip_units(box, unit.nanometer)
     if vectors.shape == (3,):
         vectors = np.diag(vectors)
     if (

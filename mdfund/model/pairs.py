@@ -6,8 +6,8 @@ import numpy as np
 import openmm
 from numpy.typing import NDArray
 
-from mdfund.errors import InputError
-from mdfund.units import Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
 
 COULOMB = 138.93545764438198  # kJ/mol nm/e², as in OpenMM
 

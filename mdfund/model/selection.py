@@ -8,12 +8,11 @@ import numpy as np
 from openmm import app
 from pydantic import BeforeValidator
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.model.residues import WATER_NAMES
 
 if TYPE_CHECKING:
     import mdtraj
-
-WATER_NAMES = frozenset({"HOH", "WAT", "SOL", "H2O", "TIP", "TIP3", "TIP4", "TIP5", "SPC", "DOD"})
 
 
 def _text_or_indices(value: Any) -> Any:

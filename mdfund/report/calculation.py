@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from mdfund.analysis import EquationOfState, Estimate, Profile, Result, Solvation
-from mdfund.analysis.solvation.functional import KCAL
 from mdfund.report import html
 from mdfund.report.figures import WIDTH, Image
 from mdfund.report.output import table_text
-from mdfund.report.phases import isochores, phase_diagram
 from mdfund.report.plots import plot, style
+from mdfund_protocols.phases.plots import isochores, phase_diagram
+from mdfund_protocols.solvation.functional import KCAL
 
 
 def publish_solvation(found: Solvation, folder: Path, methods: str, reference: str) -> Path:

@@ -1,6 +1,7 @@
 """The report of a folder of replicas: each one's verdicts, and means with errors across them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -9,27 +10,22 @@ import numpy as np
 import pandas
 from scipy import stats
 
-from mdfund.analysis import Estimate, Frames, mean, rg, rmsd
-from mdfund.analysis.statistics import across
-from mdfund.errors import InputError
+from mdfund.analysis.frames import Frames
+from mdfund.analysis.result import Column
+from mdfund.analysis.statistics import Estimate, across, mean
+from mdfund.base.errors import InputError
+from mdfund.base.registry import plugin
+from mdfund.base.units import Array
 from mdfund.report import html
-from mdfund.report.figures import WIDTH, Image, colour, thinned
+from mdfund.report.figures import LABELS, WIDTH, Image, colour, thinned
 from mdfund.report.history import History, duration
 from mdfund.report.indicators import Assessment
 from mdfund.report.plots import figure, style
 from mdfund.report.verdict import FAIL, PASS, TOO_SHORT, headline
-from mdfund.store.replicas import Replicas
-from mdfund.units import TIME, Array
+from mdfund.run.replicas import Replicas
 
 TABLE = "replicas.csv"
-_LABELS = {
-    "temperature_K": "Temperature (K)",
-    "potential_kJ_mol": "Potential energy (kJ/mol)",
-    "density_g_ml": "Density (g/ml)",
-    "pressure_bar": "Pressure (bar)",
-    "rmsd_nm": "RMSD from the prepared model (nm)",
-    "rg_nm": "Radius of gyration (nm)",
-}
+_LOGGED = ("temperature_K", "potential_kJ_mol", "density_g_ml", "pressure_bar")
 _MOST_FRAMES, _MOST_DRAWN = 500, 14
 _CHANCE = 0.001  # of a scatter that is called too large
 
@@ -48,28 +44,30 @@ class Average:
 class Comparison:
     def __init__(self, folder: str | Path) -> None:
         self.replicas = Replicas(folder)
-        self.replicas._require_alike()
+        self.replicas.require_alike()
         self.assessments = {
-            name: Assessment(History(run.folder)) for name, run in self.replicas._begun().items()
+            name: Assessment(History(run.folder)) for name, run in self.replicas.begun().items()
         }
         self.finished = {
             name: each
             for name, each in self.assessments.items()
             if each.history.run.finished and each.history.judged
         }
+        self._labels: dict[str, str] = {}
         # One start for all, so that the replicas are alike and count alike.
         self.begin = max((each.begin or 0.0 for each in self.finished.values()), default=0.0)
-        leg = next((each.history.judged for each in self.finished.values()), None)
-        self.stage = "/".join([leg.name, *list(leg.record.states)[:1]]) if leg else ""
+        stage = next((each.history.judged for each in self.finished.values()), None)
+        self.stage = "/".join([stage.name, *list(stage.record.states)[:1]]) if stage else ""
 
     @cached_property
     def series(self) -> dict[str, dict[str, tuple[Array, Array]]]:
         """For each quantity and each finished replica, the times and the values."""
         found: dict[str, dict[str, tuple[Array, Array]]] = {}
         for name, assessment in self.finished.items():
-            for column, time, values in _measured(assessment.history):
+            for column, time in _measured(assessment.history):
+                values, self._labels[column.name] = np.asarray(column.values), column.label
                 if len(time) and time[-1] >= self.begin and np.ptp(values) > 1e-9 * np.abs(values).max():
-                    found.setdefault(column, {})[name] = time, values
+                    found.setdefault(column.name, {})[name] = time, values
         return {column: each for column, each in found.items() if len(each) == len(self.finished)}
 
     @cached_property
@@ -90,14 +88,13 @@ class Comparison:
             )
             # A replica's own error is uncertain too, about as if it came from ten samples.
             too_wide = scatter**2 > expected**2 * stats.f.isf(_CHANCE, count - 1, 10 * count)
-            found.append(Average(_LABELS[column], overall, scatter, expected, bool(too_wide)))
+            found.append(Average(self._labels[column], overall, scatter, expected, bool(too_wide)))
         return found
 
     @property
-    def doubts(self) -> Iterator[str]:
-        if missing := len(self.replicas) - sum(
-            each.history.run.finished for each in self.assessments.values()
-        ):
+    def warnings(self) -> Iterator[str]:
+        finished = sum(each.history.run.finished for each in self.assessments.values())
+        if missing := len(self.replicas) - finished:
             yield (
                 f"{missing} of {len(self.replicas)} replicas have failed or are unfinished, and are left "
                 "out. If failures depend on where a replica went, that biases the means."
@@ -107,7 +104,7 @@ class Comparison:
         energies = [each.value for each in self.means.get("potential_kJ_mol", {}).values()]
         if len(set(energies)) < len(energies):
             yield "Some replicas are identical, so the errors mean nothing. Let a stage draw velocities."
-        if wide := [each.label.partition(" (")[0] for each in self.averages if each.too_wide]:
+        if wide := [each.label for each in self.averages if each.too_wide]:
             yield (
                 f"The replicas differ by more than their own errors explain in: {', '.join(wide)}. Each is "
                 "too short to have sampled that, so quote only the error across replicas."
@@ -141,7 +138,7 @@ class Comparison:
             *([heading] if self.averages else []),
             *(f"  {each.label:<36}{each.mean}" for each in self.averages),
             *([f"Verdicts: {counts}."] if counts else []),
-            *self.doubts,
+            *self.warnings,
             f"See {self.replicas.folder / html.PAGE}.",
         ]
 
@@ -153,23 +150,23 @@ class Comparison:
                 left.plot(*thinned(time, values), color=colour(number), linewidth=0.7, alpha=0.8)
             right.errorbar(number, own.value, own.error, fmt="o", color=colour(number))
         left.axvspan(self.begin, time[-1], color="0.92", linewidth=0, zorder=0)
-        left.set(xlabel="Time (ps)", ylabel=_LABELS[column].replace(" from the prepared model", ""))
+        left.set(xlabel="Time (ps)", ylabel=self._labels[column])
         right.set(xlabel="Replica", xlim=(-1, len(self.replicas)), xticks=sorted({0, len(self.replicas) - 1}))
         return Image.of(
-            drawn, f"{_LABELS[column].partition(' (')[0]}, and each replica's mean over the shaded part."
+            drawn, f"{self._labels[column]} against time, and each replica's mean over the shaded part."
         )
 
 
-def _measured(history: History) -> Iterator[tuple[str, Array, Array]]:
-    leg = history.judged
-    assert leg
-    for column in (column for column in _LABELS if column in leg.rows and leg.rows[column].notna().all()):
-        yield column, leg.rows.time_ps.to_numpy(), leg.rows[column].to_numpy()
-    count = int(leg.time / TIME.read(leg.settings["save_every"]) + 1e-6)
+def _measured(history: History) -> Iterator[tuple[Column, Array]]:
+    """Yield each quantity that the judged stage has against time, with those times."""
+    stage = history.judged
+    assert stage
+    for name in _LOGGED:
+        if stage.rows[name].notna().all():
+            yield Column(name, LABELS[name], stage.rows[name].to_numpy()), stage.rows.time_ps.to_numpy()
+    count = int(stage.time / stage.dynamics.save_every + 1e-6)
     if history.solute and count > 1:
-        frames = Frames(history.run, stage=leg.name, stride=-(-count // _MOST_FRAMES))
-        try:
-            results = {"rmsd_nm": rmsd(frames, reference="prepared"), "rg_nm": rg(frames)}
-        except InputError:  # the frames lack the solute, or it is too small to fit
-            return
-        yield from ((column, result["time_ps"], result[column]) for column, result in results.items())
+        frames = Frames(history.run, stage=stage.name, stride=-(-count // _MOST_FRAMES))
+        for name, options in history.stage_class(stage).compared.items():
+            with suppress(InputError):  # the frames lack the solute, or it is too small to fit
+                yield plugin("analysis", name)(frames, **options).columns[1], frames.times

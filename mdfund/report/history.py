@@ -1,83 +1,62 @@
 """What a run folder shows to have happened, in the terms that the report needs."""
 
-import re
 from collections import Counter
-from collections.abc import Mapping
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import pandas
 from openmm import app
 
-from mdfund.dynamics.platform import Platform
-from mdfund.errors import InputError
-from mdfund.job import Stage
+from mdfund.base.errors import InputError
+from mdfund.base.registry import plugin
+from mdfund.base.units import KB, TIME
 from mdfund.model.model import Model
-from mdfund.model.selection import WATER_NAMES, is_solvent
-from mdfund.model.structures.residues import AMINO_ACIDS, NUCLEOTIDES
-from mdfund.registry import plugin
+from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, WATER_NAMES
+from mdfund.model.selection import is_solvent
+from mdfund.run.publishing import Live
+from mdfund.run.stage import Stage
+from mdfund.store.facts import DynamicsFacts
 from mdfund.store.lock import is_locked
 from mdfund.store.manifest import StageRecord
 from mdfund.store.model_files import read_topology
 from mdfund.store.output import COLUMNS, ENERGIES
 from mdfund.store.run import Run
 from mdfund.store.stage_folder import StageFolder
-from mdfund.units import KB, TEMPERATURE, TIME
 
 _WATER_MASS = 18.015  # Da
-
-
-@dataclass(frozen=True)
-class Live:
-    """What the process that made a run still holds. A folder cannot bring back a script's own forces."""
-
-    model: Model
-    stages: Mapping[str, Stage]
-    """By the names of their folders."""
-    platform: Platform
-
-
-def declared(kind: str, settings: Mapping[str, Any], attribute: str, otherwise: Any) -> Any:
-    """Return what the class of a recorded plugin declares, if that plugin is installed."""
-    try:
-        return getattr(plugin(kind, settings["type"]), attribute)
-    except InputError:
-        return otherwise
 
 
 def duration(picoseconds: float) -> str:
     return TIME.write(float(f"{picoseconds:.6g}"))
 
 
-class Leg:
+class StageHistory:
     """One stage, as far as it has come."""
 
     def __init__(self, record: StageRecord, folder: StageFolder) -> None:
-        self.record, self.folder = record, folder
-        self.name, self.settings, self.kind = record.folder, record.settings, record.settings["type"]
-        self.done, self.dynamic = record.state == "done", "timestep" in record.settings
+        self.record, self.folder, self.name = record, folder, record.folder
+        self.facts, self.role, self.done = record.facts, record.facts.role, record.state == "done"
         logged = (folder.path / ENERGIES).exists()
         self.rows = folder.energies() if logged else pandas.DataFrame(columns=COLUMNS, dtype=float)
         # The log of an unfinished stage runs ahead of its checkpoint.
         self.steps = max([record.step, *map(int, self.rows.step.tail(1))])
-        self.timestep = TIME.read(self.settings["timestep"]) if self.dynamic else 0.0
-        self.time = self.steps * self.timestep
+        self.dynamic = record.facts.dynamics is not None
+        self.time = self.steps * self.dynamics.timestep if self.dynamic else 0.0
+
+    @property
+    def dynamics(self) -> DynamicsFacts:
+        assert self.facts.dynamics, "only of a dynamic stage"
+        return self.facts.dynamics
 
     @property
     def set_point(self) -> float | None:
         """The temperature that the thermostat holds, or ends its ramp at; None without a thermostat."""
-        holds = self.dynamic and declared(
-            "thermostat", self.settings["thermostat"], "holds_temperature", True
-        )
-        return TEMPERATURE.read(self.settings["temperature"]) if holds else None
+        return self.dynamics.temperature
 
     @property
     def ramp_start(self) -> float | None:
         """The temperature that a ramp starts from; None if the set point is constant."""
-        start = self.settings.get("start_temperature")
-        return TEMPERATURE.read(start) if start not in (None, self.settings.get("temperature")) else None
+        return self.dynamics.start_temperature
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -88,13 +67,15 @@ class Leg:
     @property
     def blew_up(self) -> bool:
         """Whether the stage ended in a blow-up."""
-        return self.record.state == "failed" and "blew up" in "".join(self.record.events[-1:])
+        return self.record.state == "failed" and [each.kind for each in self.record.events[-1:]] == [
+            "blow-up"
+        ]
 
     @property
     def unbroken(self) -> pandas.DataFrame:
         """The rows since the last recovery from a blow-up, which drew new velocities."""
-        breaks = re.findall(r"went back to step (\d+)", " ".join(self.record.events))
-        return self.rows[self.rows.step > max(map(int, breaks), default=0)]
+        breaks = [event.step for event in self.record.events if event.kind == "recovery"]
+        return self.rows[self.rows.step > max(breaks, default=0)]
 
 
 class History:
@@ -102,33 +83,33 @@ class History:
 
     def __init__(self, folder: str | Path, live: Live | None = None) -> None:
         self.run, self.live = Run(folder), live
-        self.folder, self.manifest = self.run.folder, self.run._manifest
-        self.legs = [
-            Leg(record, StageFolder(self.folder / record.folder, self.manifest.id).first)
+        self.folder, self.manifest = self.run.folder, self.run.manifest
+        self.stages = [
+            StageHistory(record, StageFolder(self.folder / record.folder, self.manifest.id).first)
             for record in self.manifest.stages
         ]
-        self.moved = [leg for leg in self.legs if leg.dynamic and len(leg.rows)]
+        self.moved = [stage for stage in self.stages if stage.dynamic and len(stage.rows)]
 
     @property
     def state(self) -> str:
         if self.run.finished:
             return "finished"
-        if any(leg.record.state == "failed" for leg in self.legs):
+        if any(stage.record.state == "failed" for stage in self.stages):
             return "failed"
         return "running" if is_locked(self.folder) else "unfinished"
 
     @property
     def platforms(self) -> list[str]:
-        used = [name for leg in self.legs for name in leg.record.platforms]
+        used = [name for stage in self.stages for name in stage.record.platforms]
         return list(dict.fromkeys(used or [self.manifest.platform]))
 
     @cached_property
-    def judged(self) -> Leg | None:
-        """The last production that has begun, or else the last dynamics; a quench only for want of others."""
-        dynamic = [leg for leg in self.legs if leg.dynamic]
-        meant = [leg for leg in dynamic if leg.kind != "quench" or leg.blew_up] or dynamic
-        begun = [leg for leg in meant if leg.steps or leg.blew_up]
-        return next(reversed([leg for leg in begun if leg.kind == "produce"] or begun), None)
+    def judged(self) -> StageHistory | None:
+        """The last production that has begun, or else the last dynamics; failing that, a relaxation."""
+        dynamic = [stage for stage in self.stages if stage.dynamic]
+        meant = [stage for stage in dynamic if stage.role != "relaxation" or stage.blew_up] or dynamic
+        begun = [stage for stage in meant if stage.steps or stage.blew_up]
+        return next(reversed([stage for stage in begun if stage.role == "production"] or begun), None)
 
     @cached_property
     def topology(self) -> app.Topology:
@@ -144,12 +125,24 @@ class History:
         except InputError:
             return None
 
-    def stage_model(self, leg: Leg) -> Model:
+    def stage_class(self, stage: StageHistory) -> type[Stage]:
+        """Return the stage's own class or else the nearest installed one, for its part of the report."""
+        if self.live:
+            return type(self.live.stages[stage.name])
+        try:
+            found: type[Stage] = plugin("stage", stage.facts.plugin or "")
+        except InputError:
+            return Stage
+        return found
+
+    def stage_model(self, stage: StageHistory) -> Model:
         """Return the model as a stage began, with that stage's forces."""
         if not self.live:
-            return self.run._stage_model(leg.name)
-        earlier, model = self.legs[: self.legs.index(leg)], self.live.model
-        return self.live.stages[leg.name].apply_forces(earlier[-1].folder.final(model) if earlier else model)
+            return self.run.stage_model(stage.name)
+        earlier, model = self.stages[: self.stages.index(stage)], self.live.model
+        return self.live.stages[stage.name].apply_forces(
+            earlier[-1].folder.final(model) if earlier else model
+        )
 
     @cached_property
     def solute(self) -> list[app.Residue]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import jinja2
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 from mdfund.store import atomic
 
 PAGE = "report.html"

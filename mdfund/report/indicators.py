@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 from pandas import DataFrame
 
-from mdfund.analysis import equilibrated_from, mean
+from mdfund.analysis.statistics import equilibrated_from, mean
+from mdfund.base.units import KB, Array
 from mdfund.report import accuracy
-from mdfund.report.history import History, Leg, declared, duration
+from mdfund.report.history import History, StageHistory, duration
 from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, has_step, margin
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Outcome, Verdict
-from mdfund.units import KB, Array
 
 TEMPERATURE, POTENTIAL, DENSITY = "temperature", "potential energy", "density"
 COLUMNS = {TEMPERATURE: "temperature_K", POTENTIAL: "potential_kJ_mol", DENSITY: "density_g_ml"}
@@ -74,10 +74,10 @@ class Assessment:
         self.accuracy: accuracy.Accuracy | None = None
         self.begin: float | None = None
         """The time in ps from which the judged stage was tested for equilibrium, if it was."""
-        if leg := history.judged:
-            self.accuracy = accuracy.accuracy(history, leg)
-            self.verdicts = [self.accuracy.verdict, *self._equilibrium(leg)]
-        elif any(leg.dynamic for leg in history.legs):
+        if stage := history.judged:
+            self.accuracy = accuracy.accuracy(history, stage)
+            self.verdicts = [self.accuracy.verdict, *self._equilibrium(stage)]
+        elif any(stage.dynamic for stage in history.stages):
             advice = "Continue the run."
             self.verdicts = [
                 _verdict(name, TOO_SHORT, "there is nothing to judge yet", advice) for name in _RULES
@@ -90,34 +90,34 @@ class Assessment:
         outcomes = {verdict.outcome for verdict in self.verdicts if verdict.name in COLUMNS}
         return outcomes - {NOT_APPLICABLE} == {PASS}
 
-    def _equilibrium(self, leg: Leg) -> list[Verdict]:
-        rows = leg.unbroken
+    def _equilibrium(self, stage: StageHistory) -> list[Verdict]:
+        rows = stage.unbroken
         if rows.empty:
             return [_verdict(name, TOO_SHORT, "no row has been logged", _LONGER) for name in COLUMNS]
-        if leg.kind == "quench" or (leg.kind == "anneal" and leg.done):
-            reason = f"{leg.name} is not meant to be in equilibrium"
+        if stage.facts.seeks_minimum and (stage.done or not stage.ramp_start):
+            reason = f"{stage.name} is not meant to be in equilibrium"
             return [_verdict(name, NOT_APPLICABLE, reason) for name in COLUMNS]
-        if leg.ramp_start:
+        if stage.ramp_start:
             advice = "Follow the ramp with equilibration and production."
             unsteady = partial(_verdict, outcome=TOO_SHORT, number="nothing follows the ramp", advice=advice)
-            density = unsteady(DENSITY) if rows.density_g_ml.notna().all() else self._density(leg, rows)
-            return [_ramp(leg), unsteady(POTENTIAL), density]
+            density = unsteady(DENSITY) if rows.density_g_ml.notna().all() else self._density(stage, rows)
+            return [_ramp(stage), unsteady(POTENTIAL), density]
 
         if len(rows) >= 2 * FEWEST_ROWS:
             logged = filter(_varies, (rows[column].to_numpy() for column in COLUMNS.values()))
             rows = rows.iloc[max(map(equilibrated_from, logged), default=0) :]
         self.begin = float(rows.time_ps.iloc[0])
-        thermal = KB * rows.temperature_K.mean() * np.sqrt(leg.degrees_of_freedom)
+        thermal = KB * rows.temperature_K.mean() * np.sqrt(stage.degrees_of_freedom)
         potential = _steady(POTENTIAL, rows.potential_kJ_mol.to_numpy(), thermal)
-        found = [_temperature(leg, rows), potential, self._density(leg, rows)]
-        return [_unless_begun_early(verdict, leg, rows) for verdict in found]
+        found = [_temperature(stage, rows), potential, self._density(stage, rows)]
+        return [_unless_begun_early(verdict, stage, rows) for verdict in found]
 
-    def _density(self, leg: Leg, rows: DataFrame) -> Verdict:
+    def _density(self, stage: StageHistory, rows: DataFrame) -> Verdict:
         density = rows.density_g_ml.to_numpy()
         if np.isnan(density).any():
             return _verdict(DENSITY, NOT_APPLICABLE, "there is no periodic box")
-        least = thinnest_water(leg.set_point or rows.temperature_K.mean()) if self.history.aqueous else 0.0
-        if leg.settings.get("pressure") is None:
+        least = thinnest_water(stage.set_point or rows.temperature_K.mean()) if self.history.aqueous else 0.0
+        if stage.dynamics.pressure is None:
             number = f"{density[-1]:.4f} g/ml at constant volume"
             outcome: Outcome = FAIL if density[-1] < least else PASS if least else NOT_APPLICABLE
             return _verdict(DENSITY, outcome, number, _VOIDS)
@@ -157,10 +157,10 @@ def _steady(name: str, series: Array, thermal: float = np.inf) -> Verdict:
     return _verdict(name, PASS, number)
 
 
-def _unless_begun_early(verdict: Verdict, leg: Leg, settled: DataFrame) -> Verdict:
+def _unless_begun_early(verdict: Verdict, stage: StageHistory, settled: DataFrame) -> Verdict:
     """Fail a production whose unsettled start would spoil a mean over all of it."""
-    whole, part = (rows[COLUMNS[verdict.name]].to_numpy() for rows in (leg.unbroken, settled))
-    if verdict.outcome != PASS or leg.kind != "produce" or not _varies(part):
+    whole, part = (rows[COLUMNS[verdict.name]].to_numpy() for rows in (stage.unbroken, settled))
+    if verdict.outcome != PASS or stage.role != "production" or not _varies(part):
         return verdict
     if (shift := abs(whole.mean() - part.mean()) / part.std()) <= 2:
         return verdict
@@ -170,16 +170,15 @@ def _unless_begun_early(verdict: Verdict, leg: Leg, settled: DataFrame) -> Verdi
     return _verdict(verdict.name, FAIL, number, advice)
 
 
-def _temperature(leg: Leg, rows: DataFrame) -> Verdict:
-    series, target = rows.temperature_K.to_numpy(), leg.set_point
-    thermal = (target or series.mean()) * np.sqrt(2 / max(1, leg.degrees_of_freedom))
+def _temperature(stage: StageHistory, rows: DataFrame) -> Verdict:
+    series, target = rows.temperature_K.to_numpy(), stage.set_point
+    thermal = (target or series.mean()) * np.sqrt(2 / max(1, stage.degrees_of_freedom))
     verdict = _steady(TEMPERATURE, series, thermal)
     if target is None:
         return verdict
-    if declared("thermostat", leg.settings["thermostat"], "frozen_dof", 0):
+    if "fixes_kinetic_energy" in stage.dynamics.traits:
         return _verdict(TEMPERATURE, NOT_APPLICABLE, f"the thermostat fixes it at {series.mean():.1f} K")
-    real_time = leg.settings["thermostat"].get("canonical_in") == "real-time"
-    offset = np.average(series, weights=rows.weight if real_time else None) - target
+    offset = np.average(series, weights=rows.weight if "weighted" in stage.dynamics.traits else None) - target
     chance = _NEVER_OFF * thermal
     if len(series) >= FEWEST_ROWS:
         trend = Trend.of(series)
@@ -189,13 +188,13 @@ def _temperature(leg: Leg, rows: DataFrame) -> Verdict:
     return verdict
 
 
-def _ramp(leg: Leg) -> Verdict:
-    target, reached = leg.set_point, leg.rows.temperature_K.iloc[-1]
+def _ramp(stage: StageHistory) -> Verdict:
+    target, reached = stage.set_point, stage.rows.temperature_K.iloc[-1]
     assert target
-    if not leg.done:
-        number = f"the ramp to {target:g} K is unfinished: {reached:.0f} K after {duration(leg.time)}"
+    if not stage.done:
+        number = f"the ramp to {target:g} K is unfinished: {reached:.0f} K after {duration(stage.time)}"
         return _verdict(TEMPERATURE, FAIL, number, "Continue the run, and equilibrate after the ramp.")
     number = f"the ramp to {target:g} K ended at {reached:.0f} K, and nothing follows it"
-    chance = _NEVER_OFF * np.sqrt(2 / max(1, leg.degrees_of_freedom))
+    chance = _NEVER_OFF * np.sqrt(2 / max(1, stage.degrees_of_freedom))
     lags = abs(reached / target - 1) > max(_OFF_TARGET, chance)
     return _verdict(TEMPERATURE, FAIL if lags else TOO_SHORT, number)

@@ -1,24 +1,20 @@
 """The sentences of the methods paragraph that describe the model."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import PurePath
 
 import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.model.formats.interactions import forces, has_tail
-from mdfund.model.model import Model, constraints
-from mdfund.model.selection import WATER_NAMES
+from mdfund.base.plugin import joined
+from mdfund.base.units import Array, strip_units
+from mdfund.model.model import Model
+from mdfund.model.residues import WATER_NAMES
+from mdfund.model.system import constraints, forces, has_tail
 from mdfund.report import references
-from mdfund.report.history import History, declared
-from mdfund.units import Array, plain
-
-
-def joined(words: Iterable[str]) -> str:
-    *most, last = words
-    return f"{', '.join(most)} and {last}" if most else last
+from mdfund.report.history import History
 
 
 def box_words(box: Array) -> str:
@@ -83,7 +79,9 @@ class ModelWords:
         if not (model := history.model):
             return f"{text}."
         if model.box is not None:
-            return f"{text} in a periodic box of initially {box_words(plain(model.box, unit.nanometer))}."
+            return (
+                f"{text} in a periodic box of initially {box_words(strip_units(model.box, unit.nanometer))}."
+            )
         if shape := re.search(r"in a (droplet|cap|shell) of (radius|thickness) \S+ nm", self.notes):
             return f"{text} {shape[0]}, without periodic boundaries."
         if forces(model.system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
@@ -126,16 +124,10 @@ class ModelWords:
 
     def _sums(self, system: openmm.System) -> Iterator[str]:
         """The model's own method counts only for the stages that did not replace it."""
-        legs = self.history.legs
-        kept = [
-            leg.name
-            for leg in legs
-            if not any(
-                declared("force", f, "replaces_nonbonded", False) for f in leg.settings.get("forces", ())
-            )
-        ]
+        stages = self.history.stages
+        kept = [stage.name for stage in stages if not stage.facts.replaces_nonbonded]
         sentences = list(self._interactions(system))
-        if len(kept) < len(legs):
+        if len(kept) < len(stages):
             yield "Non-bonded interactions were treated as stated for each stage."
             self.missing.append(
                 "the cutoff, switching and tail correction that the stages took from the model"

@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 from mdfund.report.plots import plot, style
 from mdfund.store import atomic
 

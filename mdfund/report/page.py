@@ -2,16 +2,20 @@
 
 from pathlib import Path
 
-from mdfund.errors import InputError
-from mdfund.report import exchange, figures, html
+from mdfund.analysis.result import Result
+from mdfund.base.errors import InputError, format_error
+from mdfund.report import figures, html
 from mdfund.report.comparison import Comparison
+from mdfund.report.figures import Image
 from mdfund.report.history import History, duration
 from mdfund.report.indicators import Assessment
-from mdfund.report.methods import Methods
+from mdfund.report.methods import MethodsText
 from mdfund.report.plots import style
 from mdfund.report.solute import solute
 from mdfund.report.tips import tips
 from mdfund.report.verdict import headline
+from mdfund.run.publishing import Live
+from mdfund.run.section import Section
 from mdfund.store.manifest import REPLICAS
 
 METHODS = "methods.md"
@@ -19,15 +23,25 @@ METHODS = "methods.md"
 
 def write(folder: str | Path) -> Path:
     """Write the report of a run folder or of a folder of replicas, finished or not, and return its path."""
-    if (Path(folder) / REPLICAS).exists():
-        return Comparison(folder).publish()
-    return publish(Assessment(History(folder)))
+    publish(Path(folder))
+    return Path(folder) / html.PAGE
 
 
-def publish(assessment: Assessment) -> Path:
-    history, methods = assessment.history, Methods(assessment)
+def publish(folder: Path, live: Live | None = None) -> list[str]:
+    """Likewise, and return the lines that a terminal shows."""
+    if (folder / REPLICAS).exists():
+        comparison = Comparison(folder)
+        comparison.publish()
+        return comparison.summary()
+    assessment = Assessment(History(folder, live))
+    _write_page(assessment)
+    return _summary(assessment)
+
+
+def _write_page(assessment: Assessment) -> None:
+    history, methods = assessment.history, MethodsText(assessment)
     with style():
-        exchanges = list(exchange.sections(assessment))
+        sections = [(section, _images(section)) for section in _sections(assessment)]
         indicators, pictures, undrawn = list(figures.indicators(assessment)), [], ""
         try:
             for image in solute(history):
@@ -37,7 +51,7 @@ def publish(assessment: Assessment) -> Path:
     page = html.render(
         "run.html",
         history.folder,
-        exchanges=exchanges,
+        sections=sections,
         history=history,
         assessment=assessment,
         headline=headline(assessment.verdicts),
@@ -49,11 +63,30 @@ def publish(assessment: Assessment) -> Path:
         duration=duration,
         colour=figures.colour,
     )
-    return html.save(history.folder, {METHODS: methods.markdown(), html.PAGE: page})
+    html.save(history.folder, {METHODS: methods.markdown(), html.PAGE: page})
 
 
-def summary(assessment: Assessment) -> list[str]:
-    """Return the lines that a terminal shows."""
+def _sections(assessment: Assessment) -> list[Section]:
+    history, sections = assessment.history, list[Section]()
+    for stage in history.stages:
+        if stage.done or len(stage.rows):
+            begin = assessment.begin if stage is history.judged else None
+            try:
+                sections += history.stage_class(stage).sections(history.run, stage.name, begin or 0.0)
+            except Exception as error:  # a plugin's fault must not cost the verdicts
+                sections.append(
+                    Section(stage.name, f"Its part could not be made ({format_error(error)}).", "fail")
+                )
+    return sections
+
+
+def _images(section: Section) -> list[Image]:
+    return [
+        Image.of_result(each) if isinstance(each, Result) else Image.of(*each) for each in section.pictures
+    ]
+
+
+def _summary(assessment: Assessment) -> list[str]:
     history = assessment.history
     judged = f" on {history.judged.name}" if history.judged else ""
     state = "" if history.state == "finished" else f" of this {history.state} run"

@@ -1,4 +1,4 @@
-"""The solute in the report: its picture, RMSD, RMSF and radius of gyration."""
+"""The solute in the report: its picture, and the analyses that the stage asks for."""
 
 from collections.abc import Iterator
 
@@ -8,14 +8,15 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import to_rgb
 from scipy.interpolate import CubicSpline
 
-from mdfund.analysis import Frames, rg, rmsd, rmsf
+from mdfund.analysis.frames import Frames
 from mdfund.analysis.periodic import assembled
+from mdfund.base.registry import plugin
+from mdfund.base.units import Array
 from mdfund.report.figures import WIDTH, Image
 from mdfund.report.history import History
-from mdfund.report.plots import COLOURS, figure, plot
+from mdfund.report.plots import COLOURS, figure
 from mdfund.store import xtc
 from mdfund.store.output import TRAJECTORY
-from mdfund.units import Array
 
 _MOST_FRAMES = 1000
 _TRACE = ("CA", "C4'")
@@ -28,26 +29,23 @@ def solute(history: History) -> Iterator[Image]:
     """Draw the solute of the judged stage, or else of the last stage that has anything to show."""
     if not history.solute:
         return
-    for leg in [*filter(None, [history.judged]), *reversed(history.legs)]:
-        path = leg.folder.path / TRAJECTORY
+    for stage in [*filter(None, [history.judged]), *reversed(history.stages)]:
+        path = stage.folder.path / TRAJECTORY
         count = xtc.count_frames(path) if path.exists() else 0
-        if count or (leg.done and not path.exists()):
+        if count or (stage.done and not path.exists()):
             break
     else:
         return
     stride = max(1, -(-count // _MOST_FRAMES))
-    frames = Frames(history.run, stage=leg.name, stride=stride)
+    frames = Frames(history.run, stage=stage.name, stride=stride)
     if frames.is_solvent.all():
         return
-    last = Frames(history.run, stage=leg.name, begin=frames.times[-1]) if len(frames) > 1 else frames
-    yield _picture(last, leg.name)
-    for analysis in (rmsd, rmsf, rg) if len(frames) > 2 else ():
-        result = analysis(frames)
-        drawn = plot(result)
-        drawn.set_size_inches(WIDTH, 0.6 + 2.4 * len(drawn.axes))
-        strided = [f"One frame in {stride}."] if stride > 1 else []
-        notes = [note for note in result.notes if "the error" not in note]  # none is shown
-        yield Image.of(drawn, " ".join([*notes, *strided]))
+    last = Frames(history.run, stage=stage.name, begin=frames.times[-1]) if len(frames) > 1 else frames
+    yield _picture(last, stage.name)
+    if len(frames) > 2:
+        remarks = [f"One frame in {stride}."] if stride > 1 else []
+        for name, options in history.stage_class(stage).analyses.items():
+            yield Image.of_result(plugin("analysis", name)(frames, **options), *remarks)
 
 
 def _picture(frames: Frames, stage: str) -> Image:

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import openmm
 
-from mdfund.model.forcefields import net_charge
-from mdfund.model.formats.interactions import forces
+from mdfund.model.system import forces, net_charge
 from mdfund.report.history import History
 from mdfund.report.indicators import thinnest_water
 
@@ -74,33 +73,33 @@ def _tip(case: str, *details: object) -> Tip:
 
 
 def _start(history: History) -> Iterator[Tip]:
-    minimised = [leg for leg in history.legs if "converged" in leg.record.result]
-    if minimised and not minimised[-1].record.result["converged"]:
+    minimised = [stage for stage in history.stages if stage.role == "minimisation" and stage.done]
+    if minimised and not minimised[-1].record.result.get("converged", True):
         yield _tip("unconverged", minimised[-1].name)
     elapsed, before = 0.0, None
-    for leg in history.legs:
-        elapsed += leg.time
-        if leg.blew_up:
-            yield _tip("early blow-up" if elapsed < _EARLY else "late blow-up", leg.name)
-        elif leg.record.recoveries:
-            yield _tip("recovered", leg.name)
-        elif leg.time and leg.kind != "quench" and before in minimised:
-            yield _tip("no quench", leg.name)
-        before = leg
+    for stage in history.stages:
+        elapsed += stage.time
+        if stage.blew_up:
+            yield _tip("early blow-up" if elapsed < _EARLY else "late blow-up", stage.name)
+        elif stage.record.recoveries:
+            yield _tip("recovered", stage.name)
+        elif stage.time and stage.role != "relaxation" and before in minimised:
+            yield _tip("no quench", stage.name)
+        before = stage
 
 
 def _volume(history: History) -> Iterator[Tip]:
-    if not (leg := history.judged) or leg.rows.density_g_ml.isna().all():
+    if not (stage := history.judged) or stage.rows.density_g_ml.isna().all():
         return
-    density, swing = leg.rows.density_g_ml.iloc[-1], leg.rows.pressure_bar.std()
-    if leg.settings.get("pressure"):
-        yield _tip("pressure", leg.name, f"by ±{swing:.0f} bar" if swing > 0 else "widely")
-    elif history.aqueous and density < thinnest_water(leg.set_point or leg.rows.temperature_K.mean()):
+    density, swing = stage.rows.density_g_ml.iloc[-1], stage.rows.pressure_bar.std()
+    if stage.dynamics.pressure is not None:
+        yield _tip("pressure", stage.name, f"by ±{swing:.0f} bar" if swing > 0 else "widely")
+    elif history.aqueous and density < thinnest_water(stage.set_point or stage.rows.temperature_K.mean()):
         yield _tip("voids", density)
 
 
 def _solute(history: History) -> Iterator[Tip]:
-    periodic = any(leg.rows.volume_nm3.notna().any() for leg in history.moved)
+    periodic = any(stage.rows.volume_nm3.notna().any() for stage in history.moved)
     if periodic and len({residue.chain for residue in history.solute}) > 1:
         yield _tip("chains")
     if history.polymers & {"DNA", "RNA"} and (model := history.model):

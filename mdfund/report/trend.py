@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from mdfund.analysis import effective_samples
-from mdfund.units import Array
+from mdfund.base.units import Array
 
 FEWEST_ROWS = 8
 ENOUGH_SAMPLES = 25

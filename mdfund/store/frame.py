@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mdfund.units import Array
+from mdfund.base.units import Array
 
 
 @dataclass(frozen=True)

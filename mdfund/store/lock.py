@@ -6,7 +6,7 @@ from pathlib import Path
 
 import filelock
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 
 _FILE = ".lock"
 

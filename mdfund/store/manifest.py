@@ -2,14 +2,15 @@
 
 import json
 from pathlib import Path
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, Field, ValidationError
 
-from mdfund.errors import InputError
-from mdfund.store import atomic
+from mdfund.base.errors import InputError
+from mdfund.store import atomic, format1
+from mdfund.store.facts import StageFacts
 
-FORMAT = 1
+FORMAT = 2
 FILE, REPLICAS, CALCULATION = "run.json", "replicas.json", "calculation.json"
 
 
@@ -24,9 +25,30 @@ class ModelRecord(BaseModel):
     notes: list[str] = []
 
 
+class Event(BaseModel):
+    """Something that happened to a stage."""
+
+    kind: Literal["warning", "recovery", "blow-up", "failure"]
+    step: int
+    """That of the last checkpoint; a recovery went back to it."""
+    text: str
+
+
+class Fingerprint(BaseModel):
+    """Identifies the System that a stage's forces make of the model."""
+
+    digest: str
+    python_energy: float = 0.0
+    """That of any PythonForce, whose code no digest covers."""
+    openmm: str
+    """The version that wrote the XML behind the digest."""
+
+
 class StageRecord(BaseModel):
     folder: str = Field(pattern=r"^\d+-[\w.-]+$")
     settings: dict[str, Any]
+    facts: StageFacts
+    fingerprint: Fingerprint | None = None
     seed: int
     state: Literal["pending", "started", "failed", "done"] = "pending"
     step: int = 0
@@ -35,9 +57,13 @@ class StageRecord(BaseModel):
     """The steps planned."""
     recoveries: int = 0
     summary: str = ""
+    conclusion: str = ""
+    """How it ended, as a clause for the methods paragraph."""
     platforms: list[str] = []
+    hardware: dict[str, str] = {}
+    """The platform and the precision that it last ran with."""
     result: dict[str, Any] = {}
-    events: list[str] = []
+    events: list[Event] = []
     """Warnings and failures, in the order in which they happened."""
 
     @property
@@ -45,9 +71,9 @@ class StageRecord(BaseModel):
         return self.folder.partition("-")[2]
 
     @property
-    def states(self) -> dict[str, str]:
-        """The temperature in each sub-folder of a stage that has several, such as a replica exchange."""
-        return {state_name(n): each for n, each in enumerate(self.settings.get("temperatures", ()))}
+    def states(self) -> dict[str, float]:
+        """The temperature in each sub-folder of a stage that has several."""
+        return {state_name(number): kelvins for number, kelvins in enumerate(self.facts.states)}
 
 
 def state_name(number: int) -> str:
@@ -70,6 +96,8 @@ class Index(BaseModel):
                     f"{path} has format version {content['format_version']}, and this mdfund reads up to "
                     f"{FORMAT}; the folder is from a newer mdfund, so upgrade"
                 )
+            if content["format_version"] == 1:
+                content = cls._upgrade(content) | {"format_version": FORMAT}
             return cls.model_validate(content)
         except (FileNotFoundError, NotADirectoryError):
             if (folder / REPLICAS).exists():
@@ -87,11 +115,16 @@ class Index(BaseModel):
             ValidationError,
             KeyError,
             TypeError,
+            AttributeError,
             RecursionError,
         ) as error:
             raise InputError(
                 f"{path} is damaged; restore it from a backup, or run into a new folder"
             ) from error
+
+    @staticmethod
+    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
+        return content
 
     def write(self, folder: Path) -> None:
         atomic.write(folder / self.file, self.model_dump_json(indent=2) + "\n")
@@ -109,3 +142,15 @@ class Manifest(Index):
     stages: list[StageRecord]
     protocol_file: str = ""
     """The SHA-256 of protocol.toml as it was written, so that an edited one is never replaced."""
+
+    @staticmethod
+    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
+        return format1.upgrade_run(content)
+
+
+class ReplicaIndex(Index):
+    file = REPLICAS
+
+    seed: int
+    seeds: dict[Annotated[str, Field(pattern=r"^replica-\d+$")], int]
+    """That of each replica, by the name of its folder."""

@@ -14,17 +14,17 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.errors import InputError, located
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.text import read_text
+from mdfund.base.units import Array, strip_units
 from mdfund.model.model import SPEED, Model, digest
 from mdfund.store import atomic
-from mdfund.text import read_text
-from mdfund.units import Array, plain
 
 
 def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
     """Return a PDB file that has the given box, whatever box the topology remembers."""
     boxed, text = copy.copy(topology), io.StringIO()
-    rows = None if box is None else [openmm.Vec3(*row) for row in plain(box, unit.nanometer).tolist()]
+    rows = None if box is None else [openmm.Vec3(*row) for row in strip_units(box, unit.nanometer).tolist()]
     boxed.setPeriodicBoxVectors(rows)
     app.PDBFile.writeFile(boxed, positions, text, keepIds=True)
     return text.getvalue()
@@ -37,7 +37,7 @@ def write_model(model: Model, folder: Path) -> None:
     partial.mkdir(parents=True)
     arrays: dict[str, Any] = {"positions": model.xyz}
     if model.velocities is not None:
-        arrays["velocities"] = plain(model.velocities, SPEED)
+        arrays["velocities"] = strip_units(model.velocities, SPEED)
     np.savez(coordinates := io.BytesIO(), **arrays)
     atomic.write(partial / "coordinates.npz", coordinates.getvalue())
     atomic.write(partial / "system.xml", openmm.XmlSerializer.serialize(model.system))
@@ -67,7 +67,7 @@ def _read_coordinates(folder: Path) -> tuple[Array, Array | None]:
 def stored_digest(folder: Path) -> str:
     """Return the digest that the model had when it was written, if the files are as they were."""
     # The System counts as its text, so it is not loaded: that is slow, and refused for a PythonForce.
-    with located(folder / "system.xml"):
+    with error_context(folder / "system.xml"):
         text = read_text(folder / "system.xml")
     return digest(text, *_read_coordinates(folder))
 
@@ -88,13 +88,13 @@ def read_weights(folder: Path) -> Array:
 
 
 def read_xml(path: Path, root: str) -> Any:
-    """Read a file with a serialised OpenMM `System` or `State`."""
-    with located(path):
+    """Read a file with a serialised OpenMM `System`, `State` or `Force`."""
+    with error_context(path):
         return deserialize(read_text(path), root)
 
 
 def deserialize(text: str, root: str) -> Any:
-    """Return the OpenMM `System` or `State` in a text, without ever unpickling."""
+    """Return the OpenMM `System`, `State` or `Force` in a text, without ever unpickling."""
     kinds: list[str] = []
 
     def check(tag: str, attributes: dict[str, str]) -> None:
@@ -110,7 +110,7 @@ def deserialize(text: str, root: str) -> Any:
         parser = expat.ParserCreate()
         parser.StartElementHandler = check
         parser.Parse(text, True)
-        if kinds != [root]:
+        if not kinds[0].endswith(root):  # a force's type is its class, such as CustomBondForce
             raise InputError(f"is not an OpenMM {root} file")
         return openmm.XmlSerializer.deserialize(text)
     except InputError:

@@ -4,8 +4,8 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
+from mdfund.model.builder import Builder
 from mdfund.model.model import Model
-from mdfund.model.settings import ModelSettings
 from mdfund.store.manifest import ModelRecord
 
 
@@ -13,19 +13,19 @@ def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
 
 
-def origin(source: Model | ModelSettings) -> ModelSettings | None:
+def origin(source: Model | Builder) -> Builder | None:
     """Return the settings that make this model, or None if a script has made or changed it."""
-    if isinstance(source, ModelSettings):
+    if isinstance(source, Builder):
         return source.resolved()
-    if source._origin and source._origin[1] == source._digest():
-        settings: ModelSettings = source._origin[0]
+    if source._origin and source._origin[1] == source.digest():
+        settings: Builder = source._origin[0]
         return settings.resolved()
     return None
 
 
-def record(model: Model, settings: ModelSettings | None) -> ModelRecord:
+def record(model: Model, settings: Builder | None) -> ModelRecord:
     return ModelRecord(
-        digest=model._digest(),
+        digest=model.digest(),
         settings=settings.dump() if settings else None,
         files=_hashes(settings) if settings else {},
         atoms=model.topology.getNumAtoms(),
@@ -33,7 +33,7 @@ def record(model: Model, settings: ModelSettings | None) -> ModelRecord:
     )
 
 
-def changes(recorded: ModelRecord, settings: ModelSettings) -> list[str]:
+def changes(recorded: ModelRecord, settings: Builder) -> list[str]:
     """Say how the settings, or their files, differ from the recorded ones. A file may have moved."""
     if recorded.settings is None:
         return ["model: was made in a script"]
@@ -46,10 +46,12 @@ def changes(recorded: ModelRecord, settings: ModelSettings) -> list[str]:
     then = {key: follow(value) for key, value in recorded.settings.items()}
     found = [f"model.{key}: was {old}, is now {new}" for key, old, new in settings.differences(then)]
     # A run that began at the end of another's stage goes on from its own copy when that stage is extended.
-    watched = (path for path in now if not (settings.prepared and Path(path).name == "final.xml"))
+    watched = (
+        path for path in now if not (getattr(settings, "prepared", None) and Path(path).name == "final.xml")
+    )
     edited = (path for path in watched if recorded.files.get(path, now[path]) != now[path])
     return found + [f"model: the content of {Path(path).name} has changed" for path in edited]
 
 
-def _hashes(settings: ModelSettings) -> dict[str, str]:
+def _hashes(settings: Builder) -> dict[str, str]:
     return {str(path): sha256(path.read_bytes()) for path in settings.files()}

@@ -2,63 +2,69 @@
 
 import io
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import openmm
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 from mdfund.model.model import Model
 from mdfund.store import atomic
 from mdfund.store.checkpoint import Checkpoint
 from mdfund.store.manifest import state_name
 from mdfund.store.model_files import read_xml
-from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output
+from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output, csv_line
 
 if TYPE_CHECKING:
     import pandas
 
-PATHS = "paths.csv"
-_APPENDED = (ENERGIES, TRAJECTORY, VELOCITIES, SERIES, PATHS)
+_APPENDED = (ENERGIES, TRAJECTORY, VELOCITIES, SERIES)
 
 
 class StageFolder(Output):
     """Writes and reads the files of one stage. With several states, each has a sub-folder for its output."""
 
-    def __init__(self, path: Path, run_id: str) -> None:
+    def __init__(self, path: Path, run_id: str, appended: Sequence[str] = ()) -> None:
         self.path, self._run_id = path, run_id
+        self._appended = tuple(dict.fromkeys([*_APPENDED, *appended]))
+        self._columns: Sequence[str] = COLUMNS
         self._owner = f"{run_id}/{path.name}"
         self._checkpoints = path / "checkpoint.zip", path / "checkpoint-previous.zip"
 
     def state(self, number: int) -> "StageFolder":
-        return StageFolder(self.path / state_name(number), self._run_id)
+        return StageFolder(self.path / state_name(number), self._run_id, self._appended)
 
     @property
     def first(self) -> "StageFolder":
         """Where the output is that stands for the stage: here, or in the first of its states."""
-        return self.state(0) if (self.path / PATHS).exists() else self
+        return self.state(0) if self.state(0).path.exists() else self
 
-    def open(
-        self, warn: Callable[[str], None], extra_columns: Sequence[str] = (), recorded: Sequence[str] = ()
-    ) -> Checkpoint | None:
-        """Rewind, or else begin the tables."""
+    def open(self, warn: Callable[[str], None], extra_columns: Sequence[str] = ()) -> Checkpoint | None:
+        """Rewind, or else begin energies.csv; for a stage that calls `log` itself."""
         self._columns = (*COLUMNS, *extra_columns)
-        if not (checkpoint := self.rewind(warn)):
-            self.begin(recorded)
+        checkpoint = self.rewind(warn)
+        if not checkpoint:
+            self.write(ENERGIES, csv_line(self._columns))
         return checkpoint
+
+    def log(self, row: Mapping[str, float]) -> None:
+        """Add a row to energies.csv."""
+        self.append_row(ENERGIES, [row.get(column, "") for column in self._columns])
 
     def rewind(self, warn: Callable[[str], None]) -> Checkpoint | None:
         """Cut the output back to the newest sound checkpoint and return that, if there is one."""
         checkpoint, faults = self.newest_checkpoint()
         if checkpoint is None:
+            for name in self._present(*self._appended):  # left by a kill before the first checkpoint
+                self._cut(name, 0)
             return None
         for unsound, fault in faults.items():
             warn(f"{fault}; going back to the checkpoint before it, at step {checkpoint.step}")
             unsound.unlink()  # or it would become the previous one
         for name in self._present(FINAL, "final.pdb"):
             (self.path / name).unlink()
-        for name in self._present(*_APPENDED):
+        for name in self._present(*self._appended):
             self._cut(name, checkpoint.sizes.get(name, 0))
         return checkpoint
 
@@ -103,17 +109,20 @@ class StageFolder(Output):
         atomic.write(self.path / name, content)
 
     def append(self, name: str, content: bytes) -> None:
+        self.path.mkdir(exist_ok=True)
         with (self.path / name).open("ab") as file:
             file.write(content)
 
     def save_checkpoint(self, step: int, engine: str, binary: bytes, portable: str) -> None:
-        sizes = {name: atomic.sync(self.path / name) for name in self._present(*_APPENDED)}
+        sizes = {name: atomic.sync(self.path / name) for name in self._present(*self._appended)}
         saved = Checkpoint(
             owner=self._owner, step=step, sizes=sizes, engine=engine, binary=binary, portable=portable
         )
         atomic.write(self._checkpoints[0], saved.pack(), previous=self._checkpoints[1])
 
     def save_final(self, context: openmm.Context, model: Model, velocities: bool = True) -> None:
+        if not (self.path / ENERGIES).exists():  # a stage need not log, but each has the table
+            self.write(ENERGIES, csv_line(COLUMNS))
         atomic.sync(self.path / ENERGIES)
         super().save_final(context, model, velocities)
 
@@ -137,12 +146,17 @@ class StageFolder(Output):
         )
 
     def energies(self) -> "pandas.DataFrame":
+        """Return energies.csv as far as it has been written."""
         return self.table(ENERGIES)
 
-    def table(self, name: str) -> "pandas.DataFrame":
-        """Return the whole rows of a file; a running or killed stage may have begun one more."""
+    def table(self, name: str, last_rows: int | None = None) -> "pandas.DataFrame":
+        """Return the whole rows of a file, or its last few; a running stage may have begun one more."""
         import pandas
 
         text = (self.path / name).read_bytes()
+        text = text[: text.rfind(b"\n") + 1]
+        if last_rows:
+            header, _, rows = text.partition(b"\n")
+            text = b"\n".join([header, *rows.rsplit(b"\n", last_rows + 1)[-last_rows - 1 :]])
         types = dict.fromkeys(COLUMNS, float) | {"step": int}
-        return pandas.read_csv(io.BytesIO(text[: text.rfind(b"\n") + 1]), dtype=types)
+        return pandas.read_csv(io.BytesIO(text), dtype=types)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mdfund.base.units import Array
 from mdfund.store.frame import Frame, Index
-from mdfund.units import Array
 
 _START = struct.pack(">iii12s", 1993, 13, 12, b"GMX_trn_file")
 # The bytes of: input record, energies, box, virial, pressure, topology, symmetry, positions, velocities and

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mdfund.base.units import Array
 from mdfund.store.frame import Frame, Index
-from mdfund.units import Array
 
 _MAGIC = 1995
 _HEADER = struct.Struct(">IIif9fI")  # magic, atoms, step, time, box, and the atoms again

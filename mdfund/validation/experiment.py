@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import openmm
 
+from mdfund.base.units import Array
 from mdfund.dynamics.assembly import bare_system
-from mdfund.dynamics.compose import Method
+from mdfund.dynamics.compose import DynamicsSettings
+from mdfund.dynamics.contracts import Piston
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
 from mdfund.dynamics.freedom import degrees_of_freedom
-from mdfund.dynamics.methods import Piston
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.model.model import Model
-from mdfund.units import Array
 from mdfund.validation.statistics import independent
 from mdfund.validation.systems import Case
 
@@ -29,7 +29,7 @@ class Experiment:
     def __init__(self, case: Case, settings: dict[str, Any], length: float, seed: int) -> None:
         self.case, self._seed = case, seed
         self.steps, self.wanted = round(length * _STEPS), length * _INDEPENDENT_SAMPLES
-        self.method = Method(**{"timestep": case.timestep, "temperature": TEMPERATURE} | settings)
+        self.method = DynamicsSettings(**{"timestep": case.timestep, "temperature": TEMPERATURE} | settings)
         rotations = count_rotations(case.model.masses, case.model.xyz) * (
             self.method.remove_motion == "rotation"
         )

@@ -6,13 +6,13 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.registry import build
+from mdfund.base.units import Array, strip_units
+from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.dynamics.methods import Force
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import exact_platform
 from mdfund.model.model import Model
-from mdfund.registry import build
-from mdfund.units import Array, plain
 from mdfund.validation.verdict import Report, Verdict
 
 _SHAKE = 0.003  # nm; so that no restraint sits at its minimum, and no symmetry hides an error
@@ -92,7 +92,9 @@ class _Terms:
 
     def forces(self, xyz: Array) -> Array:
         """The force on a virtual site has been passed on to its atoms already."""
-        return np.where(self._real, plain(self._state(xyz, forces=True).getForces(asNumpy=True), FORCE), 0.0)
+        return np.where(
+            self._real, strip_units(self._state(xyz, forces=True).getForces(asNumpy=True), FORCE), 0.0
+        )
 
 
 def _gradient_error(

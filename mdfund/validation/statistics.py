@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mdfund.errors import InputError
-from mdfund.units import KB, Array
+from mdfund.base.errors import InputError
+from mdfund.base.units import KB, Array
 
 _BLOCKS = 30
 

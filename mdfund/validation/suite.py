@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import openmm
 
-from mdfund.errors import InputError, unknown
-from mdfund.registry import build, canonical
-from mdfund.units import BAR, KB
+from mdfund.base.errors import InputError, unknown
+from mdfund.base.registry import build, canonical
+from mdfund.base.units import BAR, KB
 from mdfund.validation import statistics
 from mdfund.validation.experiment import TEMPERATURE, Experiment
 from mdfund.validation.systems import SYSTEMS

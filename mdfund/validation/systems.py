@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import openmm
 
-from mdfund.model import systems
+from mdfund.base.registry import build
 from mdfund.model.model import Model
-from mdfund.registry import build
+from mdfund_plugins.builders import systems
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ SYSTEMS: dict[str, Callable[[], Case]] = {
 
 def force_models() -> dict[str, Model]:
     """Return a neutral dipeptide in a little water, without a box and with one, to check forces on."""
-    from mdfund.model.prepare import prepare
+    from mdfund_plugins.builders.prepare import prepare
 
     return {
         "in a droplet": prepare(sequence="AS", salt=0, solvent="droplet", radius=0.9),

@@ -3,9 +3,9 @@
 from pydantic import Field
 
 from mdfund.contracts import Model, Stage
-from mdfund.units import Gradient, Time
+from mdfund.run.staged import StagedProtocol
+from mdfund.units import ForceValue, Time
 from mdfund_plugins import ConjugateGradient
-from mdfund_protocols.protocol import StagedProtocol
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.quench import Quench
 
@@ -25,7 +25,7 @@ class PreciseMinimum(StagedProtocol):
     """Length of the quench."""
     steps: int = Field(10_000, ge=1)
     """The most steps of conjugate gradients."""
-    tolerance: Gradient = Field(0.1, ge=0)
+    tolerance: ForceValue = Field(0.1, ge=0)
     """The root mean square of the force components to reach."""
 
     def stages(self, model: Model) -> list[Stage]:

@@ -1,25 +1,34 @@
 """The protocol that `mdfund run STRUCTURE` uses."""
 
-from typing import Any, Literal
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
 
+from openmm import app
 from pydantic import Field
 
+from mdfund.base.errors import InputError
+from mdfund.base.registry import build
 from mdfund.contracts import Force, Model, Stage
+from mdfund.dynamics.forces import apply_forces
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.errors import InputError, located
+from mdfund.model.molecules import bonded_pairs
 from mdfund.model.selection import is_solvent
-from mdfund.model.shapes import noted_wall
-from mdfund.model.three_site import FLEXIBLE
-from mdfund.registry import build
+from mdfund.model.system import constraints
+from mdfund.run.staged import StagedProtocol
+from mdfund.store.manifest import StageRecord
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
+from mdfund_plugins.builders.shapes import noted_wall
 from mdfund_plugins.forces.wall import Wall
-from mdfund_protocols.protocol import StagedProtocol
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
 from mdfund_protocols.stages.quench import Quench
+
+_TIMESTEPS = {"standard": 0.002, "fast": 0.004}
+_FLEXIBLE_TIMESTEP = 0.0005
 
 
 class Standard(StagedProtocol):
@@ -29,7 +38,7 @@ class Standard(StagedProtocol):
     Equilibration is free and at constant pressure, until the density is flat. Production uses a
     Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat, and its
     rotation is removed unless a force acts from outside. A droplet, cap or shell gets the harmonic wall
-    that its notes give, unless `forces` has a wall. The flexible water models get steps of 0.5 fs.
+    that its notes give, unless `forces` has a wall. Flexible water gets steps of 0.5 fs.
     """
 
     name = "standard"
@@ -46,9 +55,18 @@ class Standard(StagedProtocol):
     """Temperature at the end of heating and from then on."""
     pressure: Pressure = 1.0
     """Pressure of equilibration and production."""
-
     preset: Literal["standard", "fast"] = "standard"
     """The preset "fast" takes steps of 4 fs, with hydrogen masses of 3 Da and Langevin dynamics."""
+    timestep: Annotated[Time, Field(gt=0)] | None = None
+    """Length of one step, in place of the 2 fs, 4 fs or 0.5 fs that the preset and the water ask for."""
+
+    def resolve(self, model: Model, recorded: Sequence[StageRecord]) -> Self:
+        """A run that began with the usual step, its flexible water unnoticed, goes on with that step."""
+        began_with = {record.facts.dynamics.timestep for record in recorded if record.facts.dynamics}
+        usual = _TIMESTEPS[self.preset]
+        if self.timestep is None and usual in began_with:
+            return self.replace(timestep=usual)
+        return self
 
     def stages(self, model: Model) -> list[Stage]:
         has_solute = not all(map(is_solvent, model.topology.residues()))
@@ -56,16 +74,12 @@ class Standard(StagedProtocol):
         restraint = (PositionRestraint(),) if has_solute else ()
         fast = self.preset == "fast"
         wall = self._wall(model)
-        forces, timestep = ((*wall, HydrogenMass()), 0.004) if fast else (wall, 0.002)
-        if any(f"with {name} water" in note for name in FLEXIBLE for note in model.notes):
-            if fast:
-                raise InputError("preset: 'fast' needs rigid water; choose another water model or preset")
-            timestep = 0.0005
+        forces, timestep = (*wall, HydrogenMass()) if fast else wall, self._timestep(model)
         production: dict[str, Any] = {}
         if fast:
             # At 4 fs, a thermostat that reads velocities on the step would run water about 8 K too hot.
             production["thermostat"] = Langevin()
-        elif model.box is None and _is_isolated(model, self.forces + wall):
+        elif model.box is None and holds_momentum(apply_forces(self.forces + wall, model).system):
             production["remove_motion"] = "rotation"
         return [
             Minimize(forces=wall),
@@ -84,6 +98,15 @@ class Standard(StagedProtocol):
             ),
         ]
 
+    def _timestep(self, model: Model) -> float:
+        if self.timestep:
+            return self.timestep
+        if not _has_flexible_water(model):
+            return _TIMESTEPS[self.preset]
+        if self.preset == "fast":
+            raise InputError("preset: 'fast' needs rigid water; choose another water model or preset")
+        return _FLEXIBLE_TIMESTEP
+
     def _wall(self, model: Model) -> tuple[Force, ...]:
         noted, given = noted_wall(model.notes), any(isinstance(force, Wall) for force in self.forces)
         if (noted or given) and "pressure" in self.model_fields_set:
@@ -94,8 +117,20 @@ class Standard(StagedProtocol):
         return (build("force", noted),) if noted and not given else ()
 
 
-def _is_isolated(model: Model, forces: tuple[Force, ...]) -> bool:
-    for force in forces:
-        with located(force.name):
-            model = force.apply(model)
-    return holds_momentum(model.system)
+def _has_flexible_water(model: Model) -> bool:
+    """Water is known by its atoms and not by its name: an oxygen with two hydrogens, and no other atom."""
+    elements = [atom.element for atom in model.topology.atoms()]
+    bonded: defaultdict[int, set[int]] = defaultdict(set)
+    for first, second in bonded_pairs(model.topology, model.system):
+        bonded[first] |= {first, second}
+        bonded[second] |= {first, second}
+    residues = [{atom.index for atom in residue.atoms()} for residue in model.topology.residues()]
+    rigid = set(map(frozenset, constraints(model.system)))
+    for group in [*bonded.values(), *residues]:
+        oxygens = [atom for atom in group if elements[atom] is app.element.oxygen]
+        hydrogens = [atom for atom in group if elements[atom] and elements[atom].atomic_number == 1]
+        real = sum(elements[atom] is not None for atom in group)
+        is_water = (len(oxygens), len(hydrogens), real) == (1, 2, 3)
+        if is_water and any(frozenset((oxygens[0], atom)) not in rigid for atom in hydrogens):
+            return True
+    return False

@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mdfund
-from mdfund import protocol_file
-from mdfund.model.systems import lj_liquid
-from mdfund.settings import reading_text
+from mdfund.base.settings import reading_text
+from mdfund.run import protocol_file
 from mdfund.store.checkpoint import Checkpoint
 from mdfund.units import LENGTH, PRESSURE, TEMPERATURE, TIME
+from mdfund_plugins.builders.systems import lj_liquid
 from mdfund_protocols import Produce, Protocol
 
 seeded = settings(derandomize=True, deadline=None, database=None)

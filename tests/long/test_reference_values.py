@@ -5,8 +5,8 @@ import openmm
 import pytest
 
 import mdfund
-from mdfund.model.systems import EPSILON, SIGMA
 from mdfund.validation.statistics import standard_error
+from mdfund_plugins.builders.systems import EPSILON, SIGMA
 from support import KB, start
 
 pytestmark = pytest.mark.long
@@ -24,7 +24,7 @@ def test_lennard_jones_liquid_has_nist_s_energy_and_pressure():
     """NIST's Monte Carlo values at T* = 0.85 and ρ* = 0.776: 500 atoms, cutoff 3 σ, tail corrections."""
     state = {"temperature": 0.85 * EPSILON / KB, "timestep": "10 fs"}
     dynamics = start(warmed(mdfund.systems.lj_liquid(500, 0.776), 5000, **state), "CPU", **state)
-    manometer, rows = mdfund.Manometer(dynamics.context), []
+    manometer, rows = mdfund.VirialPressure(dynamics.context), []
     for _ in range(2400):
         dynamics.step(60)
         pressure = manometer.read().bar * 0.0602214076 * SIGMA**3 / EPSILON

@@ -83,7 +83,7 @@ def test_temperatures_are_passed_on_but_not_from_a_quench(five, tmp_path):
 
 
 def test_the_saved_protocol_is_the_same_run(five):
-    from mdfund import protocol_file
+    from mdfund.run import protocol_file
 
     protocol, model = protocol_file.read(five.folder / "protocol.toml")
     before = (five.folder / "05-produce/energies.csv").stat().st_mtime_ns

@@ -2,7 +2,7 @@ import math
 
 from pydantic import Field
 
-from mdfund.contracts import Bath, Cell, Method, Piston, Step, Thermostat
+from mdfund.contracts import Bath, Cell, DynamicsSettings, Piston, Step, Thermostat
 from mdfund.units import Time
 
 
@@ -18,13 +18,15 @@ class Andersen(Piston):
     """
 
     name = "andersen"
+    title = "Andersen"
+    always_stated = ("tau",)
     ensemble = "isoenthalpic-isobaric (NPH) without a thermostat, NPT with a canonical one"
     reference = "Komeiji, section 10.4; Andersen, J. Chem. Phys. 72, 2384 (1980)"
 
     tau: Time = Field(2.0, gt=0)
     """Time scale τ of the piston. Water's volume oscillates with a period of about τ."""
 
-    def check(self, method: Method) -> None:
+    def check(self, method: DynamicsSettings) -> None:
         self.require_free_kinetic_energy(method)
 
     def attach(self, step: Step, baths: list[Bath]) -> list[tuple[Thermostat, Bath]]:

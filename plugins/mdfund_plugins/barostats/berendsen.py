@@ -14,6 +14,8 @@ class BerendsenBarostat(Piston):
     """
 
     name = "berendsen"
+    title = "Berendsen"
+    always_stated = ("tau", "compressibility")
     ensemble = "not isothermal-isobaric: the mean volume is right, its fluctuation is not"
     reference = "Berendsen et al., J. Chem. Phys. 81, 3684 (1984)"
 

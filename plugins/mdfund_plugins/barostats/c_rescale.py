@@ -2,8 +2,8 @@ import math
 
 from pydantic import Field
 
-from mdfund.contracts import Bath, Cell, Method, Piston, Step, Thermostat
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.contracts import Bath, Cell, DynamicsSettings, Piston, Step, Thermostat
 from mdfund.units import BAR, Compressibility, Time
 
 
@@ -19,6 +19,8 @@ class CRescale(Piston):
     """
 
     name = "c-rescale"
+    title = "stochastic cell rescaling"
+    always_stated = ("tau", "compressibility")
     ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
     reference = "Bernetti and Bussi, J. Chem. Phys. 153, 114107 (2020)"
     order = 1
@@ -28,7 +30,7 @@ class CRescale(Piston):
     compressibility: Compressibility = Field(4.5e-5, gt=0)
     """An estimate of κ; only κ/τ matters. The default is water's."""
 
-    def check(self, method: Method) -> None:
+    def check(self, method: DynamicsSettings) -> None:
         if not method.thermostat.holds_temperature:
             raise InputError("c-rescale samples at a set temperature; choose a thermostat, or 'andersen'")
         self.require_free_kinetic_energy(method)

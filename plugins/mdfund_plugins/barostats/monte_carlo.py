@@ -3,8 +3,8 @@ from typing import Annotated, Literal, Self
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.contracts import Barostat, Method
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.contracts import Barostat, DynamicsSettings
 from mdfund.units import Dimension
 
 _FORMS = {
@@ -26,8 +26,11 @@ class MonteCarlo(Barostat):
     """
 
     name = "monte-carlo"
+    title = "Monte Carlo"
+    always_stated = ()
     ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
     reference = "Åqvist et al., Chem. Phys. Lett. 384, 288 (2004)"
+    replaces = tuple(_FORMS.values())
 
     interval: int = Field(25, ge=1)
     """Steps between two attempts."""
@@ -51,14 +54,14 @@ class MonteCarlo(Barostat):
     def period(self) -> int:
         return self.interval
 
-    def check(self, method: Method) -> None:
+    def check(self, method: DynamicsSettings) -> None:
         if not method.thermostat.holds_temperature:
             raise InputError("the Monte Carlo barostat samples at a set temperature; choose a thermostat")
 
     def is_canonical(self) -> bool:
         return not self.surface_tension
 
-    def install(self, system: openmm.System, method: Method, seed: int) -> None:
+    def install(self, system: openmm.System, method: DynamicsSettings, seed: int) -> None:
         pressure, temperature, form = method.pressure, method.temperature, _FORMS[self.scaling]
         if self.scaling == "anisotropic":
             barostat = form(openmm.Vec3(*[pressure] * 3), temperature, *(axis in self.axes for axis in "xyz"))

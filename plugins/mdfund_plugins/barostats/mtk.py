@@ -3,8 +3,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from mdfund.contracts import Bath, Cell, Method, Piston, ScalingThermostat, Step, Thermostat
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.contracts import Bath, Cell, DynamicsSettings, Piston, ScalingThermostat, Step, Thermostat
 from mdfund.units import Time
 from mdfund_plugins.thermostats.nose_hoover_chain import NoseHooverChain
 
@@ -22,6 +22,8 @@ class MTK(Piston):
     """
 
     name = "mtk"
+    title = "Martyna-Tobias-Klein"
+    always_stated = ("tau",)
     ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
     reference = (
         "Komeiji, sections 10.5 and 10.6.5; Martyna, Tobias and Klein, J. Chem. Phys. 101, 4177 (1994)"
@@ -32,7 +34,7 @@ class MTK(Piston):
     chains: Literal[1, 2] = 2
     """2 gives the piston its own chain; 1 puts it in the atoms' bath."""
 
-    def check(self, method: Method) -> None:
+    def check(self, method: DynamicsSettings) -> None:
         thermostat = method.thermostat
         if not thermostat.holds_temperature:
             raise InputError(
@@ -46,7 +48,7 @@ class MTK(Piston):
 
     def attach(self, step: Step, baths: list[Bath]) -> list[tuple[Thermostat, Bath]]:
         bath = baths[0] if self.chains == 1 else Bath(step, 0, members=False)
-        bath.admit(step.variable("piston", odd=True))  # p_ε/√W
+        bath.couple_momentum(step.variable("piston", odd=True))  # p_ε/√W
         return [] if self.chains == 1 else [(NoseHooverChain(tau=self.tau), bath)]
 
     def move(self, cell: Cell, h: float) -> None:

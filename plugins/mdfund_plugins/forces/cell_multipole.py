@@ -3,8 +3,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model
-from mdfund.errors import InputError
 from mdfund.units import Array, Length
 from mdfund_plugins.forces.nonbonded import Nonbonded
 
@@ -32,6 +32,8 @@ class CellMultipole(Force):
     """
 
     name = "cell-multipole"
+    title = "the cell multipole method"
+    always_stated = ("theta", "near", "order", "layers")
     replaces_nonbonded = True
     reference = (
         "Komeiji, section 6.5; Barnes and Hut, Nature 324, 446 (1986); "

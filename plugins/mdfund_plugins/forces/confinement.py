@@ -4,11 +4,11 @@ import numpy as np
 import openmm
 from pydantic import Field, model_validator
 
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.settings import Settings
 from mdfund.contracts import FIXED_BOX, Force, Model, Selection
-from mdfund.errors import InputError, located
 from mdfund.model.box import is_triclinic
-from mdfund.settings import Settings
-from mdfund.units import KB, Array, Length, Stiffness
+from mdfund.units import KB, Array, ForceConstant, Length
 
 
 class Region(Settings):
@@ -25,7 +25,7 @@ class Region(Settings):
     """Where the region begins."""
     high: Length
     """Where it ends."""
-    k: Stiffness = Field(5000.0, gt=0)
+    k: ForceConstant = Field(5000.0, gt=0)
     """The stiffness of its walls."""
 
     @model_validator(mode="after")
@@ -69,6 +69,8 @@ class Confinement(Force, Region):
     """
 
     name = "confinement"
+    title = "a confinement"
+    always_stated = ("atoms",)
     example: ClassVar[dict[str, Any]] = {"centre": "resid 2 to 4", "low": "0.45 nm", "high": "0.5 nm"}
     reference = "Matubayasi, Liang and Nakahara, J. Chem. Phys. 124, 154908 (2006)"
 
@@ -84,14 +86,14 @@ class Confinement(Force, Region):
         edges = model.box._value.diagonal()
         if (self.high if self.along == "radius" else (self.high - self.low) / 2) > edges[self.axes].min() / 2:
             raise InputError("the region does not fit into the box; check low and high, and their unit")
-        with located("centre"):
+        with error_context("centre"):
             central = model.select(self.centre)
         order = np.abs(np.exp(2j * np.pi * model.xyz[central] / edges).mean(axis=0))
         if order[self.axes].min() < 0.1:
             raise InputError(
                 "centre: these atoms fill the box evenly, so they have none; select the slab's own"
             )
-        with located("atoms"):
+        with error_context("atoms"):
             atoms = model.select(self.atoms)
 
         middle, half = (self.low + self.high) / 2, (self.high - self.low) / 2

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.contracts import ABRUPT, LONG_RANGE, Force, Model
-from mdfund.errors import InputError
-from mdfund.model.model import remove_forces
+from mdfund.base.errors import InputError
+from mdfund.contracts import DISCONTINUOUS_CUTOFF, LONG_RANGE, Force, Model
 from mdfund.model.pairs import COULOMB
+from mdfund.model.system import remove_forces
 from mdfund.units import InverseLength, Length
 from mdfund_plugins.forces.nonbonded import LENNARD_JONES, Nonbonded
 
@@ -37,6 +37,8 @@ class Cutoff(Force):
     """
 
     name = "cutoff"
+    title = "a cutoff"
+    always_stated = ("scheme",)
     replaces_nonbonded = True
     example: ClassVar[dict[str, Any]] = {"radius": "0.55 nm"}
     reference = (
@@ -89,7 +91,7 @@ class Cutoff(Force):
             self._add_wolfs_corrections(nonbonded, radius)
         if self.scheme in ("atom", "group") and nonbonded.pairs.charges.any():
             mark = openmm.CustomBondForce("0")
-            mark.addGlobalParameter(ABRUPT, 1.0)
+            mark.addGlobalParameter(DISCONTINUOUS_CUTOFF, 1.0)
             nonbonded.add("coulomb" if self.scheme == "atom" else "pairs", mark)
         nonbonded.add_exceptions()
         return model.replace(system=nonbonded.system)

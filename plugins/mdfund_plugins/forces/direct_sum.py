@@ -4,8 +4,8 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model
-from mdfund.errors import InputError
 from mdfund.units import Array
 from mdfund_plugins.forces.nonbonded import Nonbonded
 
@@ -23,6 +23,8 @@ class DirectSum(Force):
     """
 
     name = "direct-sum"
+    title = "a direct sum over all pairs"
+    always_stated = ("layers",)
     replaces_nonbonded = True
     reference = "Komeiji, section 6.2.4 and appendix 6A1"
 

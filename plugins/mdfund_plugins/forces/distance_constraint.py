@@ -4,11 +4,11 @@ import numpy as np
 from openmm import unit
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model, Selection
-from mdfund.errors import InputError
-from mdfund.model.box import nearest_image
-from mdfund.model.model import constraints
-from mdfund.units import Length, plain
+from mdfund.model.box import minimum_image
+from mdfund.model.system import constraints
+from mdfund.units import Length, strip_units
 
 _LONGEST_JUMP = 0.05  # nm
 
@@ -23,6 +23,8 @@ class DistanceConstraint(Force):
     """
 
     name = "distance-constraint"
+    title = "a distance constraint"
+    always_stated = ("atoms",)
     example: ClassVar[dict[str, Any]] = {"atoms": [0, 30]}
     reference = "Komeiji, sections 8.6 and 8.8"
 
@@ -45,7 +47,7 @@ class DistanceConstraint(Force):
         molecule = next(atoms for atoms in model.molecules if second in atoms)
         if model.box is not None and first not in molecule:
             apart = xyz[second] - xyz[first]
-            xyz[molecule] += nearest_image(apart, plain(model.box, unit.nanometer)) - apart
+            xyz[molecule] += minimum_image(apart, strip_units(model.box, unit.nanometer)) - apart
         present = float(np.linalg.norm(xyz[second] - xyz[first]))
         if self.distance and abs(self.distance - present) > _LONGEST_JUMP:
             raise InputError(

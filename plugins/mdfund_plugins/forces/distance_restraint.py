@@ -6,10 +6,10 @@ import openmm
 from openmm import unit
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Model, Selection
-from mdfund.errors import InputError
-from mdfund.model.box import nearest_image
-from mdfund.units import Length, plain
+from mdfund.model.box import minimum_image
+from mdfund.units import Length, strip_units
 from mdfund_plugins.forces.restraint import Restraint
 
 
@@ -23,6 +23,8 @@ class DistanceRestraint(Restraint):
     """
 
     name = "distance-restraint"
+    title = "a distance restraint"
+    always_stated = ("atoms", "k")
     example: ClassVar[dict[str, Any]] = {"atoms": [0, 30]}
     reference = "Komeiji, section 8.8"
 
@@ -45,7 +47,7 @@ class DistanceRestraint(Restraint):
         if not apart.any():
             raise InputError("the two ends are at the same place; select different atoms")
         if model.box is not None:
-            apart = nearest_image(apart, plain(model.box, unit.nanometer))
+            apart = minimum_image(apart, strip_units(model.box, unit.nanometer))
         force.addBond([0, 1], [float(np.linalg.norm(apart)) if self.distance is None else self.distance])
         system = model.copy_system()
         system.addForce(force)

@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 from scipy.fft import next_fast_len
 from scipy.optimize import brentq
 
+from mdfund.base.errors import InputError, error_context
 from mdfund.contracts import UNWRAPPED, Force, Model
-from mdfund.errors import InputError, located
 from mdfund.model.box import is_triclinic
 from mdfund.model.pairs import COULOMB
 from mdfund.units import Array, InverseLength, Length
@@ -49,6 +49,8 @@ class Ewald(Force):
     """
 
     name = "ewald"
+    title = "Ewald summation"
+    always_stated = ("method", "tolerance", "rule")
     replaces_nonbonded = True
     reference = (
         "Komeiji, sections 6.3 and 6.4; Ewald, Ann. Phys. 369, 253 (1921); "
@@ -126,7 +128,7 @@ class Ewald(Force):
         nonbonded = Nonbonded.taken_from(model)
         chosen, force, box = self._parameters(nonbonded), nonbonded.force, nonbonded.box
         assert box is not None
-        with located(f"by the rule {self.rule!r}") if self.rule != "model" else nullcontext():
+        with error_context(f"by the rule {self.rule!r}") if self.rule != "model" else nullcontext():
             for each in (force, *nonbonded.others):
                 nonbonded.cut(each, chosen.cutoff)
         if not 2.1 < chosen.alpha * chosen.cutoff < 20:

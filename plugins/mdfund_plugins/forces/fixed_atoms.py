@@ -1,9 +1,9 @@
 import openmm
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model, Selection
-from mdfund.errors import InputError
-from mdfund.model.model import constraints, remove_forces
 from mdfund.model.selection import describe
+from mdfund.model.system import constraints, remove_forces
 
 
 class FixedAtoms(Force):
@@ -15,6 +15,8 @@ class FixedAtoms(Force):
     """
 
     name = "fixed-atoms"
+    title = "fixed atoms"
+    always_stated = ("atoms",)
     reference = "Komeiji, section 8.2"
 
     atoms: Selection = "solute"

@@ -2,7 +2,7 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.contracts import Model
-from mdfund.units import Array, Stiffness
+from mdfund.units import Array, ForceConstant
 from mdfund_plugins.forces.wall import Indices, Wall
 
 
@@ -17,9 +17,11 @@ class HarmonicWall(Wall):
     """
 
     name = "harmonic-wall"
+    title = "a harmonic wall"
+    always_stated = ("atoms", "k")
     expression = "k*max(0, d)^2"
 
-    k: Stiffness = Field(313.8, gt=0)
+    k: ForceConstant = Field(313.8, gt=0)
     """Force constant; the default is 0.75 kcal/mol/Å²."""
 
     def parameters(self, model: Model, atoms: Indices, beyond: Array) -> dict[str, Array]:

@@ -2,11 +2,11 @@ import numpy as np
 from openmm import app
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model
-from mdfund.errors import InputError
 from mdfund.model.model import SPEED
 from mdfund.model.selection import describe, is_solvent
-from mdfund.units import Mass, plain
+from mdfund.units import Mass, strip_units
 
 
 class HydrogenMass(Force):
@@ -17,6 +17,7 @@ class HydrogenMass(Force):
     """
 
     name = "hydrogen-mass"
+    title = "hydrogen mass repartitioning"
     reference = "Hopkins et al., J. Chem. Theory Comput. 11, 1864 (2015)"
 
     mass: Mass = Field(3.0, gt=0)
@@ -40,4 +41,6 @@ class HydrogenMass(Force):
         if model.velocities is None:
             return model.replace(system=system)
         slowing = np.sqrt(np.divide(model.masses, masses, out=np.ones_like(masses), where=moving))
-        return model.replace(system=system, velocities=plain(model.velocities, SPEED) * slowing[:, None])
+        return model.replace(
+            system=system, velocities=strip_units(model.velocities, SPEED) * slowing[:, None]
+        )

@@ -2,11 +2,11 @@ import numpy as np
 import openmm
 from pydantic import Field
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Model
-from mdfund.errors import InputError
-from mdfund.model.formats.interactions import forces
 from mdfund.model.pairs import Pairs
 from mdfund.model.selection import describe
+from mdfund.model.system import forces
 from mdfund.units import Array
 from mdfund_plugins.forces.wall import Indices, Wall
 
@@ -25,6 +25,8 @@ class LJWall(Wall):
     """
 
     name = "lj-wall"
+    title = "a Lennard-Jones wall"
+    always_stated = ("atoms",)
     expression = (
         f"depth*(u^12 - 2*u^6 + 12*(u^13 - u^7)*(1/u - s));u = 1/max(s, {_STRAIGHT}); s = 1 - d/sigma"
     )

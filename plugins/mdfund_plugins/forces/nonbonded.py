@@ -6,12 +6,12 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import LONG_RANGE, Model
-from mdfund.errors import InputError
 from mdfund.model.box import check_cutoff
-from mdfund.model.model import remove_forces
 from mdfund.model.pairs import COULOMB, Pairs
-from mdfund.units import Array, plain
+from mdfund.model.system import remove_forces
+from mdfund.units import Array, strip_units
 
 LENNARD_JONES = "4*epsilon*((sigma/r)^12 - (sigma/r)^6)"
 COMBINING = "sigma = (sigma1 + sigma2)/2; epsilon = sqrt(epsilon1*epsilon2)"
@@ -49,7 +49,7 @@ class Nonbonded:
         force = openmm.XmlSerializer.clone(found[0])
         remove_forces(system, openmm.NonbondedForce)
         others = [each for each in system.getForces() if isinstance(each, openmm.CustomNonbondedForce)]
-        box = None if model.box is None else plain(model.box, unit.nanometer)
+        box = None if model.box is None else strip_units(model.box, unit.nanometer)
         return cls(system, force, others, Pairs.of(force), box)
 
     @property

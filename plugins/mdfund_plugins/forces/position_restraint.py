@@ -3,8 +3,8 @@ import openmm
 from openmm import unit
 
 from mdfund.contracts import Model, Selection
-from mdfund.model.model import remove_forces
-from mdfund.units import Array, plain
+from mdfund.model.system import remove_forces
+from mdfund.units import Array, strip_units
 from mdfund_plugins.forces.restraint import Restraint
 
 
@@ -20,6 +20,8 @@ class PositionRestraint(Restraint):
     """
 
     name = "position-restraint"
+    title = "position restraints"
+    always_stated = ("atoms", "k")
     reference = "Komeiji, section 8.3"
 
     atoms: Selection = "solute and not element H"
@@ -30,7 +32,10 @@ class PositionRestraint(Restraint):
         if model.box is None:
             energy, centres = "k*((x - x0)^2 + (y - y0)^2 + (z - z0)^2)", np.zeros_like(model.xyz)
         else:
-            energy, centres = _periodic_energy(plain(model.box, unit.nanometer)), _molecule_centres(model)
+            energy, centres = (
+                _periodic_energy(strip_units(model.box, unit.nanometer)),
+                _molecule_centres(model),
+            )
         force = self.make(openmm.CustomExternalForce, energy)
         for parameter in ("x0", "y0", "z0", "cx", "cy", "cz"):
             force.addPerParticleParameter(parameter)

@@ -6,14 +6,17 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from mdfund.contracts import STAGE_FRACTION, Force
-from mdfund.units import Stiffness
+from mdfund.units import ForceConstant
 
 
 class Restraint(Force):
-    k: Stiffness = Field(418.4, ge=0)
+    k: ForceConstant = Field(418.4, ge=0)
     """Force constant; the default is 1 kcal/mol/Å²."""
-    k_end: Annotated[Stiffness, Field(ge=0)] | None = None
+    k_end: Annotated[ForceConstant, Field(ge=0)] | None = None
     """If given, the force constant goes linearly from k to this during the stage."""
+
+    def details(self) -> list[str]:
+        return [*super().details(), "energy kΔ² without a factor ½"]
 
     def ramps(self) -> bool:
         return self.k_end not in (None, self.k)

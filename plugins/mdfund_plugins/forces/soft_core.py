@@ -5,11 +5,11 @@ import numpy as np
 import openmm
 from pydantic import Field, model_validator
 
+from mdfund.base.errors import InputError, error_context
 from mdfund.contracts import STAGE_FRACTION, Force, Model, Selection
-from mdfund.errors import InputError, located
 from mdfund.model.pairs import Pairs
-from mdfund.model.solution import isolate, pair_force, tail, without_lennard_jones
 from mdfund_plugins.forces.nonbonded import Nonbonded
+from mdfund_plugins.forces.solute_pairs import isolate, pair_force, tail, without_lennard_jones
 
 Coupling = Annotated[float, Field(ge=0, le=2)]
 _CORE, _CHARGES = "lambda_core", "lambda_charges"
@@ -31,6 +31,8 @@ class SoftCore(Force):
     """
 
     name = "soft-core"
+    title = "a soft core"
+    always_stated = ("atoms",)
     reference = (
         "Beutler et al., Chem. Phys. Lett. 222, 529 (1994); Shirts and Pande, J. Chem. Phys. 122, 134508 "
         "(2005)"
@@ -59,9 +61,9 @@ class SoftCore(Force):
         return self.grow
 
     def apply(self, model: Model) -> Model:
-        with located("the model"):
+        with error_context("the model"):
             pair_force(model.system)
-        with located("atoms"):
+        with error_context("atoms"):
             atoms = model.select(self.atoms)
         nonbonded = Nonbonded.taken_from(model)
         force, pairs = nonbonded.force, nonbonded.pairs

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.special import erf, erfc
 
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 from mdfund.model.pairs import COULOMB
 from mdfund.units import Array
 

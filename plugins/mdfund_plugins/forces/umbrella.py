@@ -1,11 +1,11 @@
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import openmm
 from pydantic import Field
 
-from mdfund.contracts import STAGE_FRACTION, Force, Model
-from mdfund.model.coordinate import Coordinate, Gauge
-from mdfund.units import Length, Stiffness
+from mdfund.contracts import STAGE_FRACTION, Choice, Force, Model, Variable
+from mdfund.units import ForceConstant, Length
+from mdfund_plugins.variables.distance import BoundDistance
 
 _ARM = 0.05  # nm
 
@@ -20,23 +20,28 @@ class Umbrella(Force):
     """
 
     name = "umbrella"
+    title = "an umbrella potential"
+    always_stated = ("k",)
     example: ClassVar[dict[str, Any]] = {"coordinate": {"between": [0, 30], "towards": 9}, "centre": "0.1 nm"}
     reference = "Torrie and Valleau, J. Comput. Phys. 23, 187 (1977)"
 
-    coordinate: Coordinate
+    coordinate: Annotated[Variable, Choice("distance")]
     """Such as { between = ["protein", "resname LIG"] }, with `along` or `towards` for a projection."""
     centre: Length
     """Where the spring is at rest."""
-    k: Stiffness = Field(1000.0, gt=0)
+    k: ForceConstant = Field(1000.0, gt=0)
     """Force constant."""
     pull: bool = False
     """Whether the centre moves there during the stage, at constant speed from where q is at first."""
+
+    def details(self) -> list[str]:
+        return [*super().details(), "energy kΔ² without a factor ½"]
 
     def ramps(self) -> bool:
         return self.pull
 
     def apply(self, model: Model) -> Model:
-        gauge, centre = Gauge(self.coordinate, model), str(self.centre)
+        gauge, centre = BoundDistance(self.coordinate, model), str(self.centre)
         if gauge.periodic and model.box is not None:
             # OpenMM takes the centre of a group from its positions as they are, without regard to images.
             model = model.replace(positions=gauge.gathered(model.xyz, model.box._value))
@@ -57,7 +62,7 @@ class Umbrella(Force):
         return model.replace(system=system)
 
 
-def _expression(gauge: Gauge) -> str:
+def _expression(gauge: BoundDistance) -> str:
     """Only distances know of periodic images in OpenMM, so a projection comes from two of them:
 
     |r + a n|² − |r − a n|² = 4a r·n, for a unit vector n and a short arm a.

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 from pydantic import Field
 from scipy.spatial import KDTree
 
+from mdfund.base.errors import InputError, error_context
 from mdfund.contracts import Force, Model, Selection
-from mdfund.errors import InputError, located
-from mdfund.model.model import remove_forces
 from mdfund.model.selection import is_solvent
-from mdfund.model.shapes import CONFINED, Centre
+from mdfund.model.system import remove_forces
 from mdfund.units import Array, Length
+from mdfund_plugins.builders.shapes import CONFINED, Centre
 from mdfund_plugins.forces.kernel import Kernel
 
 Indices = NDArray[np.intp]
@@ -57,7 +57,7 @@ class Wall(Force):
                 "in a fixed volume; remove the wall, or use solvent = 'droplet' without a pressure"
             )
         central = self._central_atoms(model)
-        with located("atoms"):
+        with error_context("atoms"):
             atoms = np.array([i for i in model.select(self.atoms) if not model.system.isVirtualSite(i)], int)
         if self.nearest or len(central) == 1:
             atoms = np.setdiff1d(atoms, central)
@@ -89,7 +89,7 @@ class Wall(Force):
 
     def _central_atoms(self, model: Model) -> Indices:
         if isinstance(self.centre, str):
-            with located("centre"):
+            with error_context("centre"):
                 return np.array(model.select(self.centre))
         solute = [atom.index for atom in model.topology.atoms() if not is_solvent(atom.residue)]
         if self.nearest and (self.centre or not solute):

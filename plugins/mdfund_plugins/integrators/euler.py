@@ -10,6 +10,7 @@ class Euler(Scheme):
     """
 
     name = "euler"
+    title = "Euler"
     ensemble = "none: it heats"
     reference = "Komeiji, section 3.3"
     order = 1

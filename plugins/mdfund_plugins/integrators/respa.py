@@ -4,8 +4,8 @@ from typing import Annotated, Any
 import openmm
 from pydantic import Field, field_validator
 
+from mdfund.base.errors import InputError, unknown
 from mdfund.contracts import LONG_RANGE, Moves, Scheme
-from mdfund.errors import InputError, unknown
 
 _BONDED = (
     openmm.CMAPTorsionForce,
@@ -36,10 +36,12 @@ class Respa(Scheme):
     """
 
     name = "respa"
+    title = "RESPA"
     ensemble = "NVE on its own; otherwise that of the thermostat and barostat"
     reference = (
         "Komeiji, section 3.11 and appendix 3A4; Tuckerman, Berne and Martyna, J. Chem. Phys. 97, 1990 (1992)"
     )
+    replaces = (openmm.MTSIntegrator, openmm.MTSLangevinIntegrator)
 
     substeps: tuple[Annotated[int, Field(ge=1)], ...] = Field((2, 8), min_length=1, max_length=2)
     """Into how many steps each level divides the one above, slowest first: one number gives two levels."""

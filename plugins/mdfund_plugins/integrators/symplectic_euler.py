@@ -13,6 +13,7 @@ class SymplecticEuler(Scheme):
     """
 
     name = "symplectic-euler"
+    title = "symplectic Euler"
     ensemble = "NVE on its own, to first order in the time step"
     reference = "Komeiji, sections 3.3, 3.8 and 3.10"
     order = 1

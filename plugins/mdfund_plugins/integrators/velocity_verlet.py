@@ -1,3 +1,5 @@
+import openmm
+
 from mdfund.contracts import Moves, Scheme
 
 
@@ -12,8 +14,10 @@ class VelocityVerlet(Scheme):
     """
 
     name = "velocity-verlet"
+    title = "velocity Verlet"
     ensemble = "NVE on its own; otherwise that of the thermostat and barostat"
     reference = "Komeiji, sections 3.4 and 8.6; Swope et al., J. Chem. Phys. 76, 637 (1982)"
+    replaces = (openmm.VerletIntegrator, openmm.VariableVerletIntegrator)
 
     def write(self, moves: Moves) -> None:
         moves.kick("dt/2")

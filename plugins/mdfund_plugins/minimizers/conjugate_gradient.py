@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import brentq
 
-from mdfund.contracts import Descent, Minimizer, Point, Surface
+from mdfund.contracts import Minimization, Minimizer, Point, Surface
 from mdfund.units import Array, Length
 
 _SHORTEST_STEP = 1e-13  # nm; positions do not resolve less
@@ -21,6 +21,8 @@ class ConjugateGradient(Minimizer):
     """
 
     name = "conjugate-gradient"
+    title = "conjugate gradient"
+    always_stated = ()
     reference = "Komeiji, sections 7.3 and 8.7; Fletcher and Reeves, Comput. J. 7, 149 (1964)"
 
     max_step: Length = Field(0.2, gt=0)
@@ -28,9 +30,9 @@ class ConjugateGradient(Minimizer):
     line_tolerance: float = Field(0.05, gt=1e-12, lt=1)
     """Relative error allowed in the length of a step."""
 
-    def descend(self, descent: Descent) -> None:
+    def descend(self, descent: Minimization) -> None:
         direction, length = descent.point.force, 0.001
-        while not descent.over:
+        while not descent.done:
             old = descent.point
             new, length = self._line_minimum(descent.surface, old, direction, length)
             if new is old and direction is old.force:

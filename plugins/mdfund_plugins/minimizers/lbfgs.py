@@ -3,7 +3,7 @@ from typing import Any
 import numpy as np
 import openmm
 
-from mdfund.contracts import Descent, Minimizer
+from mdfund.contracts import Minimization, Minimizer
 from mdfund.units import Array
 
 
@@ -16,9 +16,10 @@ class LBFGS(Minimizer):
     """
 
     name = "l-bfgs"
+    title = "L-BFGS"
     reference = "Liu and Nocedal, Math. Program. 45, 503 (1989)"
 
-    def descend(self, descent: Descent) -> None:
+    def descend(self, descent: Minimization) -> None:
         reporter = _Reporter(descent)
         openmm.LocalEnergyMinimizer.minimize(descent.surface.context, descent.goal.tolerance, 0, reporter)
         if reporter.error:
@@ -28,7 +29,7 @@ class LBFGS(Minimizer):
 
 
 class _Reporter(openmm.MinimizationReporter):  # type: ignore[misc]
-    def __init__(self, descent: Descent) -> None:
+    def __init__(self, descent: Minimization) -> None:
         super().__init__()
         self.descent = descent
         self.last: Array | None = None
@@ -36,10 +37,10 @@ class _Reporter(openmm.MinimizationReporter):  # type: ignore[misc]
 
     def report(self, iteration: int, x: Any, gradient: Any, energies: Any) -> bool:
         try:
-            if not (self.error or self.descent.over):
+            if not (self.error or self.descent.done):
                 self.descent.count(energies["system energy"])
-                if self.descent.over:
+                if self.descent.done:
                     self.last = np.array(x).reshape(-1, 3)
         except BaseException as error:  # an exception cannot pass through OpenMM's C++
             self.error = error
-        return bool(self.error) or self.descent.over
+        return bool(self.error) or self.descent.done

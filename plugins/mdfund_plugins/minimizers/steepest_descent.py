@@ -1,7 +1,7 @@
 import numpy as np
 from pydantic import Field
 
-from mdfund.contracts import Descent, Minimizer
+from mdfund.contracts import Minimization, Minimizer
 from mdfund.units import Length
 
 
@@ -15,6 +15,8 @@ class SteepestDescent(Minimizer):
     """
 
     name = "steepest-descent"
+    title = "steepest descent"
+    always_stated = ()
     reference = "Komeiji, sections 7.2 and 8.7"
 
     first_step: Length = Field(0.01, gt=0)
@@ -22,9 +24,9 @@ class SteepestDescent(Minimizer):
     max_step: Length = Field(0.1, gt=0)
     """Upper limit of Δr."""
 
-    def descend(self, descent: Descent) -> None:
+    def descend(self, descent: Minimization) -> None:
         length = min(self.first_step, self.max_step)
-        while not descent.over:
+        while not descent.done:
             old = descent.point
             new = descent.surface.at(old.x + length * old.force / np.linalg.norm(old.force))
             length = min(self.max_step, 1.2 * length) if new.energy < old.energy else length / 2

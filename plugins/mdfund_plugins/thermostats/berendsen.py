@@ -15,8 +15,12 @@ class Berendsen(ScalingThermostat):
     """
 
     name = "berendsen"
+    title = "Berendsen"
+    always_stated = ("tau",)
     ensemble = "not canonical: fluctuations between those of NVE and NVT"
     reference = "Komeiji, section 10.3.3; Berendsen et al., J. Chem. Phys. 81, 3684 (1984)"
+    canonical = False
+    smooth = True
 
     tau: Time = Field(0.1, gt=0)
     """Relaxation time τ."""
@@ -24,6 +28,3 @@ class Berendsen(ScalingThermostat):
     def exchange(self, bath: Bath, h: str) -> None:
         target = f"{bath.dof}*kT/2"
         bath.rescale(f"{target} + ({bath.kinetic()} - {target})*exp(-({h})/{self.tau})")
-
-    def is_canonical(self) -> bool:
-        return False

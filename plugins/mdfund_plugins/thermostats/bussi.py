@@ -19,8 +19,11 @@ class Bussi(ScalingThermostat):
     """
 
     name = "bussi"
+    title = "Bussi"
+    always_stated = ("tau",)
     ensemble = "canonical (NVT)"
     reference = "Bussi, Donadio and Parrinello, J. Chem. Phys. 126, 014101 (2007)"
+    canonical = True
 
     tau: Time = Field(0.1, gt=0)
     """Relaxation time τ."""

@@ -16,8 +16,11 @@ class Gauss(Thermostat):
     """
 
     name = "gauss"
+    title = "Gaussian isokinetic"
     ensemble = "isokinetic: canonical in the positions, not in the velocities"
     reference = "Komeiji, section 10.3.2; Zhang, J. Chem. Phys. 106, 6102 (1997)"
+    canonical = True
+    smooth = True
     frozen_dof = 1
     keeps_zero_momentum = True
     canonical_velocities = False

@@ -1,7 +1,7 @@
 import openmm
 from pydantic import Field
 
-from mdfund.contracts import Bath, Integrator, Method, Thermostat
+from mdfund.contracts import Bath, DynamicsSettings, Integrator, Thermostat
 from mdfund.units import TEMPERATURE, QuantityLike, Rate
 from mdfund_plugins.integrators.velocity_verlet import VelocityVerlet
 
@@ -18,14 +18,27 @@ class Langevin(Thermostat):
     """
 
     name = "langevin"
+    title = "Langevin"
     ensemble = "canonical (NVT)"
     reference = "Zhang et al., J. Phys. Chem. A 123, 6056 (2019)"
+    canonical = True
+    adds_friction = True
+    replaces = (
+        openmm.LangevinMiddleIntegrator,
+        openmm.LangevinIntegrator,
+        openmm.VariableLangevinIntegrator,
+        openmm.BrownianIntegrator,
+        openmm.AndersenThermostat,
+    )
 
     friction: Rate = Field(1.0, gt=0)
     """Friction coefficient γ."""
 
-    def builtin(self, method: Method) -> Integrator | None:
-        if not isinstance(method.integrator, VelocityVerlet):
+    def builtin(self, method: DynamicsSettings) -> Integrator | None:
+        # OpenMM's integrator would pass over whatever a subclass has changed in the step.
+        own_steps = ("exchange", "kick", "drift", "energy", "readings")
+        changed = any(getattr(type(self), name) is not getattr(Langevin, name) for name in own_steps)
+        if changed or type(method.integrator).write is not VelocityVerlet.write:
             return None
         return _LangevinMiddle(method.temperature, self.friction, method.timestep)
 

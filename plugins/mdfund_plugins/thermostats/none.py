@@ -10,6 +10,7 @@ class NoThermostat(Thermostat):
     name = "none"
     ensemble = "microcanonical (NVE)"
     reference = "Komeiji, section 10.2"
+    smooth = True
     holds_temperature = False
     keeps_zero_momentum = True
 

@@ -3,8 +3,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from mdfund.contracts import Bath, Method, Thermostat
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
+from mdfund.contracts import Bath, DynamicsSettings, Thermostat
 from mdfund.units import Time
 
 
@@ -21,8 +21,12 @@ class Nose(Thermostat):
     """
 
     name = "nose"
+    title = "Nosé"
+    always_stated = ("tau",)
     ensemble = "canonical (NVT) if the system is ergodic"
     reference = "Komeiji, section 10.3.4; Nosé, J. Chem. Phys. 81, 511 (1984)"
+    canonical = False  # only on average over s, which the conserved energy ties to the atoms
+    virtual_time = True
     keeps_zero_momentum = True
 
     tau: Time = Field(0.5, gt=0)
@@ -30,7 +34,7 @@ class Nose(Thermostat):
     canonical_in: Literal["virtual-time", "real-time"] = "virtual-time"
     """Whether plain means over rows are canonical, or means weighted by the column `weight`."""
 
-    def check(self, method: Method, ramp: bool) -> None:
+    def check(self, method: DynamicsSettings, ramp: bool) -> None:
         if ramp or method.barostat.holds_pressure:
             raise InputError(
                 "under a ramp or a barostat Nosé's s wanders off, and the real time step with it; "
@@ -70,5 +74,5 @@ class Nose(Thermostat):
     def _g(self, bath: Bath) -> float:
         return bath.dof + (self.canonical_in == "virtual-time")
 
-    def is_canonical(self) -> bool:
-        return False  # only on average over s, which the conserved energy ties to the atoms
+    def traits(self) -> list[str]:
+        return [*super().traits(), "weighted"] if self.canonical_in == "real-time" else super().traits()

@@ -16,8 +16,12 @@ class NoseHoover(ScalingThermostat):
     """
 
     name = "nose-hoover"
+    title = "Nosé-Hoover"
+    always_stated = ("tau",)
     ensemble = "canonical (NVT) if the system is ergodic"
     reference = "Komeiji, section 10.3.5; Hoover, Phys. Rev. A 31, 1695 (1985)"
+    canonical = True
+    smooth = True
 
     tau: Time = Field(0.5, gt=0)
     """Time scale τ."""

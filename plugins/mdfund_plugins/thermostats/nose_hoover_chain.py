@@ -1,5 +1,6 @@
 from typing import Literal
 
+import openmm
 from pydantic import Field
 
 from mdfund.contracts import Bath, ScalingThermostat
@@ -31,8 +32,13 @@ class NoseHooverChain(ScalingThermostat):
     """
 
     name = "nose-hoover-chain"
+    title = "Nosé-Hoover chain"
+    always_stated = ("tau", "length")
     ensemble = "canonical (NVT)"
     reference = "Komeiji, section 10.3.6; Martyna, Klein and Tuckerman, J. Chem. Phys. 97, 2635 (1992)"
+    canonical = True
+    smooth = True
+    replaces = (openmm.NoseHooverIntegrator,)
 
     tau: Time = Field(0.5, gt=0)
     """Time scale τ of the thermostats."""

@@ -12,12 +12,12 @@ class Rescale(ScalingThermostat):
     """
 
     name = "rescale"
+    title = "velocity-scaling"
+    always_stated = ()
     ensemble = "not canonical: isokinetic"
     reference = "Komeiji, section 10.3.1; Woodcock, Chem. Phys. Lett. 10, 257 (1971)"
+    canonical = False
     frozen_dof = 1
 
     def exchange(self, bath: Bath, h: str) -> None:
         bath.rescale(f"{bath.dof}*kT/2")
-
-    def is_canonical(self) -> bool:
-        return False

@@ -9,14 +9,15 @@ from dataclasses import replace
 import cloudpickle
 import numpy as np
 
+from mdfund.base.errors import Interrupted, RunError, format_error
 from mdfund.contracts import Job
-from mdfund.errors import Interrupted, RunError, worded
+from mdfund.dynamics.diagnostics import BlowUp
 from mdfund.store.output import FINAL
-from mdfund.store.stage_folder import PATHS
 from mdfund.units import BAR, KB
 from mdfund_protocols.exchange import schemes, segment
-from mdfund_protocols.exchange.segment import Outcome, Segment, Setup
-from mdfund_protocols.exchange.slot import Slot, pack, unpack
+from mdfund_protocols.exchange.replica_states import PATHS
+from mdfund_protocols.exchange.segment import Segment, SegmentResult, Setup
+from mdfund_protocols.exchange.slot import ThermodynamicSlot, pack, unpack
 
 
 class Driver:
@@ -31,11 +32,10 @@ class Driver:
     ) -> None:
         self.job, self.setup, self.scheme, self.every = job, setup, scheme, every
         self.temperatures = np.array(temperatures)
-        self.step, self.slots = 0, list[Slot]()
+        self.step, self.slots = 0, list[ThermodynamicSlot]()
         self.replicas = np.arange(len(temperatures))
         """The replica that is at each temperature."""
         self._key, self._packed = secrets.token_hex(8), cloudpickle.dumps(setup)
-        self._sent = False
         if checkpoint := job.folder.rewind(job.warn):
             self.step = job.record.step = checkpoint.step
             self.replicas, self.slots = unpack(checkpoint.binary)
@@ -77,17 +77,18 @@ class Driver:
             Segment(state, float(temperature), self.slots[state] if self.slots else None, end, closing)
             for state, temperature in enumerate(self.temperatures)
         ]
-        outcomes = self._gather(executor, segments, None if self._sent else self._packed)
-        self._sent = True
+        outcomes = self._gather(executor, segments, None if self.slots else self._packed)
         if lacking := [each for each in segments if each.state not in outcomes]:
             outcomes |= self._gather(executor, lacking, self._packed)
         self.step, self.slots = end, [outcomes[each.state].slot for each in segments]
         for state, outcome in outcomes.items():
-            outcome.parcel.deliver(self.job.folder.state(state))
+            outcome.output.flush_to(self.job.folder.state(state))
             if outcome.platform not in self.job.record.platforms:
                 self.job.record.platforms.append(outcome.platform)
 
-    def _gather(self, executor: Executor, segments: list[Segment], setup: bytes | None) -> dict[int, Outcome]:
+    def _gather(
+        self, executor: Executor, segments: list[Segment], setup: bytes | None
+    ) -> dict[int, SegmentResult]:
         futures, outcomes = [executor.submit(segment.run, self._key, each, setup) for each in segments], {}
         while wait(futures, timeout=0.2).not_done:
             if reason := self.job.stop_reason():  # at once, as a cluster may have no workers left
@@ -99,8 +100,9 @@ class Driver:
                     outcomes[each.state] = outcome
             except Exception as error:  # a worker's own, or the cluster's
                 saved = self.job.record.step
-                raise RunError(
-                    f"at {each.temperature:g} K: {worded(error)}. The checkpoint is at step {saved}"
+                kind = BlowUp if isinstance(error, BlowUp) else RunError
+                raise kind(
+                    f"at {each.temperature:g} K: {format_error(error)}. The checkpoint is at step {saved}"
                 ) from error
         return outcomes
 
@@ -115,11 +117,11 @@ class Driver:
         self.replicas = schemes.exchange(self.scheme, self.replicas, betas, energies, trial, rng)
         self.slots = [self._moved(source, state) for state, source in enumerate(states[self.replicas])]
 
-    def _enthalpy(self, slot: Slot) -> float:
+    def _enthalpy(self, slot: ThermodynamicSlot) -> float:
         pressure = (self.setup.method.pressure or 0.0) * BAR
         return slot.row["potential_kJ_mol"] + pressure * slot.row.get("volume_nm3", 0.0)
 
-    def _moved(self, source: int, state: int) -> Slot:
+    def _moved(self, source: int, state: int) -> ThermodynamicSlot:
         """Return what is at `state` once the atoms from `source` have come there."""
         here, there = self.slots[state], self.slots[source]
         warming = self.temperatures[state] / self.temperatures[source]
@@ -129,7 +131,9 @@ class Driver:
             after = warming * there.row["kinetic_kJ_mol"] + self._enthalpy(there)
             variables["energy_offset"] = variables["energy_offset"] + (before - after)
         velocities = there.snapshot.velocities * math.sqrt(warming)
-        return Slot(replace(there.snapshot, velocities=velocities, variables=variables), here.row)
+        return ThermodynamicSlot(
+            replace(there.snapshot, velocities=velocities, variables=variables), here.row
+        )
 
     def _checkpoint(self) -> None:
         self.job.folder.save_checkpoint(self.step, "any", pack(self.replicas, self.slots), "")

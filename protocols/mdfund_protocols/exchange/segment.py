@@ -5,18 +5,19 @@ segment, twice if need be, and all that a worker keeps is a Context.
 """
 
 import pickle
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import openmm
 
-from mdfund.contracts import Method, Model
+from mdfund.contracts import DynamicsSettings, Force, Model, Reporter
+from mdfund.dynamics.diagnostics import explain, finite
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
-from mdfund.dynamics.loop import Plan, Walk, finite
 from mdfund.dynamics.platform import Hardware
-from mdfund.dynamics.trouble import explain
-from mdfund.store.output import Parcel
+from mdfund.run.stepper import Plan, Stepper
+from mdfund.store.output import BufferedOutput
 from mdfund.units import Array
-from mdfund_protocols.exchange.slot import Slot
+from mdfund_protocols.exchange.slot import ThermodynamicSlot
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,10 @@ class Setup:
     model: Model
     masses: Array
     """Those that the next stage starts from."""
-    method: Method
+    method: DynamicsSettings
     plan: Plan
+    reporters: Sequence[Reporter]
+    forces: Sequence[Force]
     hardware: Hardware
     seed: int
 
@@ -36,7 +39,7 @@ class Setup:
 class Segment:
     state: int
     temperature: float
-    start: Slot | None
+    start: ThermodynamicSlot | None
     """None at the beginning of the stage."""
     end: int
     closing: bool = False
@@ -44,53 +47,52 @@ class Segment:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    slot: Slot
-    parcel: Parcel
+class SegmentResult:
+    slot: ThermodynamicSlot
+    output: BufferedOutput
     platform: str
 
 
-_kept: dict[str, tuple[Setup, Dynamics]] = {}
+_kept: dict[str, tuple[Setup, Stepper]] = {}
 
 
-def run(key: str, segment: Segment, packed_setup: bytes | None) -> Outcome | None:
+def run(key: str, segment: Segment, packed_setup: bytes | None) -> SegmentResult | None:
     """Run a segment of the stage that `key` names. Return None to ask for its setup."""
     if key in _kept:
-        setup, dynamics = _kept[key]
+        setup, stepper = _kept[key]
     elif packed_setup:
-        setup, dynamics = pickle.loads(packed_setup), None
+        setup, stepper = pickle.loads(packed_setup), None
     else:
         return None
-    start = segment.start
+    start, output = segment.start, BufferedOutput()
     seed = derive_seed(setup.seed, segment.state + 1, start.snapshot.step if start else 0)
-    if dynamics is None or start is None:
+    if stepper is None or start is None:
         forget()
-        platform = dynamics.platform if dynamics else setup.hardware.choose()
-        dynamics = Dynamics(
-            setup.model, setup.method.replace(temperature=segment.temperature), platform, seed
+        platform = stepper.dynamics.platform if stepper else setup.hardware.choose()
+        method = setup.method.replace(temperature=segment.temperature)
+        stepper = Stepper(
+            Dynamics(setup.model, method, platform, seed), setup.plan, setup.reporters, setup.forces
         )
-        _kept[key] = setup, dynamics
+        _kept[key] = setup, stepper
 
+    dynamics = stepper.dynamics
     if start:
-        dynamics.take_over(start.snapshot, segment.temperature, seed)
-    parcel = Parcel(list(setup.plan.readings(dynamics)))
-    if not start:
-        parcel.begin(list(setup.plan.gauges))
-        if setup.plan.atoms:
-            parcel.save_topology(setup.model, setup.plan.atoms)
-    walk = Walk(dynamics, setup.plan, parcel, start.row if start else dynamics.observe())
+        dynamics.load_snapshot(start.snapshot, segment.temperature, seed)
+    else:
+        stepper.begin(output)
+    stepper.start_from(start.row if start else dynamics.observe())
     try:
         while dynamics.steps < segment.end:
-            walk.stride(segment.end)
+            stepper.advance(segment.end, output)
         finite(dynamics.state())
-        row = walk.row if walk.row["step"] == segment.end else walk.observe()
+        row = stepper.row if stepper.row["step"] == segment.end else stepper.observe()
     except (openmm.OpenMMException, FloatingPointError) as error:
-        raise explain(dynamics, walk.last_good, error) from error
-    slot = Slot(dynamics.snapshot(), row)
+        raise explain(dynamics, stepper.last_good, error) from error
+    slot = ThermodynamicSlot(dynamics.snapshot(), row)
     if segment.closing:
         dynamics.synchronize(setup.masses)
-        parcel.save_final(dynamics.context, setup.model)
-    return Outcome(slot, parcel, str(dynamics.platform))
+        output.save_final(dynamics.context, setup.model)
+    return SegmentResult(slot, output, str(dynamics.platform))
 
 
 def forget() -> None:

@@ -13,13 +13,13 @@ from mdfund_protocols.exchange.schemes import Indices
 
 
 @dataclass(frozen=True)
-class Slot:
+class ThermodynamicSlot:
     snapshot: Snapshot
     row: dict[str, float]
     """What was last observed at this temperature."""
 
 
-def pack(replicas: Indices, slots: Sequence[Slot]) -> bytes:
+def pack(replicas: Indices, slots: Sequence[ThermodynamicSlot]) -> bytes:
     """Return an npz file, in which each array has an entry for every temperature."""
     arrays: dict[str, Any] = {"replicas": replicas, "rows": json.dumps([slot.row for slot in slots])}
     snapshots = [slot.snapshot for slot in slots]
@@ -31,12 +31,14 @@ def pack(replicas: Indices, slots: Sequence[Slot]) -> bytes:
     return packed.getvalue()
 
 
-def unpack(packed: bytes) -> tuple[Indices, list[Slot]]:
+def unpack(packed: bytes) -> tuple[Indices, list[ThermodynamicSlot]]:
     with np.load(io.BytesIO(packed), allow_pickle=False) as file:
         arrays = dict(file)
     slots = []
     for state, row in enumerate(json.loads(str(arrays["rows"]))):
         variables = {key[9:]: each[state] for key, each in arrays.items() if key.startswith("variable ")}
         atoms = {key: arrays[key][state] for key in ("positions", "velocities", "box")}
-        slots.append(Slot(Snapshot(int(arrays["step"][state]), variables=variables, **atoms), row))
+        slots.append(
+            ThermodynamicSlot(Snapshot(int(arrays["step"][state]), variables=variables, **atoms), row)
+        )
     return arrays["replicas"], slots

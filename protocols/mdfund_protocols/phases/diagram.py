@@ -3,13 +3,13 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from mdfund.batch import Runs
+from mdfund.base.errors import InputError
+from mdfund.base.progress import Progress
 from mdfund.contracts import Model
-from mdfund.errors import InputError
-from mdfund.job import Forces
-from mdfund.progress import Progress
+from mdfund.dynamics.forces import Forces
+from mdfund.run.batch import Runs
+from mdfund.run.calculation import CalculationProtocol, Listed, ModelOrFolder
 from mdfund.units import TIME, Density, Rate, Temperature, Time
-from mdfund_protocols.calculation import CalculationProtocol, Listed, ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
 
@@ -74,23 +74,30 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
                 raise InputError(f"{key}: the fit needs {count} different ones or more")
         return self
 
-    def bench(self, model: Model, folder: Path, progress: Progress) -> Grid:
+    def workspace(self, model: Model, folder: Path, progress: Progress) -> Grid:
         return Grid(self, model, folder, progress)
 
-    def forecast(self, bench: Grid) -> tuple[Runs, str]:
+    def forecast(self, workspace: Grid) -> tuple[Runs, str]:
         """The densest state of each phase is the slowest, and has the least room for the cutoff."""
-        densest = {state.phase: state for state in sorted(bench.states)}
-        return bench.runs(densest.values()), f"There are {len(bench.states)} states, which run side by side."
+        densest = {state.phase: state for state in sorted(workspace.states)}
+        return workspace.runs(
+            densest.values()
+        ), f"There are {len(workspace.states)} states, which run side by side."
 
-    def calculate(self, bench: Grid) -> tuple["EquationOfState", str]:
-        found, times = bench.equation(), {key: TIME.write(each) for key, each in bench.index.choices.items()}
-        sizes = " and ".join(f"{len(each.molecules)} in the {kind}" for kind, each in bench.phases.items())
+    def calculate(self, workspace: Grid) -> tuple["EquationOfState", str]:
+        found, times = (
+            workspace.equation(),
+            {key: TIME.write(each) for key, each in workspace.index.choices.items()},
+        )
+        sizes = " and ".join(
+            f"{len(each.molecules)} in the {kind}" for kind, each in workspace.phases.items()
+        )
         solid = (
             " The solid's constant came from its harmonic vibrations, averaged over the Brillouin zone, "
             "and the integral of its anharmonic energy."
         )
         return found, (
-            f"An equation of state was computed with {bench.software} from {len(bench.states)} states at "
+            f"An equation of state was computed with {workspace.software} from {len(workspace.states)} states at "
             f"constant volume (molecules: {sizes}). Langevin dynamics ran in steps of "
             f"{TIME.write(self.timestep)}; each state was equilibrated for {times['equilibration']} and "
             f"sampled every {times['sample_every']} for {TIME.write(self.duration)}. States that changed "

@@ -5,15 +5,15 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mdfund.batch import Runs
+from mdfund.base.errors import InputError, RunError, error_context
+from mdfund.base.progress import Progress
 from mdfund.contracts import Model, Stage
-from mdfund.dynamics.hessian import MOST_ATOMS, lattice_vibrations
-from mdfund.errors import InputError, RunError, located
-from mdfund.progress import Progress
+from mdfund.run.batch import Runs
+from mdfund.run.calculation import Workspace, as_model, whole_steps
 from mdfund.store.run import Run
 from mdfund.units import BAR, G_PER_ML, KB
 from mdfund_plugins import Langevin
-from mdfund_protocols.calculation import Bench, as_model, whole_steps
+from mdfund_plugins.analyses.modes.hessian import MOST_ATOMS, lattice_vibrations
 from mdfund_protocols.phases.substance import Substance
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     import pandas
 
     from mdfund.analysis import EquationOfState
-    from mdfund.analysis.phases.phase import Kind
     from mdfund_protocols.phases.diagram import PhaseDiagram
+    from mdfund_protocols.phases.phase import Kind
 
 _FEWEST_MOLECULES, _FEWEST_SAMPLES, _FRAMES = 100, 20, 40
 _THIN, _THIN_FRICTION = 0.6, 0.15  # shares of the highest density, and of the friction
@@ -42,14 +42,14 @@ class State(NamedTuple):
         return f"{self.phase}_{self.density_g_ml:.5g}_{self.temperature_K:.5g}K"
 
 
-class Grid(Bench):
+class Grid(Workspace):
     def __init__(self, settings: "PhaseDiagram", fluid: Model, folder: Path, progress: Progress) -> None:
         self.settings = settings
-        with located("the fluid"):
+        with error_context("the fluid"):
             self.phases: dict[Kind, Substance] = {"fluid": _substance(fluid)}
         states = [State("fluid", *each) for each in product(settings.densities, settings.temperatures)]
         if settings.crystal is not None:
-            with located("crystal"):
+            with error_context("crystal"):
                 self.phases["solid"] = crystal = _substance(as_model(settings.crystal))
                 crystal.require_crystal_of(self.phases["fluid"])
                 if len(crystal.molecules) > MOST_ATOMS:
@@ -108,7 +108,7 @@ class Grid(Bench):
         lattice = None
         if "solid" in self.phases:  # first, as it may refuse the crystal
             self.progress.say("Finding the vibrations of the crystal ...")
-            with located("crystal"):
+            with error_context("crystal"):
                 lattice = lattice_vibrations(self.phases["solid"].at(self._middle))
         runs, fluid = self.run(self.runs(self.states)), self.phases["fluid"]
         states = pandas.DataFrame([self._measure(state, runs[state.name]) for state in self.states])
@@ -125,7 +125,7 @@ class Grid(Bench):
 
     def _measure(self, state: State, run: Run) -> dict[str, Any]:
         from mdfund.analysis import Frames, effective_samples, mean
-        from mdfund.analysis.phases import order
+        from mdfund_protocols.phases import order
 
         rows, count = run.energies("produce"), len(self.phases[state.phase].molecules)
         energy, virial = mean(rows.potential_kJ_mol / count), mean(rows.virial_kJ_mol / 3)
@@ -143,7 +143,7 @@ class Grid(Bench):
         }
 
     def _anchor(self, states: "pandas.DataFrame", lattice: tuple[float, float]) -> tuple[Any, list[str]]:
-        from mdfund.analysis.phases.crystal import crystal_free_energy
+        from mdfund_protocols.phases.crystal import crystal_free_energy
 
         sound = (states.phase == "solid") & states.left_out.isin(["", _COLD])
         rows, crystal = states[sound & (states.density_g_ml == self._middle)], self.phases["solid"]

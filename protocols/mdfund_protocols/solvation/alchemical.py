@@ -3,14 +3,14 @@ from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field, field_validator
 
-from mdfund.batch import Runs
+from mdfund.base.errors import InputError
 from mdfund.contracts import Model
-from mdfund.errors import InputError
 from mdfund.model.pairs import Pairs
-from mdfund.model.solution import pair_force
+from mdfund.run.batch import Runs
 from mdfund_plugins import SoftCore
+from mdfund_plugins.forces.solute_pairs import pair_force
 from mdfund_protocols.solvation.base import SolvationProtocol
-from mdfund_protocols.solvation.bench import Bench
+from mdfund_protocols.solvation.setup import SolvationSetup
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
@@ -33,35 +33,35 @@ class Alchemical(SolvationProtocol):
             raise InputError("must rise from 0 to 1")
         return lambdas
 
-    def _couplings(self, bench: Bench) -> list[float]:
-        polar = all(Pairs.of(pair_force(each.system)).charges.any() for each in (bench.solute, bench.solvent))
+    def _couplings(self, setup: SolvationSetup) -> list[float]:
+        polar = all(Pairs.of(pair_force(each.system)).charges.any() for each in (setup.solute, setup.solvent))
         return [*self.core, *(1 + each for each in self.charges[1:] if polar)]
 
-    def _start(self, bench: Bench) -> Runs:
-        return {"start": (bench.protocol("start", bench.grow()), bench.solution)}
+    def _start(self, setup: SolvationSetup) -> Runs:
+        return {"start": (setup.protocol("start", setup.grow()), setup.solution)}
 
-    def _windows(self, bench: Bench, start: Model) -> Runs:
-        runs, couplings = {}, self._couplings(bench)
+    def _windows(self, setup: SolvationSetup, start: Model) -> Runs:
+        runs, couplings = {}, self._couplings(setup)
         for number, coupling in enumerate(couplings):
-            force, name = SoftCore(atoms=bench.atoms, coupling=coupling), f"window-{number:02}"
+            force, name = SoftCore(atoms=setup.atoms, coupling=coupling), f"window-{number:02}"
             stages = (
-                bench.equilibrate(bench.confined(force)),
-                bench.sample(bench.confined(force.replace(compare=couplings)), frames=False),
+                setup.equilibrate(setup.confined(force)),
+                setup.sample(setup.confined(force.replace(compare=couplings)), frames=False),
             )
-            runs[name] = bench.protocol(name, stages), start
+            runs[name] = setup.protocol(name, stages), start
         return runs
 
-    def forecast(self, bench: Bench) -> tuple[Runs, str]:
-        windows = self._windows(bench, bench.stored("window-00") or bench.solution)
+    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
+        windows = self._windows(setup, setup.stored("window-00") or setup.solution)
         words = f"There are {len(windows)} windows like that one, which run side by side."
-        return {**self._start(bench), "window-00": windows["window-00"]}, words
+        return {**self._start(setup), "window-00": windows["window-00"]}, words
 
-    def compute(self, bench: Bench) -> tuple["Solvation", str]:
-        from mdfund.analysis.solvation.windows import Windows
+    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+        from mdfund_protocols.solvation.windows import Windows
 
-        start = bench.run(self._start(bench))["start"]
-        runs = bench.run(self._windows(bench, start.model(start.stages[-1]).replace(velocities=None)))
-        couplings = self._couplings(bench)
+        start = setup.run(self._start(setup))["start"]
+        runs = setup.run(self._windows(setup, start.model(start.stages[-1]).replace(velocities=None)))
+        couplings = self._couplings(setup)
         found = Windows([run.energies("produce") for run in runs.values()], couplings, self.temperature)
         core, charges = (", ".join(f"{each:g}" for each in lambdas) for lambdas in (self.core, self.charges))
         return found.solvation(self.name), (

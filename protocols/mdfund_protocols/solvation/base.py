@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
+from mdfund.base.errors import InputError
+from mdfund.base.progress import Progress
 from mdfund.contracts import Model
-from mdfund.errors import InputError
-from mdfund.job import Forces
-from mdfund.progress import Progress
+from mdfund.dynamics.forces import Forces
+from mdfund.run.calculation import CalculationProtocol, ModelOrFolder
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
-from mdfund_protocols.calculation import CalculationProtocol, ModelOrFolder
-from mdfund_protocols.solvation.bench import Bench
 from mdfund_protocols.solvation.methods import methods
+from mdfund_protocols.solvation.setup import SolvationSetup
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
 
 
-class SolvationProtocol(CalculationProtocol[Bench, "Solvation"]):
+class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
     """Takes one neutral molecule to its free energy of solvation, at infinite dilution."""
 
     ensemble = "isothermal-isobaric (NPT), or canonical (NVT) at constant volume"
@@ -68,17 +68,17 @@ class SolvationProtocol(CalculationProtocol[Bench, "Solvation"]):
         return None
 
     @abstractmethod
-    def compute(self, bench: Bench) -> tuple["Solvation", str]:
+    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
         """Return the result, and the sentences of a methods section that are this method's own."""
 
-    def bench(self, model: Model, folder: Path, progress: Progress) -> Bench:
-        return Bench(self, model, folder, progress)
+    def workspace(self, model: Model, folder: Path, progress: Progress) -> SolvationSetup:
+        return SolvationSetup(self, model, folder, progress)
 
-    def calculate(self, bench: Bench) -> tuple["Solvation", str]:
-        found, words = self.compute(bench)
+    def calculate(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+        found, words = self.compute(setup)
         figures = {**found.figures, "duration_ps": self.duration}
-        found = replace(found, figures=figures, warnings=[*found.warnings, *bench.doubts()])
-        return found, f"{methods(bench)} {words}"
+        found = replace(found, figures=figures, warnings=[*found.warnings, *setup.doubts()])
+        return found, f"{methods(setup)} {words}"
 
     def publish(self, found: "Solvation", folder: Path, methods: str) -> None:
         from mdfund.report.calculation import publish_solvation

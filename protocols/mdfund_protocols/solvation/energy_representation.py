@@ -3,10 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from mdfund.batch import Runs
+from mdfund.run.batch import Runs
 from mdfund.units import Dimension
-from mdfund_protocols.solvation.bench import Bench
 from mdfund_protocols.solvation.inserting import Inserting
+from mdfund_protocols.solvation.setup import SolvationSetup
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
@@ -41,27 +41,27 @@ class EnergyRepresentation(Inserting):
     unit: Literal["molecule", "residue"] = "molecule"
     """What has one pair energy with the solute. A polymer is better taken by residues."""
 
-    def _runs(self, bench: Bench) -> Runs:
-        stages = *bench.grow(), bench.sample(bench.confined())
+    def _runs(self, setup: SolvationSetup) -> Runs:
+        stages = *setup.grow(), setup.sample(setup.confined())
         return {
-            "solution": (bench.protocol("solution", stages), bench.solution),
-            **self.reference_runs(bench),
+            "solution": (setup.protocol("solution", stages), setup.solution),
+            **self.reference_runs(setup),
         }
 
-    def forecast(self, bench: Bench) -> tuple[Runs, str]:
-        return self._runs(bench), "These run side by side. The insertions follow, on the CPU."
+    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
+        return self._runs(setup), "These run side by side. The insertions follow, on the CPU."
 
-    def compute(self, bench: Bench) -> tuple["Solvation", str]:
+    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund.analysis import Frames
-        from mdfund.analysis.solvation import representation
-        from mdfund.analysis.solvation.insertion import Probe
+        from mdfund_protocols.solvation import representation
+        from mdfund_protocols.solvation.insertion import Probe
 
-        run = bench.run(self._runs(bench))["solution"]
-        probe = Probe(bench.solution, len(bench.atoms), by_residue=self.unit == "residue")
-        solution = representation.Solution.of(Frames(run), probe, len(bench.atoms))
-        blocks = self.trials(bench, probe, self.insertions, _MOST, _PER_POSE)
+        run = setup.run(self._runs(setup))["solution"]
+        probe = Probe(setup.solution, len(setup.atoms), by_residue=self.unit == "residue")
+        solution = representation.Solution.of(Frames(run), probe, len(setup.atoms))
+        blocks = self.trials(setup, probe, self.insertions, _MOST, _PER_POSE)
         work = partial(representation.insert, edges=solution.edges)
-        sums = self.insert(bench, work, blocks, self.unit, len(solution.edges))
+        sums = self.insert(setup, work, blocks, self.unit, len(solution.edges))
         found = representation.Representation(
             solution, sums, probe, self.temperature, self.excluded_above
         ).solvation()

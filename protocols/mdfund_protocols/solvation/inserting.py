@@ -12,25 +12,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mdfund.base.errors import InputError, Interrupted, error_context
+from mdfund.base.registry import build
+from mdfund.base.settings import FilePath
+from mdfund.base.signals import stop_on_signal
 from mdfund.contracts import Stage
-from mdfund.errors import InputError, Interrupted, located
-from mdfund.registry import build
-from mdfund.settings import FilePath
-from mdfund.stopping import watching
 from mdfund.store import atomic, manifest
 from mdfund.store.provenance import sha256
 from mdfund.store.run import Run
 from mdfund.units import TIME, Array
 from mdfund_plugins import Confinement, Langevin
 from mdfund_protocols.solvation.base import SolvationProtocol
-from mdfund_protocols.solvation.bench import Bench
+from mdfund_protocols.solvation.setup import SolvationSetup
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
 
 if TYPE_CHECKING:
-    from mdfund.analysis.solvation.insertion import Probe
-    from mdfund.analysis.solvation.trials import Trials
+    from mdfund_protocols.solvation.insertion import Probe
+    from mdfund_protocols.solvation.trials import Trials
 
 Sums = dict[str, Array]
 _BLOCKS = 6
@@ -46,34 +46,34 @@ class Inserting(SolvationProtocol):
     def shared_solvent(self) -> Path | None:
         return self.solvent_run
 
-    def reference_runs(self, bench: Bench) -> dict[str, Any]:
+    def reference_runs(self, setup: SolvationSetup) -> dict[str, Any]:
         """Return those of the pure solvent and of the isolated solute, as far as they are needed."""
         runs = {}
         if not (self.solvent_run and (self.solvent_run / manifest.FILE).exists()):
-            stages: list[Stage] = [Minimize(steps=50), bench.equilibrate(), bench.sample()]
-            runs[str(self.solvent_run or "solvent")] = bench.protocol("solvent", stages), bench.solvent
-        elif stages := self._rest_of(Run(self.solvent_run), bench):
-            runs[str(self.solvent_run)] = bench.protocol("solvent", stages, seed=None), bench.solvent
-        if not self.rigid and len(bench.atoms) > 1:
+            stages: list[Stage] = [Minimize(steps=50), setup.equilibrate(), setup.sample()]
+            runs[str(self.solvent_run or "solvent")] = setup.protocol("solvent", stages), setup.solvent
+        elif stages := self._rest_of(Run(self.solvent_run), setup):
+            runs[str(self.solvent_run)] = setup.protocol("solvent", stages, seed=None), setup.solvent
+        if not self.rigid and len(setup.atoms) > 1:
             shared = {
                 "timestep": self.timestep,
                 "temperature": self.temperature,
                 "thermostat": Langevin(friction=5),
             }
-            every = bench.whole_steps(_VACUUM * bench.index.choices["sample_every"])
+            every = setup.whole_steps(_VACUUM * setup.index.choices["sample_every"])
             vacuum = (
                 Minimize(steps=50),
-                Equilibrate(duration=bench.whole_steps(10), **shared),
+                Equilibrate(duration=setup.whole_steps(10), **shared),
                 Produce(duration=_VACUUM * self.duration, save_every=every, **shared),
             )
-            runs["solute"] = bench.protocol("solute", vacuum, platform="Reference"), bench.solute
+            runs["solute"] = setup.protocol("solute", vacuum, platform="Reference"), setup.solute
         return runs
 
-    def _rest_of(self, shared: Run, bench: Bench) -> list[Stage]:
+    def _rest_of(self, shared: Run, setup: SolvationSetup) -> list[Stage]:
         """Return the stages that continue or extend a shared run, or none if it will do as it is."""
-        *earlier, last = (build("stage", record.settings) for record in shared._manifest.stages)
-        with located(f"solvent_run: {shared.folder}"):
-            if shared._manifest.model.digest != bench.solvent._digest():
+        *earlier, last = (build("stage", record.settings) for record in shared.manifest.stages)
+        with error_context(f"solvent_run: {shared.folder}"):
+            if shared.manifest.model.digest != setup.solvent.digest():
                 raise InputError("is of another solvent; leave out `solvent`, or name another run")
             plain = isinstance(last, Produce) and not (last.forces or last.save_atoms)
             if not (plain and last.thermostat.is_canonical() and last.barostat.is_canonical()):
@@ -95,18 +95,18 @@ class Inserting(SolvationProtocol):
         return [*earlier, last.replace(duration=max(last.duration, self.duration))]
 
     def trials(
-        self, bench: Bench, probe: "Probe", insertions: int, most: int, per_pose: int
+        self, setup: SolvationSetup, probe: "Probe", insertions: int, most: int, per_pose: int
     ) -> list["Trials"]:
         """Share out `insertions`, at `most` so many a frame, over blocks of the pure solvent's frames."""
         from mdfund.analysis import Frames
-        from mdfund.analysis.solvation.trials import Trials, anywhere
+        from mdfund_protocols.solvation.trials import Trials, anywhere
 
-        solvent, conformers = self.solvent_run or bench.folder.resolve() / "solvent", bench.solute.xyz[None]
-        if not self.rigid and len(bench.atoms) > 1:
-            conformers = Run(bench.folder / "solute").trajectory("produce").xyz.astype(float)
+        solvent, conformers = self.solvent_run or setup.folder.resolve() / "solvent", setup.solute.xyz[None]
+        if not self.rigid and len(setup.atoms) > 1:
+            conformers = Run(setup.folder / "solute").trajectory("produce").xyz.astype(float)
             conformers = conformers[:: -(-len(conformers) // _CONFORMERS)]
         times = Frames(solvent).times
-        places = partial(_within, bench.confinement, self.temperature) if bench.confinement else anywhere
+        places = partial(_within, setup.confinement, self.temperature) if setup.confinement else anywhere
         per_frame = min(most, -(-insertions // len(times)))
         return [
             Trials(
@@ -117,26 +117,29 @@ class Inserting(SolvationProtocol):
                 per_frame,
                 per_pose,
                 self.temperature,
-                bench.seed(f"block {n}"),
+                setup.seed(f"block {n}"),
                 places,
             )
             for n, block in enumerate(np.array_split(times, _BLOCKS))
         ]
 
     def insert(
-        self, bench: Bench, work: Callable[["Trials"], Sums], blocks: list["Trials"], *more: object
+        self, setup: SolvationSetup, work: Callable[["Trials"], Sums], blocks: list["Trials"], *more: object
     ) -> list[Sums]:
         """Do the blocks on the workers. Each is kept under the name of all that it depends on, and `more`."""
-        solvent = Run(blocks[0].solvent)._manifest
-        shared = self.name, solvent.id, solvent.stages[-1].step, bench.solution._digest(), self.region, more
+        solvent = Run(blocks[0].solvent).manifest
+        shared = self.name, solvent.id, solvent.stages[-1].step, setup.solution.digest(), self.region, more
         keys = (repr((shared, each.times, each.per_frame, each.seed)).encode() for each in blocks)
         conformers = blocks[0].conformers.tobytes()
-        paths = [bench.folder / "insertions" / f"{sha256(key + conformers)[:16]}.npz" for key in keys]
+        paths = [setup.folder / "insertions" / f"{sha256(key + conformers)[:16]}.npz" for key in keys]
         done = {path: sums for path in paths if (sums := _read(path))}
         if waiting := [(path, each) for path, each in zip(paths, blocks, strict=True) if path not in done]:
-            bench.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
+            setup.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
             paths[0].parent.mkdir(exist_ok=True)
-            with watching(math.inf) as stop_reason, self.executor(len(waiting), bench.progress) as executor:
+            with (
+                stop_on_signal(math.inf) as stop_reason,
+                self.executor(len(waiting), setup.progress) as executor,
+            ):
                 pending: dict[Future[Sums], Path] = {}
                 while waiting or pending:
                     if reason := stop_reason():

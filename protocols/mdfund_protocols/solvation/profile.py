@@ -5,8 +5,8 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mdfund.base.errors import InputError
 from mdfund.contracts import Model, Selection
-from mdfund.errors import InputError
 from mdfund.units import QuantityLike
 from mdfund_plugins import Region
 from mdfund_protocols.solvation.base import SolvationProtocol

@@ -2,9 +2,9 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from mdfund.batch import Runs
-from mdfund_protocols.solvation.bench import Bench
+from mdfund.run.batch import Runs
 from mdfund_protocols.solvation.inserting import Inserting
+from mdfund_protocols.solvation.setup import SolvationSetup
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
@@ -27,18 +27,18 @@ class Widom(Inserting):
     insertions: int = Field(20_000_000, ge=1)
     """How many in all, but no more than 50,000 into one frame."""
 
-    def forecast(self, bench: Bench) -> tuple[Runs, str]:
-        return self.reference_runs(bench), "The insertions follow, on the CPU."
+    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
+        return self.reference_runs(setup), "The insertions follow, on the CPU."
 
-    def compute(self, bench: Bench) -> tuple["Solvation", str]:
-        from mdfund.analysis.solvation import widom
-        from mdfund.analysis.solvation.insertion import Probe
+    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+        from mdfund_protocols.solvation import widom_estimator as widom
+        from mdfund_protocols.solvation.insertion import Probe
 
-        bench.run(self.reference_runs(bench))
+        setup.run(self.reference_runs(setup))
         blocks = self.trials(
-            bench, Probe(bench.solution, len(bench.atoms)), self.insertions, _MOST, _PER_POSE
+            setup, Probe(setup.solution, len(setup.atoms)), self.insertions, _MOST, _PER_POSE
         )
-        sums = self.insert(bench, widom.insert, blocks)
+        sums = self.insert(setup, widom.insert, blocks)
         found = widom.solvation(sums, blocks[0].per_frame, blocks[0].times[0], self.temperature)
         return (
             found,

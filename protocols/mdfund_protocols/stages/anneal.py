@@ -14,6 +14,8 @@ class Anneal(Heat):
     """
 
     name = "anneal"
+    title = "annealing"
+    seeks_minimum = True
     reference = "Komeiji, section 7.3; Kirkpatrick, Gelatt and Vecchi, Science 220, 671 (1983)"
     usual_start: ClassVar[float] = 300.0
 

@@ -6,17 +6,31 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mdfund.contracts import Job, Method, Model, Stage, Surface
-from mdfund.dynamics.assembly import assemble, bare_context, check_cutoff
+from mdfund import RunError
+from mdfund.base.arguments import require_whole_steps
+from mdfund.base.errors import InputError
+from mdfund.contracts import (
+    DynamicsFacts,
+    DynamicsSettings,
+    Job,
+    Model,
+    Reporter,
+    Stage,
+    StageFacts,
+    Surface,
+)
+from mdfund.dynamics.assembly import assemble, check_cutoff
+from mdfund.dynamics.diagnostics import refuse_clashes
 from mdfund.dynamics.dynamics import Dynamics
-from mdfund.dynamics.loop import Loop, Plan
 from mdfund.dynamics.platform import Platform
-from mdfund.dynamics.pressure import require_pressure
-from mdfund.dynamics.trouble import refuse_clashes
-from mdfund.errors import InputError, located
-from mdfund.model.coordinate import Coordinate, Gauge
 from mdfund.model.selection import Selection
-from mdfund.units import TIME, Time
+from mdfund.run.loop import Loop
+from mdfund.run.reporter import check_files
+from mdfund.run.stepper import Plan
+from mdfund.units import TEMPERATURE, TIME, Time
+from mdfund_plugins.reporters.energies import Energies
+from mdfund_plugins.reporters.series import NamedVariables, Series
+from mdfund_plugins.reporters.trajectory import Trajectory
 from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
@@ -24,13 +38,25 @@ ROOM_TEMPERATURE = 300.0
 _ROW_BYTES, _CELL_BYTES = 150, 16  # in the log, and in the series
 _XTC_BYTES, _TRR_BYTES = 4, 24  # an atom in a frame
 
+_RECORDED = (
+    "timestep",
+    "duration",
+    "pressure",
+    "save_every",
+    "save_atoms",
+    "remove_motion",
+    "constraint_tolerance",
+)
 # The usual interval in ps, and how many of them even a short stage should have.
 _INTERVALS = {"log_every": (1.0, 20), "save_every": (10.0, 10), "checkpoint_every": (100.0, 5)}
 
 
-class DynamicStage(Stage, Method):
+class DynamicStage(Stage, DynamicsSettings):
     """Dynamics for a given time, with a log, a trajectory and checkpoints."""
 
+    takes_reporters = True
+    analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {"rmsd": {}, "rmsf": {}, "rg": {}}
+    compared: ClassVar[Mapping[str, Mapping[str, Any]]] = {"rmsd": {"reference": "prepared"}, "rg": {}}
     passes_temperature_on: ClassVar[bool] = True
     # A force in kJ/mol/nm that shows a severe clash. Motion at room temperature reaches a tenth of it.
     severe_force: ClassVar[float] = 1e5
@@ -53,33 +79,25 @@ class DynamicStage(Stage, Method):
     """The pressure in energies.csv. It costs three force evaluations a row."""
     log_virial: bool = False
     """Whether energies.csv has Σ r·f between molecules, as `mdfund.pressure` finds it. That is slow."""
-    record: dict[Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], Coordinate] = Field(default_factory=dict)
-    """Coordinates to write to series.csv, such as { end_to_end = { between = ["resid 0", "resid 4"] } }."""
+    record: NamedVariables = Field(default_factory=dict)
+    """Variables to write to series.csv, such as { phi = { type = "dihedral", atoms = [4, 6, 8, 14] } }."""
     record_every: Interval | None = None
     """Time between rows of series.csv: every step unless given."""
 
     @model_validator(mode="after")
     def _check_whole_steps(self) -> Self:
         self.require_whole_steps("duration", "record_every", *_INTERVALS)
+        for reporter in self.reporters:
+            if reporter.shares_nothing:  # any other keeps its own interval
+                require_whole_steps(f"reporters: {reporter.name}: every", reporter.every, self.timestep)
         if self.record_every and not self.record:
-            raise InputError("record_every: there is nothing to record; give coordinates as `record`")
+            raise InputError("record_every: there is nothing to record; give variables as `record`")
         return self
 
     def require_whole_steps(self, *keys: str) -> None:
         for key in keys:
-            if (time := getattr(self, key)) is None:
-                continue
-            steps = time / self.timestep
-            if steps > 1e13:
-                raise InputError(
-                    f"{key}: {TIME.write(time)} is {steps:.3g} steps; check its unit and the timestep"
-                )
-            if steps < 0.5 or abs(steps - round(steps)) > 1e-6 + 1e-13 * steps:
-                nearest = TIME.write(max(1, round(steps)) * self.timestep)
-                raise InputError(
-                    f"{key}: {TIME.write(time)} is not a whole number of steps "
-                    f"of {TIME.write(self.timestep)}; use {nearest}"
-                )
+            if (time := getattr(self, key)) is not None:
+                require_whole_steps(key, time, self.timestep)
 
     def steps_in(self, time: float | None) -> int:
         assert time is not None, "the stage has not been resolved"
@@ -108,24 +126,27 @@ class DynamicStage(Stage, Method):
     def check(self, model: Model) -> None:
         assemble(model, self, seed=1)
         check_cutoff(model, may_shrink=self.barostat.holds_pressure)
-        self._saved_atoms(model)
-        self._gauges(model)
-        if self.log_virial:
-            with located("log_virial"):
-                require_pressure(model.system)
+        reporters = self.all_reporters(self._plain_plan())
+        check_files(reporters)
+        for reporter in reporters:
+            reporter.check(model)
 
     def remarks(self, model: Model) -> list[str]:
         if model.velocities is None or self.velocities != "keep":
             return []
         return ['The model\'s velocities are kept; an independent replica needs velocities = "maxwell".']
 
-    def _saved_atoms(self, model: Model) -> list[int] | None:
-        with located("save_atoms"):
-            return None if self.save_atoms is None else model.select(self.save_atoms)
-
-    def _gauges(self, model: Model) -> dict[str, Gauge]:
-        with located("record"):
-            return {f"{name}_nm": Gauge(coordinate, model) for name, coordinate in self.record.items()}
+    def all_reporters(self, plan: Plan) -> list[Reporter]:
+        """Return the reporters of the stage's own files, and then the user's."""
+        own: list[Reporter] = [
+            Energies(every=plan.log * self.timestep, pressure=self.log_pressure, virial=self.log_virial),
+            Trajectory(
+                every=plan.save * self.timestep, atoms=self.save_atoms, velocities=self.save_velocities
+            ),
+        ]
+        if self.record:
+            own.append(Series(every=self.record_every or self.timestep, variables=self.record))
+        return [*own, *self.reporters]
 
     @property
     def _record_steps(self) -> int:
@@ -144,42 +165,67 @@ class DynamicStage(Stage, Method):
         return steps, 4 * super().size(atoms)[1] + tables
 
     def trajectory_size(self, model: Model) -> int:
-        atoms = len(self._saved_atoms(model) or model.xyz)
+        atoms = len(model.xyz if self.save_atoms is None else model.select(self.save_atoms))
         frame = 100 + _XTC_BYTES * atoms + self.save_velocities * (120 + _TRR_BYTES * atoms)
         return frame * (self.steps_in(self.duration) // self.steps_in(self.save_every))
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:
         # Nothing has been minimised yet, so the steps are made too short to go anywhere.
-        dynamics = Dynamics(model, self.part(Method).replace(timestep=1e-7), platform, seed=1)
+        dynamics = Dynamics(model, self.part(DynamicsSettings).replace(timestep=1e-7), platform, seed=1)
         block = max(5, self.barostat.period())
         virial = seconds_per_call(dynamics.virial) / self.steps_in(self.log_every) if self.log_virial else 0
         return seconds_per_call(lambda: dynamics.step(block)) / block + virial
 
     def plan(self, job: Job) -> Plan:
+        """Return what to do and how often. Override it to add a `ramp`, or a test for being `settled`."""
+        return self._plain_plan()
+
+    def checked_plan(self, job: Job) -> Plan:
+        """Return the `plan`, and record any ramp in it, which the stage's settings may not show."""
+        plan, dynamics = self.plan(job), job.record.facts.dynamics
+        if not isinstance(plan, Plan):
+            raise RunError("plan returned no Plan; end it with `return replace(super().plan(job), ...)`")
+        if plan.ramp and not self.thermostat.holds_temperature:
+            raise RunError("a temperature ramp needs a thermostat; choose one")
+        if dynamics:
+            dynamics.save_every = TIME.read(plan.save * self.timestep)
+        if dynamics and plan.ramp:
+            course = [plan.ramp(done) for done in np.linspace(0, 1, 101).tolist()]
+            dynamics.start_temperature = course[0] if np.ptp(course) else None
+            dynamics.temperature = TEMPERATURE.read(course[-1])
+            dynamics.linear_ramp = bool(np.allclose(course, np.linspace(course[0], course[-1], len(course))))
+        return plan
+
+    def _plain_plan(self) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
         steps, log, save, checkpoint = map(self.steps_in, times)
-        return Plan(
-            steps,
-            log,
-            save,
-            checkpoint,
-            self.log_pressure,
-            atoms=self._saved_atoms(job.model),
-            velocities=self.save_velocities,
-            forces=self.forces,
-            virial=self.log_virial,
-            gauges=self._gauges(job.model),
-            record=self._record_steps,
+        return Plan(steps, log, save, checkpoint)
+
+    def facts(self) -> StageFacts:
+        facts, thermostat, barostat = super().facts(), self.thermostat, self.barostat
+        facts.dynamics = DynamicsFacts(
+            **{key: getattr(self, key) for key in _RECORDED},
+            temperature=self.temperature if thermostat.holds_temperature else None,
+            traits=thermostat.traits(),
+            integrator=self.integrator.describe("scheme"),
+            thermostat=thermostat.describe("thermostat") if thermostat.holds_temperature else None,
+            barostat=barostat.describe("barostat") if barostat.holds_pressure else None,
         )
+        return facts
+
+    def details(self) -> list[str]:
+        """The sentence of a dynamic stage has its usual settings, so only those of a subclass are added."""
+        return self.state_settings(type(self).model_fields.keys() - DynamicStage.model_fields.keys())
 
     def refuse_clashes(self, job: Job) -> None:
         if not job.record.step:
-            start = Surface(bare_context(job.model, job.platform)).at(job.model.xyz)
+            start = Surface(job.context()).at(job.model.xyz)
             refuse_clashes(job.model, start, self.severe_force)
 
     def run(self, job: Job) -> str:
         self.refuse_clashes(job)
-        speed = Loop(job, self, self.plan(job)).run()
+        plan = self.checked_plan(job)
+        speed = Loop(job, self, plan, self.all_reporters(plan), self.forces).run()
         result = job.record.result = {"time_ps": job.record.step * self.timestep}
         words = [TIME.write(result["time_ps"])]
         rows = job.folder.energies()

@@ -3,10 +3,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from mdfund.base.errors import InputError
+from mdfund.base.registry import Choice
 from mdfund.contracts import Job, Model, Thermostat
-from mdfund.dynamics.loop import Plan
-from mdfund.errors import InputError
-from mdfund.registry import Choice
+from mdfund.run.stepper import Plan
+from mdfund.store.output import ENERGIES
 from mdfund.units import TIME, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols.stages.dynamic import DynamicStage
@@ -24,6 +25,9 @@ class Equilibrate(DynamicStage):
     """
 
     name = "equilibrate"
+    title = "equilibration"
+    role = "equilibration"
+    never_stated = ("until_flat", "window", "tolerance")
     reference = "Komeiji, sections 11.7 and 11.8"
 
     duration: Time = Field(1000.0, gt=0)
@@ -57,7 +61,9 @@ class Equilibrate(DynamicStage):
         return replace(plan, settled=lambda step: self._waits and step % look == 0 and self._is_flat(job))
 
     def _is_flat(self, job: Job) -> bool:
-        density = job.folder.energies()["density_g_ml"].to_numpy()
+        density = job.folder.table(ENERGIES, last_rows=max(self._rows, _FEWEST_ROWS))[
+            "density_g_ml"
+        ].to_numpy()
         if len(density) < max(self._rows, _FEWEST_ROWS):
             return False
         half = self._rows // 2
@@ -68,7 +74,11 @@ class Equilibrate(DynamicStage):
         if not self._waits:
             return summary
         flat = job.record.result["density_flat"] = self._is_flat(job)
-        if not flat:
+        job.record.conclusion = ""
+        if flat:
+            window = TIME.write(self.window)
+            job.record.conclusion = f"by when the density was flat to {100 * self.tolerance:g}% over {window}"
+        else:
             verdict = (
                 "is too short to tell whether"
                 if self.duration < self.window

@@ -4,10 +4,10 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
-from mdfund.contracts import Job, Model, Stage, Thermostat
-from mdfund.dynamics.loop import Plan
-from mdfund.errors import InputError
-from mdfund.registry import Choice
+from mdfund.base.errors import InputError
+from mdfund.base.registry import Choice
+from mdfund.contracts import Job, Model, Stage, StageFacts, Thermostat
+from mdfund.run.stepper import Plan
 from mdfund.units import Temperature, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols.stages.dynamic import DynamicStage
@@ -21,6 +21,9 @@ class Heat(DynamicStage):
     """
 
     name = "heat"
+    title = "heating"
+    role = "ramp"
+    never_stated = ("start_temperature",)
     reference = "Komeiji, section 11.7"
     usual_start: ClassVar[float] = 5.0
     closing_share: ClassVar[float] = 0.0
@@ -45,6 +48,12 @@ class Heat(DynamicStage):
 
     def extends(self, key: str, recorded: Any) -> bool:
         return False  # a longer ramp is another ramp
+
+    def facts(self) -> StageFacts:
+        facts = super().facts()
+        if facts.dynamics and self.start_temperature != self.temperature:
+            facts.dynamics.start_temperature = self.start_temperature
+        return facts
 
     def plan(self, job: Job) -> Plan:
         start, end = self.start_temperature, self.temperature

@@ -1,16 +1,16 @@
 import openmm
 
-from mdfund.contracts import Job, Stage, Surface
+from mdfund.base.errors import InputError, Interrupted
+from mdfund.contracts import Job, Phrase, Stage, Surface
 from mdfund.dynamics.assembly import bare_context, check_cutoff
-from mdfund.dynamics.minimize import Descent, Goal
+from mdfund.dynamics.diagnostics import largest_force
+from mdfund.dynamics.minimize import Minimization, StopCriteria
 from mdfund.dynamics.platform import Platform
-from mdfund.dynamics.trouble import largest_force
-from mdfund.errors import InputError, Interrupted
 from mdfund.model.model import Model
 from mdfund_protocols.stages.timing import seconds_per_call
 
 
-class Minimize(Stage, Goal):
+class Minimize(Stage, StopCriteria):
     """Lower the potential energy at constant volume, keeping constraints and fixed atoms.
 
     Before dynamics a few hundred steps are enough, and they need not converge. The result says whether
@@ -19,6 +19,8 @@ class Minimize(Stage, Goal):
     """
 
     name = "minimize"
+    title = "minimisation"
+    role = "minimisation"
     reference = "Komeiji, chapter 7 and section 11.5"
 
     def check(self, model: Model) -> None:
@@ -33,6 +35,12 @@ class Minimize(Stage, Goal):
         surface, xyz = Surface(bare_context(model, platform)), model.xyz
         return seconds_per_call(lambda: surface.at(xyz))
 
+    def details(self) -> list[str]:
+        return self.state_settings(type(self).model_fields.keys() - Minimize.model_fields.keys())
+
+    def describe_method(self) -> Phrase:
+        return self.minimizer.describe()
+
     def run(self, job: Job) -> str:
         context = bare_context(job.model, job.platform)
         first_energy, done = Surface(context).here().energy, 0
@@ -46,7 +54,7 @@ class Minimize(Stage, Goal):
                 meter.update(done + step, row)
                 return job.stop_reason() is not None
 
-            descent = Descent(context, self.replace(steps=self.steps - done), on_step).run()
+            descent = Minimization(context, self.replace(steps=self.steps - done), on_step).run()
         steps = done + descent.steps
         if descent.stopped and not descent.converged and steps < self.steps:
             job.folder.save_checkpoint(
@@ -55,7 +63,7 @@ class Minimize(Stage, Goal):
             job.record.step = steps
             job.save_record()
             raise Interrupted(f"{job.stop_reason()} at step {steps} of {self.steps}")
-        job.folder.save_final(context, job.model, velocities=False)
+        job.save_final(context, velocities=False)
 
         force, atom = largest_force(job.model, descent.point)
         job.record.step = steps
@@ -67,8 +75,12 @@ class Minimize(Stage, Goal):
             "largest_force_kJ_mol_nm": force,
             "largest_force_atom": atom,
         }
+        outcome = "converged" if descent.converged else "not converged"
+        job.record.conclusion = (
+            f"to an rms force of {descent.point.rms_force:.3g} kJ/mol/nm "
+            f"({outcome}; tolerance {self.dump()['tolerance']})"
+        )
         return (
-            f"{first_energy:.6g} to {descent.point.energy:.6g} kJ/mol in {steps} steps, "
-            f"{'converged' if descent.converged else 'not converged'}; "
+            f"{first_energy:.6g} to {descent.point.energy:.6g} kJ/mol in {steps} steps, {outcome}; "
             f"largest force {force:.3g} kJ/mol/nm on {atom}"
         )

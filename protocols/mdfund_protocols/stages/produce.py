@@ -9,4 +9,6 @@ class Produce(DynamicStage):
     """
 
     name = "produce"
+    title = "production"
+    role = "production"
     reference = "Komeiji, section 11.7"

@@ -2,9 +2,9 @@ from typing import Annotated
 
 from pydantic import Field
 
+from mdfund.base.errors import InputError
+from mdfund.base.registry import Choice
 from mdfund.contracts import Model, Thermostat
-from mdfund.errors import InputError
-from mdfund.registry import Choice
 from mdfund.units import Temperature, Time
 from mdfund_plugins import Rescale
 from mdfund_protocols.stages.dynamic import DynamicStage
@@ -18,6 +18,9 @@ class Quench(DynamicStage):
     """
 
     name = "quench"
+    title = "quenched dynamics"
+    role = "relaxation"
+    seeks_minimum = True
     reference = "Komeiji, sections 7.3 and 11.7"
     passes_temperature_on = False
     severe_force = 1e6  # steepest descent leaves stiff bonds strained, and draining that is the purpose here

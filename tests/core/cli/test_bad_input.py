@@ -7,8 +7,8 @@ import sys
 import pytest
 
 import mdfund
-from mdfund import protocol_file
 from mdfund.cli import main
+from mdfund.run import protocol_file
 from mdfund.store.model_files import write_model
 
 HEAD = '[model]\nprepared = "argon"\n'

@@ -5,7 +5,7 @@ import pytest
 
 import mdfund
 from mdfund.dynamics.terms import split_terms
-from mdfund.model.systems import EPSILON, SIGMA
+from mdfund_plugins.builders.systems import EPSILON, SIGMA
 from support import context, ideal_gas, kinetic, potential, start, water
 
 
@@ -34,7 +34,7 @@ def test_an_ideal_gas_of_unequal_masses():
 
 @pytest.mark.parametrize("kind", ["tip3p", "tip4pew"])
 def test_for_rigid_molecules_the_atomic_and_molecular_pressures_are_equal_at_every_instant(kind):
-    manometer = mdfund.Manometer(context(water(model=kind), temperature=300))
+    manometer = mdfund.VirialPressure(context(water(model=kind), temperature=300))
     atomic, molecular = manometer.read(molecular=False), manometer.read()
     assert abs(atomic.virial["constraints"]) > 1000
     assert atomic.bar == pytest.approx(molecular.bar, abs=0.01)

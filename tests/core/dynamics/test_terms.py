@@ -2,8 +2,8 @@ import pytest
 
 import mdfund
 from charges import evaluate, other_rule, peptide
-from mdfund.model.forcefields import nonbonded
 from mdfund.model.pairs import Pairs
+from mdfund.model.system import nonbonded
 from mdfund_plugins import PositionRestraint, ewald_sum, lennard_jones_sum
 
 

@@ -3,7 +3,7 @@ import csv
 import numpy as np
 
 from mdfund import analysis
-from mdfund.analysis.result import ANALYSES
+from mdfund.base.registry import entries
 from mdfund.report.output import save
 from mdfund.report.plots import plot
 from toys import chains, coil, trajectory
@@ -27,4 +27,4 @@ def test_a_picture_shows_the_table_with_units():
 
 
 def test_every_command_is_a_public_function():
-    assert {name.replace("-", "_") for name in ANALYSES} <= set(analysis.__all__)
+    assert {name.replace("-", "_") for name in entries("analysis")} <= set(analysis.__all__)

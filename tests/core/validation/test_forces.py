@@ -5,8 +5,8 @@ import pytest
 
 import mdfund
 from charges import peptide
+from mdfund.base.registry import entries
 from mdfund.contracts import Force
-from mdfund.registry import entries
 from mdfund.validation import check_force
 from mdfund_plugins import Cutoff
 from mdfund_plugins.forces.kernel import Kernel

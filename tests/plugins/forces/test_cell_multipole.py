@@ -7,7 +7,7 @@ import pytest
 
 import mdfund
 from charges import COULOMB, evaluate, ions, peptide, point_charges, relative_error
-from mdfund.errors import InputError
+from mdfund.base.errors import InputError
 from mdfund.model.box import SHAPES
 from mdfund.model.pairs import Pairs
 from mdfund.store.stage_folder import StageFolder

@@ -7,8 +7,8 @@ from scipy.special import erfc
 
 import mdfund
 from charges import COULOMB, MADELUNG, evaluate, other_rule, peptide, point_charges, relative_error, rock_salt
-from mdfund.model.forcefields import nonbonded
 from mdfund.model.pairs import Pairs
+from mdfund.model.system import nonbonded
 from mdfund_plugins import Cutoff, Ewald
 from support import start, water
 

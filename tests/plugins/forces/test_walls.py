@@ -6,10 +6,10 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import mdfund
-from mdfund import protocol_file
+from mdfund.base.errors import InputError
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.errors import InputError
-from mdfund.model.model import remove_forces
+from mdfund.model.system import remove_forces
+from mdfund.run import protocol_file
 from mdfund.validation import check_force
 from mdfund_plugins import HarmonicWall, LJWall
 from mdfund_protocols import Protocol

@@ -132,7 +132,7 @@ def test_the_results_are_by_temperature_and_the_paths_say_whose_they_are(tmp_pat
     assert "jump from replica" in " ".join(analysis.Frames(run, stage="replica-exchange").notes)
     assert (run.model("replica-exchange").xyz == run.model("replica-exchange/state-00").xyz).all()
     assert (mdfund.prepare(prepared=stage / "state-01").xyz == run.model(ladder.states[1]).xyz).all()
-    assert run._record("produce").settings["temperature"] == "100 K"
+    assert run.record("produce").settings["temperature"] == "100 K"
     with pytest.raises(mdfund.InputError, match="only what the positions decide"):
         ladder.reweight([110], "total_kJ_mol")
     with pytest.raises(mdfund.InputError, match="unknown state"):

@@ -10,8 +10,8 @@ import mdfund
 from examples.solvation import analogues, conformers, mixture, slab
 from examples.solvation.fluids import KELVIN, atom, mixed
 from mdfund.analysis import Solvation
-from mdfund.model.systems import EPSILON
 from mdfund.store.model_files import write_model
+from mdfund_plugins.builders.systems import EPSILON
 from mdfund_protocols import BAR, FEP, MBAR, TI, EnergyRepresentation, Widom
 from support import KB, cli
 

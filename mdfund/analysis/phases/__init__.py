@@ -1,1 +1,0 @@
-"""From energies and pressures on a grid of states to a phase diagram."""

@@ -1,1 +1,0 @@
-"""The statistics of free energies: from energies and histograms to numbers with errors."""

@@ -1,0 +1,1 @@
+"""Errors, settings, the registry, text files and progress."""

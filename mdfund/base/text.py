@@ -1,0 +1,53 @@
+"""The one place where a user's file becomes text, however it was saved."""
+
+import codecs
+import gzip
+import zlib
+from pathlib import Path
+
+from mdfund.base.errors import InputError
+
+LARGEST_INPUT = 2_000_000_000  # bytes, after unpacking; the largest entries of the PDB have a fifth of it
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CHUNK = 1 << 24
+
+
+def read_bytes(path: Path, limit: int = LARGEST_INPUT) -> bytes:
+    """Return a file's content, unpacked if it is gzip."""
+    if path.exists() and not path.is_file():
+        raise InputError("it is a folder or a device; name a file")
+    try:
+        with path.open("rb") as file:
+            packed = file.read(2) == b"\x1f\x8b"
+        chunks, size = [], 0
+        with gzip.open(path) if packed else path.open("rb") as file:
+            while chunk := file.read(min(_CHUNK, limit + 1)):
+                if (size := size + len(chunk)) > limit:
+                    raise InputError(
+                        f"it is larger than the limit of {limit / 1e6:g} MB; is it the right file?"
+                    )
+                chunks.append(chunk)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise InputError(f"it is a damaged gzip file ({error}); fetch it again") from error
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from error
+    return b"".join(chunks)
+
+
+def read_text(path: Path, limit: int = LARGEST_INPUT) -> str:
+    """Return a file's text with plain newlines. It may be gzip, and UTF-8 or UTF-16 with or without a mark.
+
+    The code page of other bytes cannot be known. Each becomes U+FFFD, which is harmless in a remark.
+    Errors do not name the file, so that the caller can say what it was meant to be.
+    """
+    content = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and (head := content[:200]).count(0) > len(head) / 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    text = content.decode(encoding, errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

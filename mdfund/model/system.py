@@ -1,0 +1,91 @@
+"""What an OpenMM System holds, in plain numbers."""
+
+from typing import Any
+
+import numpy as np
+import openmm
+from openmm import unit
+
+from mdfund.base.errors import InputError
+from mdfund.base.units import Array
+
+
+def masses(system: openmm.System) -> Array:
+    """Return the masses of a System's particles in Da."""
+    # They always come in Da, and converting each would take most of the time.
+    return np.array([system.getParticleMass(i)._value for i in range(system.getNumParticles())], float)
+
+
+def fixed_atoms(system: openmm.System) -> list[int]:
+    """Return the particles that never move: those without mass that are no virtual sites."""
+    return [i for i in np.flatnonzero(masses(system) == 0).tolist() if not system.isVirtualSite(i)]
+
+
+def constraints(system: openmm.System) -> list[tuple[int, int]]:
+    """Return the pairs of atoms whose distance is constrained."""
+    return [tuple(system.getConstraintParameters(i)[:2]) for i in range(system.getNumConstraints())]
+
+
+def has_parameter(system: openmm.System, name: str) -> bool:
+    """Tell whether any force has this global parameter."""
+    forces = (force for force in system.getForces() if hasattr(force, "getNumGlobalParameters"))
+    return any(f.getGlobalParameterName(i) == name for f in forces for i in range(f.getNumGlobalParameters()))
+
+
+def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None:
+    for index in reversed(range(system.getNumForces())):
+        if isinstance(system.getForce(index), kinds):
+            system.removeForce(index)
+
+
+def forces(system: openmm.System, kind: type | tuple[type, ...]) -> list[openmm.Force]:
+    return [force for force in system.getForces() if isinstance(force, kind)]
+
+
+def has_tail(system: openmm.System) -> bool:
+    """Whether the Lennard-Jones terms have a tail correction, in whichever force they are."""
+    if custom := forces(system, openmm.CustomNonbondedForce):
+        return any(force.getUseLongRangeCorrection() for force in custom)
+    return any(force.getUseDispersionCorrection() for force in forces(system, openmm.NonbondedForce))
+
+
+def nonbonded(system: openmm.System) -> openmm.NonbondedForce:
+    """Return the force that holds the charges."""
+    return next(force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
+
+
+def read_charges(system: openmm.System) -> Array:
+    """Return the charge of each particle, in units of e."""
+    force = nonbonded(system)
+    each = (force.getParticleParameters(i)[0] for i in range(force.getNumParticles()))
+    return np.array([charge.value_in_unit(unit.elementary_charge) for charge in each])
+
+
+def net_charge(system: openmm.System) -> float:
+    """Return the sum of the charges, in units of e."""
+    return float(read_charges(system).sum())
+
+
+def periodic_cutoffs(system: openmm.System) -> list[float]:
+    """Return the cutoff, in nm, of each force that has one and must fit it into the box."""
+    periodic = [force for force in system.getForces() if force.usesPeriodicBoundaryConditions()]
+    return [force.getCutoffDistance()._value for force in periodic if hasattr(force, "getCutoffDistance")]
+
+
+def energy_context(
+    system: openmm.System, positions: Any = None, platform: str = "Reference"
+) -> openmm.Context:
+    """Return a Context for energies, forces and constraints, but not for steps.
+
+    On the CPU platform it has one thread, so that its sums repeat exactly.
+    """
+    properties = {"Threads": "1"} if platform == "CPU" else {}
+    try:
+        context = openmm.Context(
+            system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform(platform), properties
+        )
+    except openmm.OpenMMException as error:
+        raise InputError(f"OpenMM cannot set up this system: {error}") from error
+    if positions is not None:
+        context.setPositions(positions)
+    return context

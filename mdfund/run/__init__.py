@@ -1,0 +1,1 @@
+"""Stages, protocols and calculations, and what takes them through a folder."""

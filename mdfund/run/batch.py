@@ -1,0 +1,128 @@
+"""Runs many protocols at once, each in a run folder of its own: replicas, windows, or a grid of states."""
+
+import math
+import secrets
+import time
+from collections.abc import Iterable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+from pathlib import Path
+
+from mdfund.base.errors import InputError, Interrupted, RunError, format_error
+from mdfund.base.progress import Progress
+from mdfund.base.signals import inherit_stop, stop_on_signal
+from mdfund.model.model import Model
+from mdfund.run.protocol import BaseProtocol
+from mdfund.store import atomic
+from mdfund.store.lock import is_locked
+from mdfund.store.manifest import Manifest
+from mdfund.store.run import Run
+
+Runs = Mapping[str, tuple[BaseProtocol, Model]]
+_LINE_EVERY, _GRACE = 30.0, 10.0  # seconds
+
+
+def run_all(runs: Runs, folder: Path, leader: BaseProtocol, progress: Progress) -> dict[str, Run]:
+    """Run or continue each in its sub-folder, on the workers and within the time that `leader` gives.
+
+    The caller holds the folder's lock. A failure stops no other run, and is raised when all have ended.
+    """
+    if not runs:
+        return {}
+    # Workers may be on other machines, so a request to stop is a file. It goes when this call ends.
+    for stale in folder.glob(".driver-*"):
+        stale.unlink()
+    atomic.write(signal := folder.resolve() / f".driver-{secrets.token_hex(4)}", "")
+    failures: dict[str, BaseException] = {}
+    try:
+        with (
+            stop_on_signal(time.monotonic() + (leader.max_time or math.inf)) as stop_reason,
+            inherit_stop(stop_reason),
+            leader.executor(len(runs), progress) as executor,
+        ):
+            pending: dict[Future[str], str] = {}
+            for name, (protocol, model) in runs.items():
+                alone = protocol.replace(workers=1, cluster=None, max_time=None)
+                pending[executor.submit(_run, alone, model, signal.parent / name, signal)] = name
+                _collect(pending, 0, failures, progress)
+            next_line, give_up = time.monotonic() + _LINE_EVERY, math.inf
+            while pending:
+                if (reason := stop_reason()) and give_up == math.inf:
+                    atomic.write(signal, reason)
+                    give_up = time.monotonic() + _GRACE
+                waiting = pending.values()  # perhaps on a cluster that has no workers left
+                if time.monotonic() > give_up and not any(is_locked(folder / name) for name in waiting):
+                    failures |= dict.fromkeys(waiting, Interrupted(reason))
+                    break
+                _collect(pending, 0.2, failures, progress)
+                if time.monotonic() > next_line:
+                    share = _share_saved(folder / name for name in runs)
+                    progress.say(
+                        f"{len(runs) - len(pending)} of {len(runs)} runs have ended; {share:.0%} is saved"
+                    )
+                    next_line += _LINE_EVERY
+    finally:
+        signal.unlink(missing_ok=True)
+    if failures:
+        raise _summed_up(failures, len(runs))
+    return {name: Run(folder / name) for name in runs}
+
+
+def _run(protocol: BaseProtocol, model: Model, folder: Path, signal: Path) -> str:
+    def reason() -> str | None:
+        try:
+            return signal.read_text() or None
+        except OSError as error:
+            return "the driver has gone" if isinstance(error, FileNotFoundError) else None
+
+    if not signal.parent.exists():
+        raise InputError(f"a worker does not see {signal.parent}; choose a folder that the cluster shares")
+    with inherit_stop(reason):
+        return _continue(protocol, model, folder)
+
+
+def _continue(protocol: BaseProtocol, model: Model, folder: Path) -> str:
+    with stop_on_signal(math.inf) as stop_reason:
+        if reason := stop_reason():
+            raise Interrupted(reason)
+    protocol.run(model, folder, quiet=True)
+    return Manifest.read(folder).stages[-1].summary
+
+
+def _collect(
+    pending: dict[Future[str], str], patience: float, failures: dict[str, BaseException], progress: Progress
+) -> None:
+    for future in wait(pending, patience, FIRST_COMPLETED).done:
+        name = pending.pop(future)
+        try:
+            progress.say(f"{name}: {future.result()}")
+        except Exception as error:
+            failures[name] = error
+            if not isinstance(error, Interrupted):
+                progress.say(f"{name}: failed: {format_error(error)}")
+
+
+def _share_saved(folders: Iterable[Path]) -> float:
+    shares = []
+    for folder in folders:
+        shares.append(0.0)
+        with suppress(InputError):
+            stages = Manifest.read(folder).stages
+            done = sum(stage.steps if stage.state == "done" else stage.step for stage in stages)
+            shares[-1] = done / max(1, sum(stage.steps for stage in stages))
+    return sum(shares) / len(shares)
+
+
+def _summed_up(failures: Mapping[str, BaseException], total: int) -> Exception:
+    faults = {name: error for name, error in sorted(failures.items()) if not isinstance(error, Interrupted)}
+    if not faults:
+        name, first = min(failures.items())
+        return Interrupted(
+            f"stopped with {len(failures)} of {total} runs unfinished, which the same command continues "
+            f"({name}: {getattr(first, 'reason', first)})"
+        )
+    lines = "".join(f"  {name}: {format_error(error)}\n" for name, error in faults.items())
+    refused = len(faults) == total and all(isinstance(error, InputError) for error in faults.values())
+    return (InputError if refused else RunError)(
+        f"{len(faults)} of {total} runs failed:\n{lines}The same command runs only what is unfinished"
+    )

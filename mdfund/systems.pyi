@@ -1,0 +1,10 @@
+from mdfund_plugins.builders.hydrate.building import hydrate as hydrate
+from mdfund_plugins.builders.micelle import micelle as micelle
+from mdfund_plugins.builders.systems import EPSILON as EPSILON
+from mdfund_plugins.builders.systems import MASS as MASS
+from mdfund_plugins.builders.systems import SIGMA as SIGMA
+from mdfund_plugins.builders.systems import lj_crystal as lj_crystal
+from mdfund_plugins.builders.systems import lj_liquid as lj_liquid
+from mdfund_plugins.builders.systems import oscillator as oscillator
+from mdfund_plugins.builders.systems import water_box as water_box
+from mdfund_plugins.builders.systems import water_droplet as water_droplet

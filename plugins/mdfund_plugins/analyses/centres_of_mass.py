@@ -1,0 +1,87 @@
+"""The motion of molecules' centres of mass through all frames, for correlations in time."""
+
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from mdfund.analysis.choices import chosen
+from mdfund.analysis.frames import Frames
+from mdfund.analysis.periodic import averaged, centres, unwrapped
+from mdfund.analysis.readers import Indices
+from mdfund.base.errors import InputError
+from mdfund.model.box import minimum_image
+from mdfund.model.selection import Selection
+from mdfund.units import Array
+
+_BATCH = 2**16  # molecules × frames
+
+
+def one_species(frames: Frames, atoms: Selection | None) -> tuple[Indices, list[str]]:
+    """Return the selected atoms, or else those of the commonest molecule in the solvent, and notes."""
+    indices, note = chosen(frames, atoms, "solvent")
+    residues = defaultdict(list)
+    for residue in frames.topology.residues:
+        residues[frames.molecule_of[residue.atom(0).index]].append(residue.name)
+    molecule = frames.molecule_of[indices]
+    kind_of = {index: tuple(residues[index]) for index in np.unique(molecule)}
+    kinds = Counter(kind_of.values()).most_common()
+    named = [
+        f"{n} × {kind[0] if len(kind) == 1 else f'a chain of {len(kind)} residues'}" for kind, n in kinds
+    ]
+    if atoms is not None:
+        mixed = " They are of different kinds, and the result is their average." * (len(kinds) > 1)
+        return indices, [f"{note} Molecules: {', '.join(named)}.{mixed}"]
+    kept = np.isin(molecule, [index for index, kind in kind_of.items() if kind == kinds[0][0]])
+    rest = f"; left out are {', '.join(named[1:])}" * (len(kinds) > 1)
+    return indices[kept], [f"Molecules: {named[0]}{rest}."]
+
+
+class CentreOfMassSeries:
+    """The unwrapped position, or the velocity, of the centre of the selected atoms of each molecule.
+
+    A file gives all molecules of one frame, and a correlation wants all frames of one molecule. So the
+    centres are read once into a temporary file, and come back from there a few molecules at a time.
+    """
+
+    def __init__(self, frames: Frames, atoms: Indices, velocities: bool) -> None:
+        self._frames, self._velocities = frames, velocities
+        molecule = np.unique(frames.molecule_of[atoms], return_inverse=True)[1]
+        mean, self._masses = (
+            centres(molecule, frames.masses[atoms]),
+            np.bincount(molecule, frames.masses[atoms]),
+        )
+        self.molecules = len(self._masses)
+        with tempfile.TemporaryFile() as file:
+            for chunk in frames.chunks(atoms, velocities=True) if velocities else unwrapped(frames, atoms):
+                per_atom = chunk.velocities if velocities and chunk.velocities is not None else chunk.xyz
+                try:
+                    file.write(averaged(mean, per_atom).astype(float, copy=False).tobytes())
+                    file.flush()
+                except OSError as error:
+                    raise InputError(
+                        f"cannot write to {tempfile.gettempdir()} ({error.strerror}); set TMPDIR to a folder "
+                        f"with {24e-6 * len(frames) * self.molecules:,.0f} MB free"
+                    ) from error
+            self._stored = np.memmap(file, float, "r", shape=(len(frames), self.molecules, 3))
+
+    def __iter__(self) -> Iterator[Array]:
+        """Yield arrays of the shape (frames, a few molecules, 3)."""
+        size = max(1, _BATCH // len(self._frames))
+        return (np.array(self._stored[:, k : k + size]) for k in range(0, self.molecules, size))
+
+    def of_system(self) -> Array:
+        """Return the same for the centre of mass of all atoms, as a batch of one."""
+        masses = self._frames.masses
+        if self._masses.sum() > 0.99 * masses.sum():  # which spares reading the frames again
+            return np.asarray(self._masses @ self._stored / self._masses.sum())[:, None]
+        parts, last = [], self._frames.first.xyz
+        for chunk in self._frames.chunks(np.arange(len(masses)), self._velocities):
+            if self._velocities:
+                parts.append(masses @ np.asarray(chunk.velocities))
+            else:
+                parts.append(masses @ minimum_image(np.diff(chunk.xyz, axis=0, prepend=last), chunk.box))
+                last = chunk.xyz[-1:]
+        series = np.concatenate(parts)[:, None] / masses.sum()
+        return np.asarray(series if self._velocities else series.cumsum(axis=0))

@@ -1,0 +1,72 @@
+"""The temperatures of parts of a system, and of kinds of motion (Komeiji, section 12.3)."""
+
+from typing import Literal
+
+import numpy as np
+
+from mdfund.analysis.choices import chosen, time_column
+from mdfund.analysis.frames import Frames
+from mdfund.analysis.periodic import averaged, centres
+from mdfund.analysis.result import Column, Result, analysis, few_samples
+from mdfund.analysis.statistics import Estimate, mean
+from mdfund.base.errors import InputError
+from mdfund.model.selection import Selection
+from mdfund.units import KB
+from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
+
+
+@analysis
+def temperature(
+    frames: Frames, atoms: Selection | None = None, centre: Literal["molecule", "selection"] = "molecule"
+) -> Result:
+    """The temperature of some atoms, and of their centre-of-mass and internal motion, against time.
+
+    T = Σ m v² / (g k) in K, T_G = Σ M v_G² / (g_G k), and the internal motion has the rest of both sums
+    (Komeiji, section 12.3). At equilibrium all are equal. The degrees of freedom g are what constraints,
+    fixed atoms and removed overall motion leave to these atoms, so they need not be whole numbers; the one
+    that the thermostat "gauss" takes is not subtracted. For a single molecule T_G is the molecular
+    temperature of chapter 13. It needs save_velocities.
+
+    atoms: the atoms to measure; all, and then the solute and the solvent as well.
+    centre: whose centre of mass: that of the selected atoms in each "molecule", or of the whole "selection".
+    """
+    everything = np.arange(frames.topology.n_atoms)
+    indices, note = (everything, "All atoms.") if atoms is None else chosen(frames, atoms, "solute")
+    moving = MobileAtoms(frames, indices)
+    groups = frames.molecule_of[moving.atoms] * (centre == "molecule")
+    to_centres = centres(groups, moving.masses)
+    centre_masses = np.bincount(np.unique(groups, return_inverse=True)[1], moving.masses)
+    solvent = frames.is_solvent[moving.atoms]
+
+    sums = []  # twice the kinetic energy of: all atoms, the centres, the solvent
+    for velocities in map(velocities_of, frames.chunks(moving.atoms)):
+        each = np.square(velocities).sum(axis=2) * moving.masses
+        of_centres = np.square(averaged(to_centres, velocities)).sum(axis=2) @ centre_masses
+        sums.append([each.sum(axis=1), of_centres, each @ solvent])
+    total, central, in_solvent = np.concatenate(sums, axis=1)
+    freedom, central_freedom = moving.freedom(), moving.freedom(groups).sum()
+    if freedom.sum() < NO_FREEDOM:
+        raise InputError("the selected atoms have no degree of freedom; select others")
+
+    parts = {"": (total, freedom.sum())}
+    if min(central_freedom, freedom.sum() - central_freedom) > NO_FREEDOM:
+        parts["centre_of_mass_"] = central, central_freedom
+        parts["internal_"] = total - central, freedom.sum() - central_freedom
+        notes = [note, f"The centre of mass is that of {'each' if centre == 'molecule' else 'the'} {centre}."]
+    else:
+        notes = [
+            note,
+            f"All their motion is {'of centres of mass' if central_freedom > NO_FREEDOM else 'internal'}.",
+        ]
+    if atoms is None and solvent.any() and not solvent.all():
+        parts["solute_"] = total - in_solvent, freedom[~solvent].sum()
+        parts["solvent_"] = in_solvent, freedom[solvent].sum()
+
+    columns, values = [time_column(frames)], {}
+    for part, (twice_kinetic, count) in parts.items():
+        series, words = twice_kinetic / (count * KB), part.replace("_", " ").strip()
+        label = {"": "Temperature (K)", "so": "By part (K)"}.get(part[:2], "By motion (K)")
+        columns.append(Column(f"{part}temperature_K", label, series, legend=words))
+        values[f"mean_{part}temperature_K"] = mean(series)
+    values |= {f"{part}degrees_of_freedom": Estimate(count) for part, (_, count) in parts.items()}
+    return Result("Temperature", columns, values, [*notes, *few_samples(total)])

@@ -1,0 +1,1 @@
+"""The structure and the diffusion of liquids."""

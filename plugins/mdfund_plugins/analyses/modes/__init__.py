@@ -1,0 +1,1 @@
+"""Normal modes, principal components and vibrational spectra."""

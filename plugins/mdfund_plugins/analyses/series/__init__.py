@@ -1,0 +1,1 @@
+"""Correlations, spectra and histograms of a time series."""

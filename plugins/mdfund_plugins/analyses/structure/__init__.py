@@ -1,0 +1,1 @@
+"""The size, shape and motion of a solute."""

@@ -1,0 +1,115 @@
+"""The solvent-accessible surface (Komeiji, section 12.6)."""
+
+from typing import Annotated, Literal
+
+import mdtraj
+import numba
+import numpy as np
+import openmm
+from mdtraj.geometry.sasa import _ATOMIC_RADII
+from pydantic import Field
+from scipy.spatial import KDTree
+
+from mdfund.analysis.choices import chosen, residue_names, time_column
+from mdfund.analysis.frames import Frames
+from mdfund.analysis.periodic import assembled
+from mdfund.analysis.readers import Indices
+from mdfund.analysis.result import Column, Result, analysis, few_samples
+from mdfund.analysis.statistics import mean
+from mdfund.base.errors import InputError
+from mdfund.model.selection import Selection
+from mdfund.units import Array, Length
+
+
+@analysis
+def sasa(
+    frames: Frames,
+    atoms: Selection | None = None,
+    per: Literal["frame", "residue"] = "frame",
+    probe: Annotated[Length, Field(ge=0, le=2)] = 0.14,
+    points: Annotated[int, Field(ge=10, le=100_000)] = 960,
+    radii: Literal["elements", "force-field"] = "elements",
+) -> Result:
+    """Solvent-accessible surface area, against time or for each residue.
+
+    A = Σ 4πR² × the share of an atom's points that lie in no other sphere, in nm², where R is the atom's
+    radius plus the probe's (Shrake and Rupley, J. Mol. Biol. 79, 351, 1973). Only selected atoms cover one
+    another, and periodic images do not.
+
+    atoms: the atoms whose surface it is; the solute.
+    per: a total for each "frame", or a mean for each "residue".
+    probe: the radius of a solvent molecule.
+    points: the points on each sphere; raise it until the result is stable.
+    radii: those of the "elements", as in mdtraj, or the "force-field"'s Lennard-Jones radii, as in the book.
+    """
+    indices, note = chosen(frames, atoms, "solute")
+    size = _by_element(frames.topology, indices) if radii == "elements" else _lennard_jones(frames, indices)
+    indices, size = indices[size > 0], size[size > 0] + probe
+    residues, residue = np.unique(frames.residue_of[indices], return_inverse=True)
+    sphere, totals, by_residue = _sphere(points), [], np.zeros(len(residues))
+    for chunk in assembled(frames, indices):
+        for xyz in chunk.xyz:
+            pairs = KDTree(xyz).query_pairs(2 * size.max(), output_type="ndarray")
+            pairs = np.vstack([pairs, pairs[:, ::-1]])
+            pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
+            starts = np.searchsorted(pairs[:, 0], np.arange(len(xyz) + 1))
+            areas = 4 * np.pi * size**2 * _exposed(xyz, size, sphere, starts, pairs[:, 1].copy())
+            totals.append(areas.sum())
+            by_residue += np.bincount(residue, areas) / len(frames)
+    names = Column("residue", "Residue", residue_names(frames, residues))
+    abscissa, area = (time_column(frames), np.array(totals)) if per == "frame" else (names, by_residue)
+    return Result(
+        "Solvent-accessible surface area",
+        [abscissa, Column("sasa_nm2", "Area (nm²)", area)],
+        {"mean_sasa_nm2": mean(totals)},
+        [note, f"Radii of the {radii.replace('-', ' ')}, and a probe of {probe:g} nm.", *few_samples(totals)],
+    )
+
+
+def _by_element(topology: mdtraj.Topology, atoms: Indices) -> Array:
+    symbols = [topology.atom(index).element.symbol for index in atoms]
+    known = _ATOMIC_RADII | {"VS": 0.0, "D": _ATOMIC_RADII["H"]}
+    if missing := set(symbols) - set(known):
+        raise InputError(f"no radius is known for {', '.join(sorted(missing))}; set radii to force-field")
+    return _some(np.array([known[symbol] for symbol in symbols]))
+
+
+def _lennard_jones(frames: Frames, atoms: Indices) -> Array:
+    forces = [
+        force for force in frames.prepared.system.getForces() if isinstance(force, openmm.NonbondedForce)
+    ]
+    rows = [forces[0].getParticleParameters(int(i)) for i in frames.model_atoms[atoms]] if forces else []
+    return _some(
+        np.array([2 ** (1 / 6) * sigma._value / 2 * (epsilon._value > 0) for _, sigma, epsilon in rows])
+    )
+
+
+def _some(radii: Array) -> Array:
+    if not radii.any():
+        raise InputError("none of the atoms has such a radius; choose the other kind of radii")
+    return radii
+
+
+def _sphere(count: int) -> Array:
+    """Return points spread evenly over the unit sphere, on a golden spiral."""
+    z, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
+    return np.column_stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z])
+
+
+@numba.njit(cache=True)
+def _exposed(xyz: Array, radii: Array, sphere: Array, starts: Indices, neighbours: Indices) -> Array:
+    """mdtraj's own loop takes radii only by element, and looks at all pairs to find the neighbours."""
+    shares = np.zeros(len(xyz))
+    for i in range(len(xyz)):
+        near, last = neighbours[starts[i] : starts[i + 1]], 0
+        apart, reach = xyz[near] - xyz[i], radii[near] ** 2
+        for point in sphere:
+            x, y, z = radii[i] * point[0], radii[i] * point[1], radii[i] * point[2]
+            for turn in range(len(near)):
+                j = (last + turn) % len(near)  # the sphere that covered the last point may cover this one
+                if (x - apart[j, 0]) ** 2 + (y - apart[j, 1]) ** 2 + (z - apart[j, 2]) ** 2 < reach[j]:
+                    last = j
+                    break
+            else:
+                shares[i] += 1 / len(sphere)
+    return shares

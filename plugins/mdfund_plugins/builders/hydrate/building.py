@@ -1,0 +1,163 @@
+"""Filling the crystal with molecules, and planting defects in it."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.settings import Settings
+from mdfund.model.model import Model
+from mdfund.model.system import nonbonded
+from mdfund.units import Array, Length, QuantityLike
+from mdfund_plugins.builders.hydrate.crystal import Crystal, Indices, structure_one
+from mdfund_plugins.builders.hydrate.molecules import parametrised, waters
+from mdfund_plugins.builders.systems import set_cutoff
+
+_OFF_CENTRE = 0.15  # nm by which a water and a guest that share a cage each give way
+
+
+def _thrice(cells: Any) -> Any:
+    return (cells,) * 3 if np.ndim(cells) == 0 else cells
+
+
+def _three(place: Any) -> Any:
+    if isinstance(place, str) or not hasattr(getattr(place, "_value", place), "__len__") or len(place) != 3:
+        raise InputError("give a list of places such as [(0.2, 0.2, 0.2)], or for bjerrum of pairs of places")
+    return tuple(place)
+
+
+Count = Annotated[int, Field(ge=1, le=20)]
+Place = Annotated[tuple[Length, Length, Length], BeforeValidator(_three)]
+
+
+class Hydrate(Settings):
+    """The arguments of `hydrate`, checked."""
+
+    cells: Annotated[tuple[Count, Count, Count], BeforeValidator(_thrice)]
+    filling: float = Field(ge=0, le=1)
+    lattice_constant: Length = Field(ge=1.1, le=1.3)
+    empty: tuple[Place, ...]
+    vacancies: tuple[Place, ...]
+    interstitials: tuple[Place, ...]
+    bjerrum: tuple[tuple[Place, Place], ...]
+    seed: int = Field(ge=0)
+
+
+def hydrate(
+    cells: int | tuple[int, int, int] = 2,
+    filling: float = 1.0,
+    *,
+    lattice_constant: QuantityLike = "1.2 nm",
+    empty: Sequence[Any] = (),
+    vacancies: Sequence[Any] = (),
+    interstitials: Sequence[Any] = (),
+    bjerrum: Sequence[Any] = (),
+    cutoff: "QuantityLike | None" = None,
+    seed: int = 0,
+) -> Model:
+    """Return methane hydrate of structure I, to be minimised before dynamics. It needs the extra "hydrate".
+
+    Each of the `cells`, one number or one for each axis, has 46 waters, 2 small and 6 large cages. The share
+    `filling` of the cages, chosen at random whatever their size, holds a methane (residue CH4). GenIce
+    arranges the hydrogens by the ice rules, such that the hydrogen bonds add up to no dipole.
+
+    The water is rigid TIP4P/Ice (Abascal et al., J. Chem. Phys. 122, 234511, 2005), and methane one site
+    with σ = 0.373 nm and ε/k = 147.5 K, mixed by the rules of Lorentz and Berthelot. There are PME and the
+    tail correction. The cutoff is 0.9 nm, or less in a box one cell wide, which is good only for tests.
+
+    Defects are lists of places (x, y, z) in nm, such as those of an `analysis.CageLattice`. Each goes to the
+    nearest cage, site or bond, and the notes say where that is. The rest of the crystal stays the same.
+
+    empty: cages to leave without a guest, besides those that `filling` leaves.
+    vacancies: sites to leave without their water.
+    interstitials: cages that get a water. If there is a guest, the two share the cage.
+    bjerrum: pairs of places, for a bond with two hydrogens (D) and a bond with none (L). The waters on the
+        shortest path between them are turned, which leaves a dipole. A close pair soon recombines.
+    """
+    asked = Hydrate(
+        cells=cells,
+        filling=filling,
+        lattice_constant=lattice_constant,
+        empty=empty,
+        vacancies=vacancies,
+        interstitials=interstitials,
+        bjerrum=bjerrum,
+        seed=seed,
+    )
+    rng = np.random.default_rng(asked.seed)
+    crystal = structure_one(asked.cells, asked.lattice_constant, rng)
+    sites, centres = crystal.sites, crystal.cages
+    filled = rng.permutation(len(centres)) < round(asked.filling * len(centres))
+
+    emptied = _choose(crystal, centres, asked.empty, "empty")
+    vacant = _choose(crystal, sites, asked.vacancies, "vacancies")
+    hosts = _choose(crystal, centres, asked.interstitials, "interstitials")
+    ends = [place for pair in asked.bjerrum for place in pair]
+    pairs = _choose(crystal, crystal.bond_middles, ends, "bjerrum").reshape(-1, 2)
+    filled[emptied] = False
+    with error_context("bjerrum"):
+        directions = _hydrogens(crystal, pairs, vacant)
+
+    extra, guests = centres[hosts], centres.copy()
+    for place, cage in zip(extra, hosts, strict=True):
+        if filled[cage]:
+            place += (aside := _roomiest(crystal, place, rng))
+            guests[cage] -= aside
+    framework = np.delete(waters(sites, directions), vacant, axis=0)
+    water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
+    topology, system, positions = parametrised(water, guests[filled], crystal.edges)
+    set_cutoff(nonbonded(system), crystal.edges.min(), 0.9, cutoff, None)
+
+    notes = [
+        f"Structure I of {len(water)} TIP4P/Ice waters; methane fills {filled.sum()} of {len(filled)} cages.",
+        *(f"The cage at {_written(centres[cage])} is empty." for cage in emptied),
+        *(f"A vacancy is at {_written(sites[site])}." for site in vacant),
+        *(f"An interstitial water is at {_written(place % crystal.edges)}." for place in extra),
+        *(
+            f"A D defect is at {_written(d)} and an L defect at {_written(l_)}, "
+            f"{np.linalg.norm(crystal.between(d, l_)):.2f} nm away."
+            for d, l_ in crystal.bond_middles[pairs]
+        ),
+    ]
+    return Model(topology, system, positions, notes=notes)
+
+
+def _choose(crystal: Crystal, points: Array, places: Sequence[Place], key: str) -> Indices:
+    """Return the point that is nearest to each place."""
+    if far := [place for place in places if (abs(place / crystal.edges - 0.5) > 1).any()]:
+        raise InputError(f"{key}: {_written(np.array(far[0]))} is far outside the box; check the unit")
+    chosen = [crystal.nearest(points, np.array(place)) for place in places]
+    if twice := [point for point in chosen if chosen.count(point) > 1]:
+        raise InputError(f"{key}: two of the places both lead to {_written(points[twice[0]])}; move one")
+    return np.array(chosen, np.intp)
+
+
+def _hydrogens(crystal: Crystal, pairs: Indices, vacant: Indices) -> Array:
+    """Return the two directions in which each water points, with a D and an L on each pair of bonds."""
+    owners, directions = crystal.bonds[:, 0], crystal.bond_vectors
+    usable = ~np.isin(owners, vacant) & ~np.isin(crystal.bonds[:, 1], vacant)
+    if not usable[pairs].all():
+        raise InputError("one of these bonds ends at a vacancy, and so is no bond; choose another place")
+    usable[pairs] = False
+    for doubled, emptied in pairs:
+        # Each water on the way takes its hydrogen from the bond ahead, and points it back where it came from.
+        chain = crystal.path(doubled, emptied, usable)
+        directions[chain[1:]] = -crystal.bond_vectors[chain[:-1]]
+        usable[chain] = False
+    return directions[np.argsort(owners, kind="stable")].reshape(-1, 2, 3)
+
+
+def _roomiest(crystal: Crystal, centre: Array, rng: np.random.Generator) -> Array:
+    """Return the shift from the centre of a cage that keeps furthest from its walls, on either side."""
+    walls = crystal.between(centre, crystal.sites)
+    walls = walls[np.linalg.norm(walls, axis=1) < 0.6]
+    trials = rng.normal(size=(200, 3))
+    trials *= _OFF_CENTRE / np.linalg.norm(trials, axis=1, keepdims=True)
+    gaps = np.linalg.norm(np.vstack([walls, -walls]) - trials[:, None], axis=2).min(axis=1)
+    return np.asarray(trials[gaps.argmax()])
+
+
+def _written(place: Array) -> str:
+    return "({:.3f}, {:.3f}, {:.3f}) nm".format(*place)

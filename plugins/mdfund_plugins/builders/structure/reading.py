@@ -1,0 +1,177 @@
+"""Read one conformation from a PDB or mmCIF file. The same entry gives the same structure in either."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from math import radians
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from openmm.app.internal.unitcell import computePeriodicBoxVectors
+
+from mdfund.base.errors import InputError, unknown
+from mdfund.base.text import read_text
+from mdfund.model.residues import WATER_NAMES
+from mdfund_plugins.builders.structure.entry import Entry, Record
+from mdfund_plugins.builders.structure.mmcif import parse_mmcif
+from mdfund_plugins.builders.structure.names import recognise_dna, standardise
+from mdfund_plugins.builders.structure.pdb import parse_pdb
+from mdfund_plugins.builders.structure.residues import POLYMER, is_polymer, is_water, listing
+from mdfund_plugins.builders.structure.structure import Atom, Residue
+
+_LONGEST_LINK = 0.3  # nm
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a reader raises into a refusal that names the file."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"cannot read {path} as {kind}: {cause}") from error
+
+
+def read_entry(path: Path) -> Entry:
+    """Read a file by what it holds, whatever its suffix."""
+    with reading(path, "a PDB or mmCIF file"):
+        text = read_text(path)
+        entry = parse_mmcif(text) if re.search(r"(?m)^[ \t]*_atom_site\.", text) else parse_pdb(text)
+        if not entry.models:
+            raise InputError("it has no atom records")
+        if not all((np.abs([record.xyz for record in model]) < 1e6).all() for model in entry.models):
+            raise InputError("some coordinates are not finite, or absurdly large")
+    return entry
+
+
+def cell_vectors(entry: Entry) -> Any:
+    """Return the file's cell if it could be a simulation box, or else None."""
+    if entry.is_experimental or not entry.cell or not all(value > 0 for value in entry.cell):
+        return None
+    try:
+        return computePeriodicBoxVectors(*(x / 10 for x in entry.cell[:3]), *map(radians, entry.cell[3:]))
+    except (ValueError, ArithmeticError):
+        return None
+
+
+def choose(
+    entry: Entry, model: int, chains: tuple[str, ...] | None, altloc: str | None, notes: list[str]
+) -> list[Residue]:
+    """Return the residues of one model, each at one alternate location, with the bonds that are listed."""
+    if model > len(entry.models):
+        raise InputError(f"model: there is no model {model}; the file has {len(entry.models)}")
+    if len(entry.models) > 1:
+        notes.append(f"Used model {model} of {len(entry.models)}.")
+    records = _of_chains(entry.models[model - 1], chains, notes)
+    groups = _at_location(_by_residue(records), altloc, notes)
+    if entry.needs_symmetry:
+        notes.append("The entry's biological assembly has symmetry copies, which are not built.")
+    if any(record.element == "D" for record in records):
+        notes.append("Took deuterium for hydrogen.")
+
+    residues, keyed = [], list[tuple[str, Atom]]()
+    for group in groups:
+        residues.append(residue := _residue(group))
+        keyed += zip((record.key for record in group), residue.atoms.values(), strict=True)
+    recognise_dna(residues, notes)
+    # Serial numbers start again in a large file, and then say nothing.
+    uses = Counter(key for key, _ in keyed)
+    atoms = {key: atom for key, atom in keyed if uses[key] == 1}
+    _add_bonds([(atoms[a], atoms[b]) for a, b in entry.bonds if a in atoms and b in atoms], notes)
+    return residues
+
+
+def _of_chains(records: list[Record], chains: tuple[str, ...] | None, notes: list[str]) -> list[Record]:
+    if chains is None:
+        return records
+    present = {record.chain for record in records}
+    if absent := [chain for chain in chains if chain not in present]:
+        raise InputError(f"chains: {unknown('chain', absent[0], present - {''})}")
+    if others := sorted(present.difference(chains)):
+        notes.append(f"Dropped chains {listing((chain or repr('') for chain in others), None)}.")
+    return [record for record in records if record.chain in chains]
+
+
+def _by_residue(records: list[Record]) -> list[list[Record]]:
+    """Group the records. Alternate locations may come later, and under another residue name."""
+    groups: list[list[Record]] = []
+    latest: dict[object, list[Record]] = {}
+    for record in records:
+        place = record.chain, record.number, record.insertion
+        group = latest.get(place)
+        if group is None or not _belongs(record, group, is_open=group is groups[-1]):
+            groups.append(group := [])
+            latest[place] = group
+        group.append(record)
+    return groups
+
+
+def _belongs(record: Record, group: list[Record], is_open: bool) -> bool:
+    first = group[0]
+    if record.segment != first.segment or (record.residue in WATER_NAMES) != (first.residue in WATER_NAMES):
+        return False
+    if record.altloc and any(other.altloc for other in group):
+        return not any((other.name, other.altloc) == (record.name, record.altloc) for other in group)
+    is_alike = record.residue == first.residue or bool(record.altloc or group[-1].altloc)
+    # Waters and ions may all have the same number, once their count has outgrown its columns.
+    repeats = record.name == first.name and (record.residue in WATER_NAMES or record.residue == record.name)
+    return is_open and is_alike and not repeats
+
+
+def _at_location(groups: list[list[Record]], altloc: str | None, notes: list[str]) -> list[list[Record]]:
+    """Keep one label throughout, since atoms with the same label were modelled together."""
+    present = {record.altloc for group in groups for record in group} - {""}
+    if altloc and altloc not in present:
+        raise InputError(f"altloc: {unknown('alternate location', altloc, present)}")
+    if not present:
+        return groups
+    wanted = altloc or min(present)
+    kept, used, dropped = [], Counter[str](), []
+    for group in groups:
+        labels = {record.altloc for record in group}
+        if labels == {""}:
+            kept.append(group)
+        elif wanted not in labels and len(labels) == 1 and not _is_monomer(group):
+            dropped.append(_residue(group))  # it is only there when its neighbours are elsewhere
+        else:
+            chosen = wanted if wanted in labels else min(labels - {""})
+            used[chosen] += 1
+            own = {record.name for record in group if record.altloc == chosen}
+            kept.append([r for r in group if r.altloc == chosen or not (r.altloc or r.name in own)])
+    counts = (f"{label} in {count} residues" for label, count in sorted(used.items()))
+    notes.append(f"Used alternate location {' and '.join(counts)}.")
+    if dropped:
+        notes.append(f"Dropped, since only another location has them: {listing(dropped, None)}.")
+    return kept
+
+
+def _is_monomer(group: list[Record]) -> bool:
+    return group[0].residue in POLYMER or {"N", "CA", "C"} <= {record.name for record in group}
+
+
+def _residue(group: list[Record]) -> Residue:
+    first = next((record for record in group if record.altloc), group[0])
+    residue = Residue(first.residue, first.chain, first.number, first.insertion, first.segment)
+    for record in group:
+        residue.add(record.name, record.element, np.array(record.xyz) / 10)
+    standardise(residue)
+    return residue
+
+
+def _add_bonds(listed: list[tuple[Atom, Atom]], notes: list[str]) -> None:
+    """Files also list contacts with metals, which are no bonds to a force field, and disulfides."""
+    far = set()
+    for a, b in listed:
+        if is_water(a.residue) or is_water(b.residue):
+            continue
+        if a.residue is b.residue:
+            if not is_polymer(a.residue):
+                a.bond(b)
+        elif a.distance(b) > _LONGEST_LINK and not (a.is_metal or b.is_metal):
+            far.add(" to ".join(sorted((str(a), str(b)))))
+        elif not (a.is_metal or b.is_metal or a.name == b.name == "SG"):
+            a.bond(b)
+    if far:
+        notes.append(f"Ignored bonds of the file that are over {_LONGEST_LINK} nm: {listing(sorted(far))}.")

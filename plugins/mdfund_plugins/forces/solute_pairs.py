@@ -1,0 +1,66 @@
+"""Sets the pairs within a solute apart from those that it has with its solvent."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import combinations, product
+
+import numpy as np
+import openmm
+
+from mdfund.base.errors import InputError
+from mdfund.model.pairs import Pairs
+
+_OTHER_PAIRS = (openmm.CustomNonbondedForce, openmm.CustomGBForce, openmm.GBSAOBCForce, openmm.PythonForce)
+
+
+def pair_force(system: openmm.System) -> openmm.NonbondedForce:
+    """Return the one force through which molecules act on each other, or refuse."""
+    found = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
+    if other := [type(force).__name__ for force in system.getForces() if isinstance(force, _OTHER_PAIRS)]:
+        raise InputError(
+            f"has a {other[0]}; free energies need explicit solvent, and Lennard-Jones parameters that "
+            "combine by the Lorentz-Berthelot rule, as AMBER's and GAFF's do"
+        )
+    if len(found) != 1 or found[0].getNonbondedMethod() == found[0].LJPME:
+        raise InputError("needs exactly one NonbondedForce, which cuts off its Lennard-Jones term")
+    return found[0]
+
+
+def isolate(force: openmm.NonbondedForce, atoms: Sequence[int]) -> None:
+    """Make every pair of these atoms an exception, which no cutoff and no scaling of a particle touches."""
+    pairs = Pairs.of(force)
+    listed = set(map(frozenset, pairs.excluded.tolist()))
+    for i, j in combinations(atoms, 2):
+        if {i, j} not in listed:
+            sigma, epsilon = pairs.sigma[[i, j]].mean(), np.sqrt(pairs.epsilon[[i, j]].prod())
+            force.addException(i, j, pairs.charges[[i, j]].prod(), sigma, epsilon)
+
+
+def tail(force: openmm.NonbondedForce, pairs: Pairs, atoms: Sequence[int]) -> float:
+    """Return V times the tail correction that `force` would give these atoms alone, in kJ/mol nm³.
+
+    It is asked of OpenMM, so that it counts pairs and allows for a switching function just as runs do.
+    """
+    if not (len(atoms) and force.usesPeriodicBoundaryConditions() and force.getUseDispersionCorrection()):
+        return 0.0
+    system, alone = openmm.System(), openmm.NonbondedForce()
+    alone.setNonbondedMethod(alone.CutoffPeriodic)
+    alone.setCutoffDistance(force.getCutoffDistance())
+    alone.setUseSwitchingFunction(force.getUseSwitchingFunction())
+    alone.setSwitchingDistance(force.getSwitchingDistance())
+    for atom in atoms:
+        system.addParticle(1)
+        alone.addParticle(0, pairs.sigma[atom], pairs.epsilon[atom])
+    system.addForce(alone)
+    # On a grid wider than the cutoff, the tail is all the energy there is.
+    count, spacing = int(len(atoms) ** (1 / 3)) + 2, 1.5 * force.getCutoffDistance()._value
+    system.setDefaultPeriodicBoxVectors(*(count * spacing * np.eye(3)).tolist())
+    context = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
+    context.setPositions(spacing * np.array(list(product(range(count), repeat=3))[: len(atoms)]))
+    return float(context.getState(energy=True).getPotentialEnergy()._value * (count * spacing) ** 3)
+
+
+def without_lennard_jones(pairs: Pairs, atoms: Sequence[int]) -> Pairs:
+    epsilon = pairs.epsilon.copy()
+    epsilon[list(atoms)] = 0
+    return replace(pairs, epsilon=epsilon)

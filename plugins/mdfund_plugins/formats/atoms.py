@@ -1,0 +1,79 @@
+"""What prepared files leave unsaid about their atoms: elements, and which molecules are water."""
+
+import math
+import re
+from functools import cache
+
+import openmm
+from openmm import app, unit
+
+from mdfund.base.errors import InputError
+from mdfund.model.system import constraints
+
+HYDROGEN, OXYGEN = app.element.hydrogen, app.element.oxygen
+
+
+@cache
+def guess_element(name: str, mass: float, alone: bool) -> app.Element | None:
+    """Return an atom's element. `alone` says that it is a residue by itself, as an ion is.
+
+    The name alone would not do (CA, NA, HG), nor would the mass (united atoms, heavy hydrogens).
+    """
+    if not mass:
+        return None
+    initial = re.sub(r"[^A-Z]", "", name.upper())[:1]
+    nearest = app.Element.getByMass(mass * unit.dalton)
+    fits = nearest and abs(nearest.mass / unit.dalton - mass) < 0.1
+    if fits and ((alone and initial != "C") or nearest.symbol[0] == initial) and nearest.atomic_number > 2:
+        return nearest
+    return app.Element.getBySymbol(initial) if initial and initial in "HCNOFPS" else nearest if fits else None
+
+
+def waters(topology: app.Topology) -> list[tuple[app.Atom, app.Atom, app.Atom]]:
+    """Return the oxygen and the hydrogens of each water, whatever its residue is called."""
+    found = []
+    for residue in topology.residues():
+        atoms = [atom for atom in residue.atoms() if atom.element]
+        if len(atoms) == 3:
+            first, second, oxygen = sorted(atoms, key=lambda atom: atom.element.atomic_number)
+            if (first.element, second.element, oxygen.element) == (HYDROGEN, HYDROGEN, OXYGEN):
+                found.append((oxygen, first, second))
+    return found
+
+
+def make_water_rigid(topology: app.Topology, system: openmm.System) -> None:
+    """Add the constraints that a reader left out, because of a water's name or its lack of an H–H bond."""
+    fixed = {
+        frozenset(pair): system.getConstraintParameters(index)[2] / unit.nanometer
+        for index, pair in enumerate(constraints(system))
+    }
+    triples = [[atom.index for atom in water] for water in waters(topology)]
+    loose = [(o, a, b) for o, a, b in triples if not all(side in fixed for side in _sides(o, a, b))]
+    if not loose:
+        return
+    lengths, angles = {}, {}
+    for force in reversed(system.getForces()):  # bonds come before Urey-Bradley terms, and count
+        if isinstance(force, openmm.HarmonicBondForce):
+            for i, j, length, _ in map(force.getBondParameters, range(force.getNumBonds())):
+                lengths[frozenset((i, j))] = length / unit.nanometer
+        elif isinstance(force, openmm.HarmonicAngleForce):
+            for _, j, _, angle, _ in map(force.getAngleParameters, range(force.getNumAngles())):
+                angles[j] = angle / unit.radian
+    lengths |= fixed
+    for o, a, b in loose:
+        sides = _sides(o, a, b)
+        if o in angles and sides[0] in lengths:
+            lengths.setdefault(sides[2], 2 * lengths[sides[0]] * math.sin(angles[o] / 2))
+        for side in sides:
+            if side not in lengths:
+                raise InputError(f"the water of atom {o + 1} has no geometry; give it bonds and an angle")
+            if side not in fixed:
+                system.addConstraint(*sorted(side), lengths[side])
+
+
+def _sides(o: int, a: int, b: int) -> list[frozenset[int]]:
+    return [frozenset(pair) for pair in ((o, a), (o, b), (a, b))]
+
+
+def describe(atom: app.Atom) -> str:
+    return f"atom {atom.index + 1} ({atom.name} of {atom.residue.name} {atom.residue.id})"

@@ -1,0 +1,123 @@
+"""Systems that were prepared with CHARMM, CHARMM-GUI or psfgen."""
+
+import re
+import warnings
+from pathlib import Path
+
+from openmm import app
+from openmm.app.internal.charmm.exceptions import MissingParameter
+
+from mdfund.base.errors import InputError, error_context
+from mdfund.base.text import read_text
+from mdfund_plugins.builders.forcefields import CONSTRAINTS
+from mdfund_plugins.builders.settings import ModelSettings
+from mdfund_plugins.formats.charmm_text import Toppar
+from mdfund_plugins.formats.files import plain_file, reading
+from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
+
+_REMEDY = "add the file that defines it to `parameters`"
+
+
+def read_charmm(path: Path, settings: ModelSettings) -> Prepared:
+    if not settings.parameters:
+        raise InputError(f"{path} holds no parameters; list its .rtf, .prm and .str files as `parameters`")
+    with reading(path, "a CHARMM PSF"):
+        _check_text(text := read_text(path))
+        with plain_file(text) as copy:
+            psf = app.CharmmPsfFile(copy)
+    notes: list[str] = []
+    parameters = _read_parameters(toppar := Toppar(settings.parameters), notes)
+    with error_context(path):
+        _assign(psf, parameters, toppar)
+    with reading(path, "a CHARMM PSF"):
+        system = psf.createSystem(
+            parameters, constraints=CONSTRAINTS[settings.constraints], rigidWater=settings.rigid_water
+        )
+    for force in system.getForces():
+        force.setForceGroup(0)
+    for atom in psf.topology.atoms():
+        if system.isVirtualSite(atom.index):
+            atom.element = None  # the reader gives a lone pair the element of the atom before it
+    if settings.solvent == "implicit":
+        with error_context(path):
+            add_implicit_solvent(psf.topology, system)
+    return Prepared(psf.topology, system, charmm=True, notes=notes)
+
+
+def _check_text(text: str) -> None:
+    """Refuse what OpenMM's reader would pass over."""
+    flags = text.lstrip().partition("\n")[0].split()
+    counts = {name: int(count) for count, name in re.findall(r"^ *(\d+) +!(N[A-Z]+)", text, re.MULTILINE)}
+    if "DRUDE" in flags:
+        raise InputError("it is polarisable; only force fields with fixed charges are supported")
+    for section in ["NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI"] + ["NCRTERM"] * ("CMAP" in flags):
+        if section not in counts:
+            raise InputError(f"it has no !{section} section; is it cut short?")
+    if counts.get("NNB"):
+        raise InputError("its explicit exclusions (!NNB) are not supported; convert it to a GROMACS topology")
+    for line in text.partition("!NATOM")[2].split("\n")[1 : 1 + counts["NATOM"]]:
+        number, _, _, _, name, _, _, mass = line.upper().split()[:8]
+        if re.match(r"D|LP|OM$", name) and float(mass):
+            raise InputError(f"OpenMM takes atom {number} for a lone pair or Drude particle; rename {name}")
+
+
+def _read_parameters(toppar: Toppar, notes: list[str]) -> app.CharmmParameterSet:
+    # All atom types come first. OpenMM forgets the NBFIX terms of a type that a later file defines.
+    parameters = app.CharmmParameterSet()
+    for path, lines in toppar.masses:
+        with reading(path, "CHARMM parameters"):
+            parameters.readTopologyFile(lines)
+    for path, lines in toppar.blocks:
+        with reading(path, "CHARMM parameters"), warnings.catch_warnings(record=True) as replaced:
+            warnings.simplefilter("always")
+            try:
+                parameters.readParameterFile(lines)
+            except RuntimeError as error:
+                raise InputError(f"{error}; {_REMEDY} (an .rtf file, with MASS lines)") from error
+        if replaced:
+            notes.append(f"{path.name} redefines {len(replaced)} torsion terms; the later values are used.")
+    return parameters
+
+
+def _assign(psf: app.CharmmPsfFile, parameters: app.CharmmParameterSet, toppar: Toppar) -> None:
+    known = parameters.atom_types_str | parameters.atom_types_int
+    missing = {
+        atom.attype: f"{atom.attype} ({atom.name} of {atom.residue.resname} {atom.residue.idx})"
+        for atom in reversed(psf.atom_list)
+        if atom.attype not in known or known[atom.attype].epsilon is None
+    }
+    if missing:
+        raise InputError(
+            f"there are no parameters for the atom types {', '.join(sorted(missing.values()))}; "
+            "add the files that define them to `parameters`"
+        )
+    try:
+        psf.loadParameters(parameters)
+    except MissingParameter as error:
+        raise InputError(f"{error}; {_REMEDY}") from error
+
+    # CHARMM chooses a torsion's form by its multiplicity, and OpenMM by the section that it is in.
+    periodic = [parameters.improper_types.get(min(key, key[::-1])) for key in _periodic_impropers(toppar)]
+    odd = [term for term in psf.improper_list if any(term.improper_type is kind for kind in periodic)]
+    odd += [
+        term
+        for term in psf.dihedral_parameter_list
+        if term.dihedral_type.phi_k and term.dihedral_type.per < 1
+    ]
+    if odd:
+        raise InputError(
+            f"{odd[0]} is a periodic improper or a harmonic dihedral, which OpenMM would misread; "
+            "convert the system to a GROMACS topology"
+        )
+
+
+def _periodic_impropers(toppar: Toppar) -> list[tuple[str, ...]]:
+    found = []
+    for _, lines in toppar.blocks:
+        inside = False
+        for words in map(str.split, lines):
+            if len(words) == 1 or words[0].startswith(("NONB", "NBON")):
+                inside = words[0].startswith(("IMPR", "IMPH"))
+            elif inside and len(words) > 6 and float(words[5]):
+                found.append(tuple(words[:4]))
+    return found

@@ -1,0 +1,157 @@
+"""Positions, velocities and box, from any of the usual files. Atoms stay in the order of the file."""
+
+import io
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from openmm import app, unit
+from openmm.app.internal.unitcell import computePeriodicBoxVectors
+
+from mdfund.base.errors import InputError
+from mdfund.base.text import read_bytes, read_text
+from mdfund.units import Array, strip_units
+from mdfund_plugins.formats.files import reading
+
+AMBER_SPEED = 2.0455  # AMBER's unit of velocity, in nm/ps
+
+
+@dataclass
+class Coordinates:
+    """In nm and nm/ps, with the box vectors as rows."""
+
+    xyz: Array
+    velocities: Array | None = None
+    box: Array | None = None
+    frames: int = 1
+
+
+def read_coordinates(path: Path) -> Coordinates:
+    with reading(path, "coordinates"):
+        if (content := read_bytes(path)).startswith(b"CDF"):
+            return _netcdf(content)
+        text = read_text(path)
+        lines = text.rstrip().split("\n")
+        if re.search(r"^\s*_atom_site\.", text, re.MULTILINE):
+            return _mmcif(text)
+        if re.search(r"^(ATOM  |HETATM).{24}[ \d-]{4}\.", text, re.MULTILINE):
+            return _pdb(lines)
+        if re.match(r"\s*(\*.*\n\s*)*\d+ *(EXT *)?\n *1 +\d+ +\w", text):
+            return _crd([line for line in lines if line.strip() and not line.lstrip().startswith("*")])
+        if len(lines) > 2 and re.match(r"\s*\d+(\s|,|$)", lines[1]):
+            return _restart(lines) if re.match(r"[ \d-]{4}\.", lines[2]) else _gro(lines)
+        raise InputError(
+            "it is no AMBER restart (text or NetCDF 3), gro, CHARMM CRD, PDB or mmCIF file; "
+            "convert it to one of these"
+        )
+
+
+def box_vectors(edges: Sequence[float] | Array, angles: Sequence[float] | Array) -> Array | None:
+    """Return the box of three edges in nm and three angles in radians, unless it is a placeholder."""
+    if max(edges) <= 0.1:
+        return None
+    if not 2 * max(angles) < sum(angles) < 2 * np.pi:
+        raise InputError(f"no box has the angles {np.degrees(angles).round(2).tolist()}; correct them")
+    return strip_units(computePeriodicBoxVectors(*map(float, edges), *map(float, angles)), unit.nanometer)
+
+
+def _cell(numbers: Sequence[float] | Array) -> Array | None:
+    """The box of edges in Å, and angles in degrees if there are any."""
+    return box_vectors(np.array(numbers[:3]) / 10, np.radians([*numbers, 90, 90, 90][3:6]))
+
+
+def _columns(line: str, start: int, width: int, count: int) -> list[float]:
+    try:
+        if len(line) < start + count * width:
+            raise ValueError
+        return [float(line[start + i * width : start + (i + 1) * width]) for i in range(count)]
+    except ValueError:
+        raise InputError(
+            f"the line {line[:90]!r} lacks {count} numbers, each {width} wide, from column {start + 1}; "
+            "is the file cut short or edited?"
+        ) from None
+
+
+def _netcdf(content: bytes) -> Coordinates:
+    from scipy.io import netcdf_file
+
+    with netcdf_file(io.BytesIO(content)) as file:
+        values = {
+            name: np.array(variable.data, float) * getattr(variable, "scale_factor", 1)
+            for name, variable in file.variables.items()
+            if name in ("coordinates", "velocities", "cell_lengths", "cell_angles")
+        }
+    if values["coordinates"].ndim != 2:
+        raise InputError("it is a trajectory; save one frame as a restart file")
+    velocities = values["velocities"] / 10 if "velocities" in values else None
+    box = _cell([*values["cell_lengths"], *values["cell_angles"]]) if "cell_lengths" in values else None
+    return Coordinates(values["coordinates"] / 10, velocities, box)
+
+
+def _restart(lines: list[str]) -> Coordinates:
+    atoms = int(lines[1].split()[0])
+    rows = [_columns(line, 0, 12, -(-len(line.rstrip()) // 12)) for line in lines[2:]]
+    block = (atoms + 1) // 2  # two atoms to a line
+    # For one or two atoms, a line of velocities differs from a box only in that it has no angles.
+    boxed = len(rows) in (block + 1, 2 * block + 1) and (len(rows) != 2 or min(rows[-1][3:] or [0]) > 20)
+    box = _cell(rows.pop()) if boxed else None
+    numbers = np.concatenate(rows)
+    if len(numbers) not in (3 * atoms, 6 * atoms):
+        raise InputError(f"its {len(numbers)} numbers do not fit its {atoms} atoms; is it cut short?")
+    xyz, *velocities = numbers.reshape(-1, atoms, 3)
+    return Coordinates(xyz / 10, velocities[0] * AMBER_SPEED if velocities else None, box)
+
+
+def _gro(lines: list[str]) -> Coordinates:
+    atoms = int(lines[1].replace(",", " ").split()[0])
+    if len(lines) < atoms + 3:
+        raise InputError(f"it ends before its {atoms} atoms and their box do; is it cut short?")
+    if len(points := [point.start() for point in re.finditer(r"\.", lines[2][20:])]) < 3:
+        raise InputError(f"the line {lines[2][:90]!r} has no three numbers with decimal points")
+    width, count = points[1] - points[0], 6 if len(points) >= 6 else 3  # files differ in their precision
+    numbers = np.array([_columns(line, 20, width, count) for line in lines[2 : 2 + atoms]])
+    cell = lines[2 + atoms].split()
+    if len(cell) not in (3, 9):
+        raise InputError(f"the line after its {atoms} atoms is no box; correct the number on line 2")
+    box = np.array([*cell, 0, 0, 0, 0, 0, 0], float)[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]]
+    velocities = numbers[:, 3:] if count == 6 else None
+    return Coordinates(numbers[:, :3], velocities, box if box.any() else None, len(lines) // (atoms + 3))
+
+
+def _crd(lines: list[str]) -> Coordinates:
+    start, width = (40, 20) if "EXT" in lines[0] or len(lines[1]) > 100 else (20, 10)
+    xyz = np.array([_columns(line, start, width, 3) for line in lines[1:]])
+    return Coordinates(_defined(xyz) / 10)
+
+
+def _pdb(lines: list[str]) -> Coordinates:
+    frames: list[list[list[float]]] = [[]]
+    box = None
+    for line in lines:
+        if line.startswith(("ATOM ", "HETATM")):
+            frames[-1].append(_columns(line, 30, 8, 3))
+        elif line.startswith("END") and frames[-1]:
+            frames.append([])
+        elif line.startswith("CRYST1") and len(frames) == 1:
+            # A cell with symmetry is that of a crystal, not of a simulation.
+            simulated = line[55:66].replace(" ", "") in ("", "P1")
+            box = _cell(_columns(line, 6, 9, 3) + _columns(line, 33, 7, 3)) if simulated else None
+    return Coordinates(_defined(np.array(frames[0])) / 10, None, box, sum(map(bool, frames)))
+
+
+def _mmcif(text: str) -> Coordinates:
+    file = app.PDBxFile(io.StringIO(text))
+    vectors = file.topology.getPeriodicBoxVectors()
+    box = None if vectors is None else strip_units(vectors, unit.nanometer)
+    box = None if box is None or box.max() <= 0.1001 else box
+    return Coordinates(strip_units(file.positions, unit.nanometer), None, box, file.getNumFrames())
+
+
+def _defined(xyz: Array) -> Array:
+    if (unset := (xyz == 9999).all(axis=1)).any():
+        raise InputError(
+            f"atom {unset.argmax() + 1} is at 9999, CHARMM's mark for no position; build it first"
+        )
+    return xyz

@@ -1,0 +1,1 @@
+"""Reporters: what a stage writes while it takes its steps."""

@@ -1,0 +1,1 @@
+"""Collective variables: numbers that describe a structure."""

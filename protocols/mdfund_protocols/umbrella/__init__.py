@@ -1,0 +1,1 @@
+"""Umbrella sampling: its windows, its estimator and its report."""
