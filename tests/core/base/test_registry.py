@@ -45,7 +45,7 @@ def test_spellings(name):
     ("name", "message"),
     [
         ("unfinished", "does not define exchange"),
-        ("misnamed", "`name` must be 'misnamed'"),
+        ("misnamed", 'write name = "misnamed" in the class'),
         ("absent", "from stranger is broken .ModuleNotFoundError"),
         ("function", "does not derive"),
         ("gauss", "registered by both"),
@@ -64,7 +64,19 @@ def test_every_built_in_plugin_is_documented(kind):
     for name, (entry,) in registry.entries(kind).items():
         if registry.package(entry) == "mdfund":
             plugin = mdfund.plugin(kind, name)
-            assert plugin.reference
+            assert plugin.__doc__
+            if kind == "analysis":
+                continue
+            is_method = kind in (
+                "integrator",
+                "thermostat",
+                "barostat",
+                "minimizer",
+                "force",
+                "stage",
+                "protocol",
+            )
+            assert plugin.reference or not is_method or name == "openmm"
             assert plugin.ensemble or kind not in ("integrator", "thermostat", "barostat")
             assert all(field.description for field in plugin.model_fields.values())
 

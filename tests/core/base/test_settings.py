@@ -37,7 +37,17 @@ def test_repr_builds_the_same_again():
     stage = Produce(
         duration="1 ns", pressure=2, thermostat=NoseHooverChain(tau="1 ps"), forces=PositionRestraint()
     )
-    assert eval(repr(stage), vars(mdfund_plugins) | vars(mdfund_protocols)) == stage
+    assert (
+        eval(
+            repr(stage),
+            {
+                name: getattr(each, name)
+                for each in (mdfund_plugins, mdfund_protocols)
+                for name in each.__all__
+            },
+        )
+        == stage
+    )
 
 
 def test_a_key_unknown_to_an_older_release_counts_only_when_set():

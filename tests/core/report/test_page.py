@@ -121,7 +121,7 @@ def test_a_run_that_fails_at_once_has_a_report(tmp_path, capsys):
 
 
 def test_a_fault_in_the_report_costs_the_run_nothing(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(page, "publish", lambda _: 1 / 0)
+    monkeypatch.setattr(page, "publish", lambda *_: 1 / 0)
     assert run(tmp_path, ARGON, Minimize(steps=2)).finished
     warning = capsys.readouterr().err
     assert "ZeroDivisionError" in warning

@@ -13,7 +13,7 @@ import mdfund
 from mdfund.report import accuracy, indicators, verdicts
 from mdfund.report.history import History
 from mdfund.report.tips import tips
-from mdfund.store.stage_folder import StageFolder
+from mdfund.store.output import Output
 from mdfund_plugins import HydrogenMass, PositionRestraint
 from mdfund_protocols import Equilibrate, Heat, Minimize, Produce, Protocol, Quench
 from support import KB, water
@@ -131,7 +131,7 @@ def test_a_probe_that_blows_up_is_a_failed_verdict(tmp_path):
 
 @pytest.mark.parametrize("recover", [0, 1])
 def test_a_late_blow_up_fails_unless_the_run_recovers(tmp_path, monkeypatch, recover):
-    save, thrown = StageFolder.save_frame, []
+    save, thrown = Output.save_frame, []
 
     def save_and_throw(self, context, *arguments, **options):
         save(self, context, *arguments, **options)
@@ -139,7 +139,7 @@ def test_a_late_blow_up_fails_unless_the_run_recovers(tmp_path, monkeypatch, rec
             thrown.append(1e4 * context.getState(velocities=True).getVelocities(asNumpy=True))
             context.setVelocities(thrown[0])
 
-    monkeypatch.setattr(StageFolder, "save_frame", save_and_throw)
+    monkeypatch.setattr(Output, "save_frame", save_and_throw)
     stage = Produce(duration=20, log_every=0.1, checkpoint_every=8, **COLD)
     try:
         run(tmp_path, ARGON, stage, recover=recover)

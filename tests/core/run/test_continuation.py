@@ -26,7 +26,7 @@ def protocol(duration=1.0, more=(), temperature=100, **settings):
 
 def at_row(monkeypatch, number, action):
     """Call `action` once, right after that many rows have been logged."""
-    log, rows = StageFolder.log, []
+    log, rows = StageFolder.append, []
 
     def counting(self, row):
         log(self, row)
@@ -34,7 +34,7 @@ def at_row(monkeypatch, number, action):
         if len(rows) == number:
             action()
 
-    monkeypatch.setattr(StageFolder, "log", counting)
+    monkeypatch.setattr(StageFolder, "append", counting)
 
 
 def crash():

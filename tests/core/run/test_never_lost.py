@@ -20,7 +20,7 @@ from mdfund.cli.status import status
 from mdfund.store import atomic
 from mdfund.store.lock import locked
 from mdfund.store.model_files import write_model
-from mdfund.store.stage_folder import StageFolder
+from mdfund.store.output import Output
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import cli, outputs, water
 
@@ -197,7 +197,7 @@ def test_sigterm_and_max_time_leave_with_status_3(tmp_path, capsys):
 
 def accident(monkeypatch, times):
     """After step 60, an atom is thrown at a thousand times its speed."""
-    save, accidents = StageFolder.save_frame, []
+    save, accidents = Output.save_frame, []
 
     def save_and_throw(self, context, *others):
         save(self, context, *others)
@@ -206,7 +206,7 @@ def accident(monkeypatch, times):
             velocities[3] *= 1e4
             context.setVelocities(velocities)
 
-    monkeypatch.setattr(StageFolder, "save_frame", save_and_throw)
+    monkeypatch.setattr(Output, "save_frame", save_and_throw)
 
 
 def test_recovery_goes_back_quenches_and_says_so(tmp_path, monkeypatch):

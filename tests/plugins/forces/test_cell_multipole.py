@@ -10,10 +10,10 @@ from charges import COULOMB, evaluate, ions, peptide, point_charges, relative_er
 from mdfund.base.errors import InputError
 from mdfund.model.box import SHAPES
 from mdfund.model.pairs import Pairs
-from mdfund.store.stage_folder import StageFolder
 from mdfund.validation.forces import check_force
 from mdfund_plugins import CellMultipole, DirectSum, ewald_sum
 from mdfund_plugins.forces import octree, tree_walk
+from mdfund_plugins.reporters.energies import Energies
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import outputs, start, water
 
@@ -203,8 +203,10 @@ def test_a_restart_changes_nothing(tmp_path, monkeypatch):
 
     run(tmp_path / "whole")
     with monkeypatch.context() as patch:
-        log = StageFolder.log
-        patch.setattr(StageFolder, "log", lambda self, row: log(self, row) if row["step"] != 6 else 1 / 0)
+        log = Energies.report
+        patch.setattr(
+            Energies, "report", lambda self, now, to: log(self, now, to) if now.step != 6 else 1 / 0
+        )
         with pytest.raises(ZeroDivisionError):
             run(tmp_path / "broken")
     assert run(tmp_path / "broken").finished

@@ -4,8 +4,8 @@ import pytest
 
 import mdfund
 from charges import evaluate, relative_error
-from mdfund.store.stage_folder import StageFolder
 from mdfund_plugins import Cutoff, DirectSum, Ewald
+from mdfund_plugins.reporters.energies import Energies
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import cli, outputs, start, water
 
@@ -48,8 +48,10 @@ def test_a_restart_changes_nothing(tmp_path, monkeypatch, force, applied):
 
     run(tmp_path / "whole")
     with monkeypatch.context() as patch:
-        log = StageFolder.log
-        patch.setattr(StageFolder, "log", lambda self, row: log(self, row) if row["step"] != 6 else 1 / 0)
+        log = Energies.report
+        patch.setattr(
+            Energies, "report", lambda self, now, to: log(self, now, to) if now.step != 6 else 1 / 0
+        )
         with pytest.raises(ZeroDivisionError):
             run(tmp_path / "broken")
     assert run(tmp_path / "broken").finished
