@@ -63,7 +63,7 @@ def test_install_and_run(source, tmp_path):
     assert len(mdfund.Run(tmp_path / "run").trajectory("produce")) == 10
 
     call(pip, "install", "--no-deps", ROOT / "examples/plugin")
-    assert "collisions          mdfund-collisions Andersen's" in call(program, "plugins")
+    assert "collisions          mdfund-example Andersen's" in call(program, "plugins")
     (tmp_path / "p.toml").write_text(COLLISIONS)
     call(program, "run", "p.toml", "-o", "second", "--seed", 1, cwd=tmp_path)
     assert mdfund.Run(tmp_path / "second").energies("produce").temperature_K.mean() == pytest.approx(

@@ -163,14 +163,14 @@ def _partition(
                 f"the group {selection!r} overlaps an earlier one; an atom can have only one bath"
             )
         bath_of[atoms] = index
-    for i, j in constraints(system) if selections else ():
+    for i, j in constraints(system) if selections else []:
         if bath_of[i] != bath_of[j]:
             raise InputError(
                 f"a constraint joins {describe(topology, i)} to {describe(topology, j)}, "
                 "which are in different groups; select whole molecules"
             )
-    rest = (masses(system)[bath_of == len(selections)] > 0).any() or not selections
-    return [bath_of == index for index in range(len(selections) + rest)]
+    groups, rest = [bath_of == index for index in range(len(selections))], bath_of == len(selections)
+    return [*groups, rest] if not groups or (masses(system)[rest] > 0).any() else groups
 
 
 def integrator(

@@ -15,6 +15,7 @@ from mdfund.dynamics.cell import Cell
 from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF, STAGE_FRACTION, Piston
 from mdfund.dynamics.freedom import holds_momentum
+from mdfund.dynamics.integrators import ComposedIntegrator
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform, keeping_locale
 from mdfund.dynamics.pressure import VirialPressure, atomic_excess
@@ -53,6 +54,8 @@ class Dynamics:
         self.platform = platform
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
+        if isinstance(self.integrator, ComposedIntegrator) and self.integrator.substeps:
+            self.integrator.substeps.serve(self.context)
         parameters = dict(self.context.getParameters())
         self.has_ramped_forces = STAGE_FRACTION in parameters
         self.has_pressure = (

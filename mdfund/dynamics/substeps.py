@@ -36,6 +36,10 @@ class VirtualSiteSubsteps:
         self._integrator.endBlock()
         self._integrator.addComputeGlobal("part", "next_part")
 
+    def serve(self, context: openmm.Context) -> None:
+        """Take note of the integrator's Context, whose platform and clock `run` needs."""
+        self._context = weakref.ref(context)
+
     def run(self, advance: Callable[[int], None], steps: int) -> None:
         """Take whole steps with OpenMM's `advance`, and leave the Context's clock counting those."""
         context = self._context() or self._find_context()
@@ -52,12 +56,13 @@ class VirtualSiteSubsteps:
             context.setTime(time + done * self._integrator.getStepSize())
 
     def _find_context(self) -> openmm.Context | None:
-        # An integrator is not told which Context it serves, but the Context knows its integrator.
-        for candidate in gc.get_objects():
-            if (
-                issubclass(type(candidate), openmm.Context)
-                and getattr(candidate, "_integrator", None) == self._integrator
-            ):
-                self._context = weakref.ref(candidate)
-                return candidate
-        return None
+        """Look, once, for the Context of a user's own script.
+
+        OpenMM never tells an integrator which Context it serves. But the Context keeps a reference to its
+        integrator, and Python's garbage collector can list all Contexts.
+        """
+        contexts = [each for each in gc.get_objects() if issubclass(type(each), openmm.Context)]
+        for context in contexts:
+            if getattr(context, "_integrator", None) == self._integrator:
+                self.serve(context)
+        return self._context()

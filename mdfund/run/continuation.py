@@ -41,8 +41,10 @@ def stage_changes(recorded: Manifest, stages: Sequence[Stage]) -> list[str]:
     """Say how the stages differ from the recorded ones, other than by extending the run."""
     found = [f"{record.folder}: has been removed" for record in recorded.stages[len(stages) :]]
     for record, stage in zip(recorded.stages, stages, strict=False):
+        ramps = record.facts.dynamics and record.facts.dynamics.start_temperature
+        may_grow = record is recorded.stages[-1] and not ramps  # a longer ramp is another ramp
         for key, then, now in stage.differences(record.settings):
-            if not (record is recorded.stages[-1] and stage.extends(key, then)):
+            if not (may_grow and stage.extends(key, then)):
                 found.append(f"{record.folder}, {key}: was {then}, is now {now}")
     return found
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from openmm import app
 
 import mdfund
 from mdfund_protocols import PreciseMinimum, Standard
@@ -33,3 +34,27 @@ def test_without_a_box_there_is_no_barostat_unless_one_is_asked_for(tmp_path):
     assert Standard().stages(free_atoms())[-1].pressure is None
     with pytest.raises(mdfund.InputError, match="needs a periodic box"):
         Standard(pressure=2).run(free_atoms(), tmp_path)
+
+
+def by_hand(rigid):
+    """As a script makes it, with no notes, and with a name that no table has."""
+    box = mdfund.systems.water_box(32, cutoff=0.43)
+    system = app.ForceField("tip3p.xml").createSystem(box.topology, rigidWater=rigid)
+    for residue in box.topology.residues():
+        residue.name = "AQ"
+    return mdfund.Model(box.topology, system, box.positions)
+
+
+@pytest.mark.parametrize(
+    ("make", "timestep"),
+    [
+        (lambda: mdfund.systems.water_box(32, "flexible-spc", cutoff=0.43), 0.0005),
+        (lambda: mdfund.systems.water_box(32, "tip4pew", rigid=False, cutoff=0.43), 0.0005),
+        (lambda: mdfund.systems.water_box(32, "tip4pew", cutoff=0.43), 0.002),
+        (lambda: by_hand(rigid=False), 0.0005),
+        (lambda: by_hand(rigid=True), 0.002),
+        (lambda: mdfund.prepare(sequence="AS", solvent="vacuum", constraints="none"), 0.002),
+    ],
+)
+def test_flexible_water_gets_short_steps_however_its_model_was_made(make, timestep):
+    assert Standard().stages(make())[-1].timestep == timestep

@@ -166,7 +166,9 @@ class DynamicStage(Stage, DynamicsSettings):
 
     def trajectory_size(self, model: Model) -> int:
         atoms = len(model.xyz if self.save_atoms is None else model.select(self.save_atoms))
-        frame = 100 + _XTC_BYTES * atoms + self.save_velocities * (120 + _TRR_BYTES * atoms)
+        frame = 100 + _XTC_BYTES * atoms
+        if self.save_velocities:
+            frame += 120 + _TRR_BYTES * atoms
         return frame * (self.steps_in(self.duration) // self.steps_in(self.save_every))
 
     def seconds_per_step(self, model: Model, platform: Platform) -> float:

@@ -46,9 +46,6 @@ class Heat(DynamicStage):
         self.thermostat.check(self, ramp=True)
         super().check(model)
 
-    def extends(self, key: str, recorded: Any) -> bool:
-        return False  # a longer ramp is another ramp
-
     def facts(self) -> StageFacts:
         facts = super().facts()
         if facts.dynamics and self.start_temperature != self.temperature:

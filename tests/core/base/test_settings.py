@@ -54,3 +54,18 @@ def test_a_key_unknown_to_an_older_release_counts_only_when_set():
     recorded = {"type": "nose-hoover-chain", "tau": "500 fs"}
     assert not list(NoseHooverChain().differences(recorded))
     assert list(NoseHooverChain(length=5).differences(recorded)) == [("length", None, 5)]
+
+
+def test_keys_values_and_names_may_be_british_or_american():
+    assert mdfund_plugins.HarmonicWall(radius=1, center=3) == mdfund_plugins.HarmonicWall(radius=1, centre=3)
+    assert (
+        mdfund_protocols.Minimize(minimiser="l-bfgs").replace(minimiser="steepest-descent")
+        == mdfund_protocols.Minimize()
+    )
+    assert (
+        mdfund_protocols.ReplicaExchange(temperatures=[1, 2], duration=1, scheme="neighbor").scheme
+        == "neighbour"
+    )
+    assert mdfund_protocols.Protocol(["minimise"]).stage == (mdfund_protocols.Minimize(),)
+    with pytest.raises(ValueError, match="centre is given twice"):
+        mdfund_plugins.HarmonicWall(radius=1, center=3, centre=4)

@@ -28,8 +28,10 @@ def at_row(monkeypatch, number, action):
     """Call `action` once, right after that many rows have been logged."""
     log, rows = StageFolder.append, []
 
-    def counting(self, row):
-        log(self, row)
+    def counting(self, name, row):
+        log(self, name, row)
+        if name != "energies.csv" or row.startswith(b"step"):
+            return
         rows.append(row)
         if len(rows) == number:
             action()

@@ -218,7 +218,9 @@ def test_recovery_goes_back_quenches_and_says_so(tmp_path, monkeypatch):
     assert run.energies("produce").temperature_K.between(30, 200).all()
     record = json.loads((tmp_path / "run.json").read_text())["stages"][0]
     assert record["recoveries"] == 1
-    assert "Recovery 1 of 1 went back to step 50, quenched for 200 steps of 0.2 fs" in record["events"][-1]
+    event = record["events"][-1]
+    assert (event["kind"], event["step"]) == ("recovery", 50)
+    assert "Recovery 1 of 1 went back to step 50, quenched for 200 steps of 0.2 fs" in event["text"]
 
 
 def test_recovery_is_bounded(tmp_path, monkeypatch, capsys):

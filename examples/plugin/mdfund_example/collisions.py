@@ -1,4 +1,4 @@
-"""A thermostat for mdfund in a package of its own. Install it with `pip install examples/plugin`."""
+"""A thermostat."""
 
 from pydantic import Field
 
@@ -19,8 +19,11 @@ class Collisions(Thermostat):
     """
 
     name = "collisions"
+    title = "Andersen collision"
     ensemble = "canonical (NVT)"
     reference = "Andersen, J. Chem. Phys. 72, 2384 (1980)"
+    canonical = True
+    adds_friction = True
 
     # A field is a Python argument, a TOML key and, with the line below it, help text.
     rate: Rate = Field(2.0, gt=0)
