@@ -1,6 +1,5 @@
 """Topology files, with those guesses of mdtraj's readers put right that would change a result."""
 
-import re
 from collections import Counter
 from pathlib import Path
 
@@ -8,8 +7,7 @@ import mdtraj
 from mdtraj import element
 
 from mdfund.analysis.readers import unmarked
-
-_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "LIT": "Li", "CES": "Cs", "RUB": "Rb"}
+from mdfund.model.elements import guess_element
 
 
 def read_topology_file(path: Path) -> tuple[mdtraj.Topology, list[str]]:
@@ -33,17 +31,12 @@ def read_topology_file(path: Path) -> tuple[mdtraj.Topology, list[str]]:
 
 def _by_name(atom: mdtraj.core.topology.Atom) -> element.Element:
     """mdtraj goes by the first character, so that NA is nitrogen, CL carbon, and MG and 1HB have no mass."""
-    letters = re.sub("[^A-Z]", "", atom.name.upper())
-    if atom.residue.n_atoms == 1 and not atom.residue.is_protein:
-        symbol = _IONS.get(letters, letters)
-    elif letters in ("CL", "BR", "FE"):
-        symbol = letters
-    else:
-        symbol = letters[:1] if atom.name[:1].isdigit() else atom.element.symbol
-    try:
-        return element.get_by_symbol(symbol)
-    except KeyError:
-        return atom.element
+    residue, symbol = atom.residue, atom.element.symbol
+    alone = residue.n_atoms == 1 and not residue.is_protein
+    # It finds two letters only in a name such as Si or Cl1, which does state the element.
+    stated = symbol if len(symbol) == 2 and atom.element is not element.virtual else ""
+    guess = guess_element(atom.name, alone=alone, residue=residue.name, stated=stated)
+    return element.get_by_symbol(guess.symbol) if guess else element.virtual
 
 
 def _undo_repartitioning(topology: mdtraj.Topology) -> None:

@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from mdfund.base.errors import InputError
+from mdfund.base.errors import InputError, format_error
 
 LARGEST_INPUT = 2_000_000_000  # bytes, after unpacking; the largest entries of the PDB have a fifth of it
 _MARKS = (
@@ -15,6 +17,24 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK = 1 << 24
+
+
+@contextmanager
+def reading(name: object, kind: str = "", remedy: str = "is it complete and unedited?") -> Iterator[None]:
+    """Turn whatever a reader raises into a refusal that names the file, and the `kind` it was meant to be.
+
+    Without a `kind`, refusals are taken to name the file themselves, and pass as they are.
+    """
+    what = f"{name} as {kind}" if kind else name
+    try:
+        yield
+    except InputError as error:
+        if not kind:
+            raise
+        raise InputError(f"cannot read {what}: {error}") from error
+    except Exception as error:
+        reason = " ".join(format_error(error).split())[:300]
+        raise InputError(f"cannot read {what} ({reason}); {remedy}") from error
 
 
 def read_bytes(path: Path, limit: int = LARGEST_INPUT) -> bytes:

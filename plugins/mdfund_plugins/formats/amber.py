@@ -8,13 +8,13 @@ import openmm
 from openmm import app
 
 from mdfund.base.errors import InputError
-from mdfund.base.text import read_text
+from mdfund.base.text import read_text, reading
+from mdfund.model.elements import guess_element
 from mdfund.units import Array
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
 from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.formats.atoms import guess_element
 from mdfund_plugins.formats.coordinates import box_vectors
-from mdfund_plugins.formats.files import plain_file, reading
+from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
 
 Sections = dict[str, list[str]]

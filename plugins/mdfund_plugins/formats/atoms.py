@@ -1,8 +1,6 @@
-"""What prepared files leave unsaid about their atoms: elements, and which molecules are water."""
+"""What prepared files leave unsaid about their atoms: which molecules are water, and that it is rigid."""
 
 import math
-import re
-from functools import cache
 
 import openmm
 from openmm import app, unit
@@ -11,22 +9,6 @@ from mdfund.base.errors import InputError
 from mdfund.model.system import constraints
 
 HYDROGEN, OXYGEN = app.element.hydrogen, app.element.oxygen
-
-
-@cache
-def guess_element(name: str, mass: float, alone: bool) -> app.Element | None:
-    """Return an atom's element. `alone` says that it is a residue by itself, as an ion is.
-
-    The name alone would not do (CA, NA, HG), nor would the mass (united atoms, heavy hydrogens).
-    """
-    if not mass:
-        return None
-    initial = re.sub(r"[^A-Z]", "", name.upper())[:1]
-    nearest = app.Element.getByMass(mass * unit.dalton)
-    fits = nearest and abs(nearest.mass / unit.dalton - mass) < 0.1
-    if fits and ((alone and initial != "C") or nearest.symbol[0] == initial) and nearest.atomic_number > 2:
-        return nearest
-    return app.Element.getBySymbol(initial) if initial and initial in "HCNOFPS" else nearest if fits else None
 
 
 def waters(topology: app.Topology) -> list[tuple[app.Atom, app.Atom, app.Atom]]:

@@ -8,11 +8,11 @@ from openmm import app
 from openmm.app.internal.charmm.exceptions import MissingParameter
 
 from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_text
+from mdfund.base.text import read_text, reading
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
 from mdfund_plugins.builders.settings import ModelSettings
 from mdfund_plugins.formats.charmm_text import Toppar
-from mdfund_plugins.formats.files import plain_file, reading
+from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
 
 _REMEDY = "add the file that defines it to `parameters`"

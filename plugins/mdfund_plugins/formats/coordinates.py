@@ -11,9 +11,8 @@ from openmm import app, unit
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from mdfund.base.errors import InputError
-from mdfund.base.text import read_bytes, read_text
+from mdfund.base.text import read_bytes, read_text, reading
 from mdfund.units import Array, strip_units
-from mdfund_plugins.formats.files import reading
 
 AMBER_SPEED = 2.0455  # AMBER's unit of velocity, in nm/ps
 

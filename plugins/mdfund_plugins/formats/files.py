@@ -1,30 +1,25 @@
-"""Between a user's files and OpenMM's readers, which want a path to plain ASCII and raise anything."""
+"""Between a user's files and the libraries' readers, which want plain ASCII, and often a path."""
 
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from mdfund.base.errors import InputError
-
 
 @contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a reader raises into a refusal that names the file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"cannot read {path} as {kind}: {error}") from error
-    except Exception as error:
-        raise InputError(
-            f"cannot read {path} as {kind} ({type(error).__name__}: {error}); is it complete and unedited?"
-        ) from error
-
-
-@contextmanager
-def plain_file(text: str) -> Iterator[str]:
-    """Give the path of a temporary file that holds `text`."""
+def temporary_file(content: bytes) -> Iterator[str]:
+    """Give the path of a temporary file that holds `content`."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "plain")
-        path.write_text(text.strip().replace("\N{NO-BREAK SPACE}", " ") + "\n", "ascii", errors="replace")
+        path.write_bytes(content)
         yield str(path)
+
+
+def plain_file(text: str) -> AbstractContextManager[str]:
+    """Give the path of a temporary file that holds `text`, trimmed and in ASCII."""
+    return temporary_file(as_ascii(text.strip() + "\n"))
+
+
+def as_ascii(text: str) -> bytes:
+    """Return one byte for each character, so that columns stay where they are."""
+    return text.replace("\N{NO-BREAK SPACE}", " ").encode("ascii", errors="replace")

@@ -12,8 +12,9 @@ import openmm
 from openmm import app
 
 from mdfund.base.errors import InputError, error_context
+from mdfund.model.elements import guess_element
 from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.formats.atoms import HYDROGEN, guess_element
+from mdfund_plugins.formats.atoms import HYDROGEN
 from mdfund_plugins.formats.gromacs_bonded import Bonded
 from mdfund_plugins.formats.gromacs_nonbonded import is_chemical_bond, nonbonded_forces
 from mdfund_plugins.formats.gromacs_tables import Molecule, Tables, Term

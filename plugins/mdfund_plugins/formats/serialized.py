@@ -8,12 +8,11 @@ import openmm
 from openmm import app, unit
 
 from mdfund.base.errors import InputError
-from mdfund.base.text import read_text
+from mdfund.base.text import read_text, reading
 from mdfund.model.system import constraints, forces
 from mdfund.store.model_files import read_xml
 from mdfund.units import strip_units
 from mdfund_plugins.formats.atoms import HYDROGEN
-from mdfund_plugins.formats.files import reading
 from mdfund_plugins.formats.interactions import Prepared
 
 

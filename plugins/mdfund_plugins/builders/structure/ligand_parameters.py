@@ -14,8 +14,7 @@ import openmm
 from openmm import app, unit
 
 from mdfund.base.errors import InputError
-from mdfund.base.text import read_text
-from mdfund_plugins.builders.structure.reading import reading
+from mdfund.base.text import read_text, reading
 
 _Terms = dict[str, list[tuple[tuple[int, ...], tuple[float, ...]]]]  # by kind: atoms, and parameters
 

@@ -14,11 +14,10 @@ from openmm import app, unit
 from scipy.linalg import orthogonal_procrustes
 
 from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_bytes, read_text
+from mdfund.base.text import read_bytes, read_text, reading
 from mdfund.model.system import net_charge
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.structure.ligand_parameters import Molecule, heavy_atoms, read_molecule
-from mdfund_plugins.builders.structure.reading import reading
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing
 
 _Match = dict[int, app.Atom]  # the structure's atom for an index of the topology

@@ -1,22 +1,18 @@
 """Give residues and atoms the names of the PDB, whichever program wrote them, and find their elements."""
 
-from contextlib import suppress
 from functools import cache
-from string import digits
 
 from openmm import app
 
-from mdfund.model.residues import NUCLEOTIDES
-from mdfund_plugins.builders.structure.residues import POLYMER, VARIANTS, is_polymer, is_water, listing, shape
+from mdfund.model.elements import guess_element
+from mdfund.model.residues import NUCLEOTIDES, POLYMER
+from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, listing, shape
 from mdfund_plugins.builders.structure.structure import Residue
 
 _STATES = {state: state for name, states in VARIANTS.items() for state in states if state != name}
 _STATES |= {"HSD": "HID", "HSE": "HIE", "HSP": "HIP", "HISD": "HID", "HISE": "HIE", "HISH": "HIP"}
 _ALIASES = {alias: name for name in VARIANTS for alias in _STATES if _STATES[alias] in VARIANTS[name]}
 _ALIASES |= {f"R{base}{end}": base for base in "ACGU" for end in ("", "3", "5")} | {"T": "DT"}
-_IONS = {"SOD": "NA", "POT": "K", "CLA": "CL", "CAL": "CA", "CES": "CS", "LIT": "LI", "IOD": "I"}
-# In a molecule, CA, CD, HG, NA and the like are far more often carbons, hydrogens and nitrogens.
-_TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "NI", "SE", "ZN")
 
 
 @cache
@@ -29,7 +25,8 @@ def standardise(residue: Residue) -> None:
     """Rename a residue and its atoms. Deuterium becomes hydrogen."""
     atoms = list(residue.atoms.values())
     for atom in atoms:
-        atom.element = _element(atom.name, atom.element, residue)
+        element = guess_element(atom.name, alone=len(atoms) == 1, residue=residue.name, stated=atom.element)
+        atom.element = element.symbol if element else ""
         if "C4*" in residue.atoms and not is_polymer(residue):  # an old file's modified nucleotide
             atom.name = atom.name.replace("*", "'")
         if atom.element == "D":
@@ -71,20 +68,3 @@ def recognise_dna(residues: list[Residue], notes: list[str]) -> None:
         notes.append(f"Took for DNA, since their chain has no O2': {listing(dna)}.")
     for residue in dna:
         residue.name = f"D{residue.name}"
-
-
-def _element(name: str, given: str, residue: Residue) -> str:
-    """Return the symbol that the file gives, or else the one that the atom's name suggests."""
-    letters = name.upper().lstrip(digits)
-    if given.upper() in ("EP", "X") or (is_water(residue) and not letters.startswith(("O", "H", "D"))):
-        return ""
-    if is_polymer(residue):
-        guesses = [letters[:1]]
-    elif len(residue.atoms) == 1 and not is_water(residue):
-        guesses = [given, _IONS.get(letters, letters.rstrip(digits + "+-")), letters[:1]]
-    else:
-        guesses = [given, letters[:2] if letters.startswith(_TWO_LETTERS) else letters[:1]]
-    for guess in guesses:
-        with suppress(KeyError):
-            return str(app.Element.getBySymbol(guess).symbol)
-    return ""

@@ -2,8 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
 from math import radians
 from pathlib import Path
 from typing import Any
@@ -12,26 +10,16 @@ import numpy as np
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from mdfund.base.errors import InputError, unknown
-from mdfund.base.text import read_text
-from mdfund.model.residues import WATER_NAMES
+from mdfund.base.text import read_text, reading
+from mdfund.model.residues import POLYMER, WATER_NAMES
 from mdfund_plugins.builders.structure.entry import Entry, Record
 from mdfund_plugins.builders.structure.mmcif import parse_mmcif
 from mdfund_plugins.builders.structure.names import recognise_dna, standardise
 from mdfund_plugins.builders.structure.pdb import parse_pdb
-from mdfund_plugins.builders.structure.residues import POLYMER, is_polymer, is_water, listing
+from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Atom, Residue
 
 _LONGEST_LINK = 0.3  # nm
-
-
-@contextmanager
-def reading(path: Path, kind: str) -> Iterator[None]:
-    """Turn whatever a reader raises into a refusal that names the file."""
-    try:
-        yield
-    except Exception as error:
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        raise InputError(f"cannot read {path} as {kind}: {cause}") from error
 
 
 def read_entry(path: Path) -> Entry:

@@ -8,11 +8,8 @@ from typing import Protocol
 
 from openmm import app, unit
 
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, WATER_NAMES
+from mdfund.model.residues import POLYMER, WATER_NAMES
 from mdfund.units import Array, strip_units
-
-CAPS = frozenset({"ACE", "NME", "NH2"})
-POLYMER = AMINO_ACIDS | NUCLEOTIDES | CAPS
 
 # The protonation states of side chains, by AMBER's names.
 VARIANTS = {
