@@ -16,10 +16,10 @@ from mdfund_plugins.forces.fixed_atoms import FixedAtoms as FixedAtoms
 from mdfund_plugins.forces.harmonic_wall import HarmonicWall as HarmonicWall
 from mdfund_plugins.forces.hydrogen_mass import HydrogenMass as HydrogenMass
 from mdfund_plugins.forces.lj_wall import LJWall as LJWall
+from mdfund_plugins.forces.pair_sums.sums import ewald_sum as ewald_sum
+from mdfund_plugins.forces.pair_sums.sums import lennard_jones_sum as lennard_jones_sum
 from mdfund_plugins.forces.position_restraint import PositionRestraint as PositionRestraint
 from mdfund_plugins.forces.soft_core import SoftCore as SoftCore
-from mdfund_plugins.forces.sums import ewald_sum as ewald_sum
-from mdfund_plugins.forces.sums import lennard_jones_sum as lennard_jones_sum
 from mdfund_plugins.forces.umbrella import Umbrella as Umbrella
 from mdfund_plugins.integrators.euler import Euler as Euler
 from mdfund_plugins.integrators.respa import Respa as Respa

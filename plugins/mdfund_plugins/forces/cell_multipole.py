@@ -6,7 +6,8 @@ from pydantic import Field
 from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model
 from mdfund.units import Array, Length
-from mdfund_plugins.forces.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.sums import refuse_net_charge
 
 _LEAF = 0.6  # nm; about 22 atoms of water
 _LAYERS = 4
@@ -61,11 +62,8 @@ class CellMultipole(Force):
         pairs, box = nonbonded.pairs, nonbonded.box
         if box is None and self.layers:
             raise InputError("a model without a box has no images; leave out layers")
-        if box is not None and abs(pairs.charges.sum()) > 1e-4:
-            raise InputError(
-                f"with a net charge of {pairs.charges.sum():+.4g} e the sum over images diverges; "
-                "neutralise the system, or use ewald"
-            )
+        if box is not None:
+            refuse_net_charge(pairs.charges, instead="use ewald")
 
         cutoff = nonbonded.cutoff or max(self.near, _LENNARD_JONES)
         for force in nonbonded.others:

@@ -9,6 +9,7 @@ from mdfund.base.settings import Settings
 from mdfund.contracts import FIXED_BOX, Force, Model, Selection
 from mdfund.model.box import is_triclinic
 from mdfund.units import KB, Array, ForceConstant, Length
+from mdfund_plugins.forces.base.flags import flagged
 
 
 class Region(Settings):
@@ -111,7 +112,7 @@ class Confinement(Force, Region):
         force = openmm.CustomCVForce("; ".join([f"{self.k}*max(0, abs({off}) - {half})^2", *definitions]))
         for name, variable in variables.items():
             force.addCollectiveVariable(name, variable)
-        force.addGlobalParameter(FIXED_BOX, 1.0)
+        force = flagged(FIXED_BOX, force)
         force.setName(self.name)
         system = model.copy_system()
         system.addForce(force)

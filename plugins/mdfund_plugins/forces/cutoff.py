@@ -9,7 +9,8 @@ from mdfund.contracts import DISCONTINUOUS_CUTOFF, LONG_RANGE, Force, Model
 from mdfund.model.pairs import COULOMB
 from mdfund.model.system import remove_forces
 from mdfund.units import InverseLength, Length
-from mdfund_plugins.forces.nonbonded import LENNARD_JONES, Nonbonded
+from mdfund_plugins.forces.base.flags import flagged
+from mdfund_plugins.forces.pair_sums.nonbonded import LENNARD_JONES, Nonbonded
 
 _OWN_KEYS = {"dielectric": "reaction-field", "alpha": "wolf"}
 
@@ -90,9 +91,7 @@ class Cutoff(Force):
         if self.scheme == "wolf":
             self._add_wolfs_corrections(nonbonded, radius)
         if self.scheme in ("atom", "group") and nonbonded.pairs.charges.any():
-            mark = openmm.CustomBondForce("0")
-            mark.addGlobalParameter(DISCONTINUOUS_CUTOFF, 1.0)
-            nonbonded.add("coulomb" if self.scheme == "atom" else "pairs", mark)
+            nonbonded.add("coulomb" if self.scheme == "atom" else "pairs", flagged(DISCONTINUOUS_CUTOFF))
         nonbonded.add_exceptions()
         return model.replace(system=nonbonded.system)
 

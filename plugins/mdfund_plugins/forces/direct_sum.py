@@ -7,7 +7,7 @@ from pydantic import Field
 from mdfund.base.errors import InputError
 from mdfund.contracts import Force, Model
 from mdfund.units import Array
-from mdfund_plugins.forces.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 
 
 class DirectSum(Force):

@@ -10,7 +10,7 @@ from mdfund.base.errors import InputError
 from mdfund.contracts import Model, Selection
 from mdfund.model.box import minimum_image
 from mdfund.units import Length, strip_units
-from mdfund_plugins.forces.restraint import Restraint
+from mdfund_plugins.forces.base.restraint import Restraint
 
 
 class DistanceRestraint(Restraint):

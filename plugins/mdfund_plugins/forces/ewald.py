@@ -14,8 +14,9 @@ from mdfund.contracts import UNWRAPPED, Force, Model
 from mdfund.model.box import is_triclinic
 from mdfund.model.pairs import COULOMB
 from mdfund.units import Array, InverseLength, Length
-from mdfund_plugins.forces.nonbonded import Nonbonded
-from mdfund_plugins.forces.sums import refuse_net_charge
+from mdfund_plugins.forces.base.flags import flagged
+from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.sums import refuse_net_charge
 
 _MOST_GRID_POINTS = 512**3
 _LOOSEST = 0.01  # tolerance
@@ -201,5 +202,5 @@ def _surface(model: Model, charges: Array, dielectric: float) -> openmm.CustomCV
             dipole.addParticle(atom, [charge])
         surface.addCollectiveVariable(f"m{axis}", dipole)
     if any(abs(charges[molecule].sum()) > 1e-4 for molecule in model.molecules):
-        surface.addGlobalParameter(UNWRAPPED, 1.0)
+        return flagged(UNWRAPPED, surface)
     return surface

@@ -4,14 +4,14 @@ from itertools import product
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
 
+from mdfund.model.box import minimum_image_of
 from mdfund.model.pairs import COULOMB, Pairs
-from mdfund.units import Array
-from mdfund_plugins.forces.kernel import Kernel
+from mdfund.units import Array, Indices
+from mdfund_plugins.forces.base.kernel import Kernel
 
-Indices = NDArray[np.intp]
 NEIGHBOURS = np.array(list(product((-1.0, 0.0, 1.0), repeat=3)))
+_minimum_image = numba.njit(cache=True, error_model="numpy")(minimum_image_of)
 
 
 class _GroupSum(Kernel):
@@ -111,17 +111,15 @@ def _sum_groups(
     for a in numba.prange(len(spheres)):
         own = members[starts[a] : starts[a + 1]]
         for b in range(len(spheres)):
-            x, y, z = (
-                spheres[a, 0] - spheres[b, 0],
-                spheres[a, 1] - spheres[b, 1],
-                spheres[a, 2] - spheres[b, 2],
-            )
-            nx, ny, nz = _lattice_vector(x, y, z, box)
+            dx, dy, dz = _apart(spheres, a, b, (0.0, 0.0, 0.0))
+            x, y, z = _minimum_image(dx, dy, dz, box) if box[0, 0] else (dx, dy, dz)
             reach = cutoff + spheres[a, 3] + spheres[b, 3]
             for cell in range(len(shifts)):
-                shift = nx + shifts[cell, 0], ny + shifts[cell, 1], nz + shifts[cell, 2]
-                if (x - shift[0]) ** 2 + (y - shift[1]) ** 2 + (z - shift[2]) ** 2 > reach**2:
+                sx, sy, sz = shifts[cell, 0], shifts[cell, 1], shifts[cell, 2]
+                if (x - sx) ** 2 + (y - sy) ** 2 + (z - sz) ** 2 > reach**2:
                     continue
+                nx, ny, nz = _whole_box_vectors(dx - x, dy - y, dz - z, box)
+                shift = nx + sx, ny + sy, nz + sz
                 other = members[starts[b] : starts[b + 1]]
                 if _touch(xyz, own, other, shift, cutoff):
                     energies[a] += _interact(
@@ -134,7 +132,8 @@ Vector = tuple[float, float, float]
 
 
 @numba.njit(cache=True, error_model="numpy")
-def _lattice_vector(x: float, y: float, z: float, box: Array) -> Vector:
+def _whole_box_vectors(x: float, y: float, z: float, box: Array) -> Vector:
+    """Rid a sum of box vectors of its rounding errors, so that both sides of a pair get the same shift."""
     if box[0, 0] == 0:
         return 0.0, 0.0, 0.0
     c = np.rint(z / box[2, 2])

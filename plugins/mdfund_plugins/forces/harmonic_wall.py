@@ -2,8 +2,8 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.contracts import Model
-from mdfund.units import Array, ForceConstant
-from mdfund_plugins.forces.wall import Indices, Wall
+from mdfund.units import Array, ForceConstant, Indices
+from mdfund_plugins.forces.wall import Wall
 
 
 class HarmonicWall(Wall):

@@ -7,8 +7,8 @@ from mdfund.contracts import Model
 from mdfund.model.pairs import Pairs
 from mdfund.model.selection import describe
 from mdfund.model.system import forces
-from mdfund.units import Array
-from mdfund_plugins.forces.wall import Indices, Wall
+from mdfund.units import Array, Indices
+from mdfund_plugins.forces.wall import Wall
 
 _STRAIGHT = 0.5  # the s/σ below which the energy follows its tangent
 

@@ -5,7 +5,7 @@ from openmm import unit
 from mdfund.contracts import Model, Selection
 from mdfund.model.system import remove_forces
 from mdfund.units import Array, strip_units
-from mdfund_plugins.forces.restraint import Restraint
+from mdfund_plugins.forces.base.restraint import Restraint
 
 
 class PositionRestraint(Restraint):

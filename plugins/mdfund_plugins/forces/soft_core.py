@@ -8,8 +8,14 @@ from pydantic import Field, model_validator
 from mdfund.base.errors import InputError, error_context
 from mdfund.contracts import STAGE_FRACTION, Force, Model, Selection
 from mdfund.model.pairs import Pairs
-from mdfund_plugins.forces.nonbonded import Nonbonded
-from mdfund_plugins.forces.solute_pairs import isolate, pair_force, tail, without_lennard_jones
+from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.solute_pairs import (
+    isolate,
+    pair_force,
+    require_neutral_solute,
+    tail,
+    without_lennard_jones,
+)
 
 Coupling = Annotated[float, Field(ge=0, le=2)]
 _CORE, _CHARGES = "lambda_core", "lambda_charges"
@@ -71,11 +77,7 @@ class SoftCore(Force):
         others = np.flatnonzero(~inside).tolist()
         if (inside[pairs.excluded].sum(axis=1) == 1).any() or not others:
             raise InputError("atoms: select whole molecules, and leave some to be their surroundings")
-        if abs(charge := pairs.charges[atoms].sum()) > 0.01:
-            raise InputError(
-                f"the solute has a charge of {charge:+.2f} e, whose free energy depends on the box and on "
-                "the potential of the solvent's surface; only neutral solutes are taken"
-            )
+        require_neutral_solute(pairs.charges[atoms])
 
         isolate(force, atoms)
         scale = f"({_CORE}*{STAGE_FRACTION})" if self.grow else _CORE

@@ -7,7 +7,6 @@ from typing import Any, ClassVar
 
 import numpy as np
 import openmm
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy.spatial import KDTree
 
@@ -15,11 +14,10 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.contracts import Force, Model, Selection
 from mdfund.model.selection import is_solvent
 from mdfund.model.system import remove_forces
-from mdfund.units import Array, Length
+from mdfund.units import Array, Indices, Length
 from mdfund_plugins.builders.shapes import CONFINED, Centre
-from mdfund_plugins.forces.kernel import Kernel
+from mdfund_plugins.forces.base.kernel import Kernel
 
-Indices = NDArray[np.intp]
 _TINY = 1e-20  # nm²; keeps the force finite on an atom that sits at the centre
 _OVERFULL, _EMPTY = 0.2, 5  # nm that half the atoms may be outside; times their reach that a radius may be
 

@@ -8,7 +8,7 @@ from mdfund.contracts import Model
 from mdfund.model.pairs import Pairs
 from mdfund.run.batch import Runs
 from mdfund_plugins import SoftCore
-from mdfund_plugins.forces.solute_pairs import pair_force
+from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.base import SolvationProtocol
 from mdfund_protocols.solvation.setup import SolvationSetup
 

@@ -11,7 +11,7 @@ from mdfund.model.model import Model
 from mdfund.model.pairs import Pairs
 from mdfund.model.system import constraints
 from mdfund.units import Array
-from mdfund_plugins.forces.solute_pairs import isolate, pair_force
+from mdfund_plugins.forces.pair_sums.solute_pairs import isolate, pair_force
 
 # For each bonded force that a solute may have: what its terms are called, and how many atoms each has.
 _BONDED = {

@@ -10,7 +10,7 @@ from scipy.special import erf, erfc
 from mdfund.model.model import Model
 from mdfund.model.pairs import COULOMB, Pairs
 from mdfund.units import Array
-from mdfund_plugins.forces.solute_pairs import pair_force, tail
+from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force, tail
 from mdfund_protocols.solvation import kernels
 
 _SPLIT = 3.0  # α times the cutoff, at which erfc is 2e-5

@@ -4,7 +4,7 @@ from collections import Counter
 
 from mdfund.model.pairs import Pairs
 from mdfund.units import PRESSURE, TIME
-from mdfund_plugins.forces.solute_pairs import pair_force
+from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.setup import SolvationSetup
 
 

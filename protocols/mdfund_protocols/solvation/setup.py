@@ -14,7 +14,7 @@ from mdfund.model.pairs import Pairs
 from mdfund.run import calculation
 from mdfund.store.model_files import read_model, write_model
 from mdfund_plugins import Confinement, HydrogenMass, Langevin, SoftCore
-from mdfund_plugins.forces.solute_pairs import pair_force
+from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.dissolve import dissolve
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize

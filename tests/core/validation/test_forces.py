@@ -9,7 +9,7 @@ from mdfund.base.registry import entries
 from mdfund.contracts import Force
 from mdfund.validation import check_force
 from mdfund_plugins import Cutoff
-from mdfund_plugins.forces.kernel import Kernel
+from mdfund_plugins.forces.base.kernel import Kernel
 from support import cli, water
 
 

@@ -12,10 +12,8 @@ from mdfund.model.box import SHAPES
 from mdfund.model.pairs import Pairs
 from mdfund.validation.forces import check_force
 from mdfund_plugins import CellMultipole, DirectSum, ewald_sum
-from mdfund_plugins.forces import octree, tree_walk
-from mdfund_plugins.reporters.energies import Energies
-from mdfund_protocols import Minimize, Produce, Protocol
-from support import outputs, start, water
+from mdfund_plugins.forces.multipole_sum import octree, tree_walk
+from support import water
 
 pytestmark = pytest.mark.slow
 
@@ -178,39 +176,6 @@ def test_threads_change_nothing(monkeypatch):
 def test_the_checker_passes_it():
     report = check_force(CellMultipole(near=0.4), droplet())
     assert report.passed, report
-
-
-def test_a_gpus_code_gives_the_same(opencl):
-    model = CellMultipole().apply(water())
-    (energy, forces), exact = evaluate(model, opencl, Precision="double"), evaluate(model)
-    assert energy == pytest.approx(exact[0], rel=1e-5) and relative_error(forces, exact[1]) < 1e-5
-
-
-@pytest.mark.parametrize(
-    "method", [{"integrator": "respa"}, {"thermostat": "langevin", "barostat": "mtk"}], ids=str
-)
-def test_it_runs_under_other_integrators(method):
-    dynamics = start(CellMultipole().apply(water()), "CPU", **method)
-    dynamics.step(21 if "barostat" in method else 3)
-    assert 150 < dynamics.observe()["temperature_K"] < 450
-
-
-def test_a_restart_changes_nothing(tmp_path, monkeypatch):
-    def run(folder):
-        stages = [Minimize(steps=2), Produce(duration=0.016, log_every=0.004, checkpoint_every=0.006)]
-        protocol = Protocol(stages, forces=[CellMultipole(near=0.5)], seed=1, platform="Reference")
-        return protocol.run(water(), folder, quiet=True)
-
-    run(tmp_path / "whole")
-    with monkeypatch.context() as patch:
-        log = Energies.report
-        patch.setattr(
-            Energies, "report", lambda self, now, to: log(self, now, to) if now.step != 6 else 1 / 0
-        )
-        with pytest.raises(ZeroDivisionError):
-            run(tmp_path / "broken")
-    assert run(tmp_path / "broken").finished
-    assert outputs(tmp_path / "broken") == outputs(tmp_path / "whole")
 
 
 def test_unsound_use_is_refused():

@@ -4,7 +4,7 @@ import pytest
 
 import mdfund
 from charges import evaluate, relative_error
-from mdfund_plugins import Cutoff, DirectSum, Ewald
+from mdfund_plugins import CellMultipole, Cutoff, DirectSum, Ewald
 from mdfund_plugins.reporters.energies import Energies
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import cli, outputs, start, water
@@ -15,9 +15,12 @@ METHODS = [
     Cutoff(scheme="group", inner=0.4),
     Ewald(method="classical", dielectric=1),
 ]
+SLOW = pytest.mark.slow  # numba compiles the tree
 
 
-@pytest.mark.parametrize("force", METHODS[:2] + METHODS[3:], ids=str)
+@pytest.mark.parametrize(
+    "force", [*METHODS[:2], *METHODS[3:], pytest.param(CellMultipole(), marks=SLOW)], ids=str
+)
 def test_a_gpus_code_gives_the_same(force, opencl):
     model = force.apply(water())
     (energy, forces), exact = evaluate(model, opencl, Precision="double"), evaluate(model)
@@ -29,6 +32,8 @@ def test_a_gpus_code_gives_the_same(force, opencl):
     [
         *((force, {"integrator": "respa"}) for force in METHODS),
         *((force, {"thermostat": "langevin", "barostat": "mtk"}) for force in METHODS[:2] + METHODS[3:]),
+        pytest.param(CellMultipole(), {"integrator": "respa"}, marks=SLOW),
+        pytest.param(CellMultipole(), {"thermostat": "langevin", "barostat": "mtk"}, marks=SLOW),
     ],
     ids=str,
 )
@@ -38,7 +43,7 @@ def test_each_runs_under_other_integrators(force, method):
     assert 150 < dynamics.observe()["temperature_K"] < 450
 
 
-@pytest.mark.parametrize("force", METHODS[2:], ids=str)
+@pytest.mark.parametrize("force", [*METHODS[2:], pytest.param(CellMultipole(near=0.5), marks=SLOW)], ids=str)
 @pytest.mark.parametrize("applied", ["by the protocol", "beforehand"])
 def test_a_restart_changes_nothing(tmp_path, monkeypatch, force, applied):
     def run(folder):

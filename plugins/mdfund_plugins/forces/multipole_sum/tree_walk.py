@@ -7,8 +7,8 @@ two small tables, over which the processor can take several sources at a time.
 import numba
 import numpy as np
 
-from mdfund.units import Array
-from mdfund_plugins.forces.octree import Indices, Octree
+from mdfund.units import Array, Indices
+from mdfund_plugins.forces.multipole_sum.octree import Octree
 
 _BATCH = 264  # columns of a table, which then stays in the fastest cache
 _SAME_PLACE = 1e-10  # nm²

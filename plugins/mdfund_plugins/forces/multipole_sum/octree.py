@@ -6,9 +6,8 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 
-Indices = NDArray[np.intp]
 _LEVELS = 21  # three bits for each fill an integer
 
 

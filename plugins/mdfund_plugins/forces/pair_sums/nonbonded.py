@@ -10,12 +10,22 @@ from mdfund.base.errors import InputError
 from mdfund.contracts import LONG_RANGE, Model
 from mdfund.model.box import check_cutoff
 from mdfund.model.pairs import COULOMB, Pairs
-from mdfund.model.system import remove_forces
+from mdfund.model.system import forces, remove_forces
 from mdfund.units import Array, strip_units
 
 LENNARD_JONES = "4*epsilon*((sigma/r)^12 - (sigma/r)^6)"
 COMBINING = "sigma = (sigma1 + sigma2)/2; epsilon = sqrt(epsilon1*epsilon2)"
 _REPLACED = ("coulomb", "pairs", "surface", LONG_RANGE)  # the names of forces that show an earlier method
+
+
+def only_nonbonded_force(system: openmm.System) -> openmm.NonbondedForce:
+    """Return the one force that holds the charges, whose Lennard-Jones terms must be summed directly."""
+    found = forces(system, openmm.NonbondedForce)
+    if len(found) != 1:
+        raise InputError(f"the charges must be in one NonbondedForce, and this System has {len(found)}")
+    if found[0].getNonbondedMethod() == found[0].LJPME:
+        raise InputError("Lennard-Jones terms are summed by PME as well; give them a cutoff instead")
+    return found[0]
 
 
 @dataclass(frozen=True)
@@ -34,21 +44,15 @@ class Nonbonded:
     def taken_from(cls, model: Model) -> "Nonbonded":
         """Take the `NonbondedForce` out of a copy of the System; the caller adds what replaces it."""
         system = model.copy_system()
-        forces = system.getForces()
-        if any(force.getName() in _REPLACED for force in forces):
+        if any(force.getName() in _REPLACED for force in system.getForces()):
             raise InputError("the non-bonded sum has been replaced already; choose one method for it")
-        if any(isinstance(force, openmm.CustomGBForce | openmm.GBSAOBCForce) for force in forces):
+        if forces(system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
             raise InputError(
                 "implicit solvent needs the plain sum over all pairs; use explicit water or vacuum"
             )
-        found = [force for force in forces if isinstance(force, openmm.NonbondedForce)]
-        if len(found) != 1:
-            raise InputError(f"the charges must be in one NonbondedForce, and this System has {len(found)}")
-        if found[0].getNonbondedMethod() == found[0].LJPME:
-            raise InputError("the model sums Lennard-Jones terms by PME as well; give it a cutoff instead")
-        force = openmm.XmlSerializer.clone(found[0])
+        force = openmm.XmlSerializer.clone(only_nonbonded_force(system))
         remove_forces(system, openmm.NonbondedForce)
-        others = [each for each in system.getForces() if isinstance(each, openmm.CustomNonbondedForce)]
+        others = forces(system, openmm.CustomNonbondedForce)
         box = None if model.box is None else strip_units(model.box, unit.nanometer)
         return cls(system, force, others, Pairs.of(force), box)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from mdfund.model.pairs import COULOMB, Pairs
 from mdfund.units import Array
-from mdfund_plugins.forces.kernel import Kernel
-from mdfund_plugins.forces.octree import build
-from mdfund_plugins.forces.tree_walk import among_partners, expansions, walk
+from mdfund_plugins.forces.base.kernel import Kernel
+from mdfund_plugins.forces.multipole_sum.octree import build
+from mdfund_plugins.forces.multipole_sum.tree_walk import among_partners, expansions, walk
 
 _SMALL_MOLECULE = 5  # atoms
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)

@@ -9,21 +9,31 @@ import openmm
 
 from mdfund.base.errors import InputError
 from mdfund.model.pairs import Pairs
+from mdfund.model.system import energy_context, forces
+from mdfund.units import Array
+from mdfund_plugins.forces.pair_sums.nonbonded import only_nonbonded_force
 
 _OTHER_PAIRS = (openmm.CustomNonbondedForce, openmm.CustomGBForce, openmm.GBSAOBCForce, openmm.PythonForce)
 
 
 def pair_force(system: openmm.System) -> openmm.NonbondedForce:
     """Return the one force through which molecules act on each other, or refuse."""
-    found = [force for force in system.getForces() if isinstance(force, openmm.NonbondedForce)]
-    if other := [type(force).__name__ for force in system.getForces() if isinstance(force, _OTHER_PAIRS)]:
+    if others := forces(system, _OTHER_PAIRS):
         raise InputError(
-            f"has a {other[0]}; free energies need explicit solvent, and Lennard-Jones parameters that "
-            "combine by the Lorentz-Berthelot rule, as AMBER's and GAFF's do"
+            f"has a {type(others[0]).__name__}; free energies need explicit solvent, and Lennard-Jones "
+            "parameters that combine by the Lorentz-Berthelot rule, as AMBER's and GAFF's do"
         )
-    if len(found) != 1 or found[0].getNonbondedMethod() == found[0].LJPME:
-        raise InputError("needs exactly one NonbondedForce, which cuts off its Lennard-Jones term")
-    return found[0]
+    return only_nonbonded_force(system)
+
+
+def require_neutral_solute(charges: Array) -> None:
+    """Refuse a solute whose charges, in e, do not cancel."""
+    if abs(charges.sum()) > 0.01:
+        raise InputError(
+            f"the solute has a charge of {charges.sum():+.2f} e. An ion's free energy depends on the box and "
+            "on the potential of the solvent's surface, which are not corrected for; "
+            "only neutral solutes are taken"
+        )
 
 
 def isolate(force: openmm.NonbondedForce, atoms: Sequence[int]) -> None:
@@ -55,8 +65,7 @@ def tail(force: openmm.NonbondedForce, pairs: Pairs, atoms: Sequence[int]) -> fl
     # On a grid wider than the cutoff, the tail is all the energy there is.
     count, spacing = int(len(atoms) ** (1 / 3)) + 2, 1.5 * force.getCutoffDistance()._value
     system.setDefaultPeriodicBoxVectors(*(count * spacing * np.eye(3)).tolist())
-    context = openmm.Context(system, openmm.VerletIntegrator(1), openmm.Platform.getPlatform("Reference"))
-    context.setPositions(spacing * np.array(list(product(range(count), repeat=3))[: len(atoms)]))
+    context = energy_context(system, spacing * np.array(list(product(range(count), repeat=3))[: len(atoms)]))
     return float(context.getState(energy=True).getPotentialEnergy()._value * (count * spacing) ** 3)
 
 

@@ -13,9 +13,7 @@ from scipy.special import erf, erfc
 
 from mdfund.base.errors import InputError
 from mdfund.model.pairs import COULOMB
-from mdfund.units import Array
-
-Indices = NDArray[np.intp]
+from mdfund.units import Array, Indices
 
 
 @dataclass(frozen=True)
@@ -88,11 +86,12 @@ def ewald_sum(
     return Sum({name: COULOMB * float(term) for name, term in terms.items()}, COULOMB * forces)
 
 
-def refuse_net_charge(charges: Array) -> None:
+def refuse_net_charge(charges: Array, instead: str = "leave out the dielectric") -> None:
+    """Refuse charges that do not cancel, for a method that needs their dipole."""
     if abs(charges.sum()) > 1e-4:
         raise InputError(
             f"with a net charge of {charges.sum():+.4g} e the dipole, and so the surface term, depends on "
-            "the origin; neutralise the system, or leave out the dielectric"
+            f"the origin; neutralise the system, or {instead}"
         )
 
 

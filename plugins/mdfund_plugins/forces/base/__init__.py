@@ -1,0 +1,1 @@
+"""What several force plugins derive from or share."""
