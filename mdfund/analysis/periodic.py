@@ -16,6 +16,7 @@ from mdfund.analysis.readers import Chunk, Indices
 from mdfund.base.errors import InputError
 from mdfund.base.units import Array
 from mdfund.model.box import minimum_image, minimum_image_of
+from mdfund.model.molecules import bond_tree, label_molecules
 
 _SLACK = 0.5  # nm by which a contact may stretch before the contacts are found again
 _LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
@@ -130,19 +131,13 @@ def _tree(frames: Frames, members: Indices) -> Indices:
     count = len(members)
     bonds = np.searchsorted(members, frames.bonds[np.isin(frames.bonds, members).all(axis=1)])
     # An atom without a known bond, such as a virtual site, hangs on the one before it in its residue.
-    order = np.argsort(residue := frames.residue_of[members], kind="stable")
+    residue = frames.residue_of[members]
+    order = np.argsort(residue, kind="stable")
     hooks = np.column_stack([order[1:], order[:-1]])[np.diff(residue[order]) == 0]
     # Atoms that bonds already join need none, and in a large residue may be over half the box apart.
-    bonded = sparse.coo_array((np.ones(len(bonds)), bonds.T), (count, count))
-    piece = sparse.csgraph.connected_components(bonded, directed=False)[1]
+    piece = label_molecules(np.arange(count), bonds)
     hooks = hooks[piece[hooks[:, 0]] != piece[hooks[:, 1]]]
-    # One more node, tied to every molecule, lets a single search reach them all.
-    firsts = np.unique(frames.molecule_of[members], return_index=True)[1]
-    pairs = np.vstack([bonds, hooks, np.column_stack([firsts, np.full(len(firsts), count)])])
-    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (count + 1, count + 1))
-    order, parents = sparse.csgraph.breadth_first_order(graph, count, directed=False)
-    order = order[1:][parents[order[1:]] != count]
-    return np.column_stack([order, parents[order]]).astype(np.intp)
+    return bond_tree(np.vstack([bonds, hooks]), count)
 
 
 image = numba.njit(inline="always")(minimum_image_of)
@@ -193,9 +188,11 @@ def _find_contacts(
     gap, nearest, free = np.full(len(sites), np.inf), np.zeros_like(sites), np.ones(len(sites), bool)
     site = 0
     while True:
-        free[members := owner == owner[site]] = False
+        members = owner == owner[site]
+        free[members] = False
         _approach(xyz, box, sites, sites[members], gap, nearest)
-        if not len(waiting := np.flatnonzero(free[:anchors])):
+        waiting = np.flatnonzero(free[:anchors])
+        if not len(waiting):
             break
         site = waiting[gap[waiting].argmin()]
         # Of the images that it touches, as in a crystal or a tight box, take that with the widest contact.

@@ -43,6 +43,7 @@ def _undo_repartitioning(topology: mdtraj.Topology) -> None:
     """mdtraj goes by mass, so that a heavy hydrogen is helium or deuterium, and its carbon boron."""
     heavy = {a.index for a in topology.atoms if a.name.startswith("H") and a.element.symbol in ("D", "He")}
     for bond in topology.bonds:
-        for atom in bond if heavy & {bond[0].index, bond[1].index} else ():
-            if atom.name[0] in "HCNOS":
+        has_heavy_hydrogen = bond[0].index in heavy or bond[1].index in heavy
+        for atom in bond:
+            if has_heavy_hydrogen and atom.name[0] in "HCNOS":
                 atom.element = element.get_by_symbol(atom.name[0])

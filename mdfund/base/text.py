@@ -47,7 +47,8 @@ def read_bytes(path: Path, limit: int = LARGEST_INPUT) -> bytes:
         chunks, size = [], 0
         with gzip.open(path) if packed else path.open("rb") as file:
             while chunk := file.read(min(_CHUNK, limit + 1)):
-                if (size := size + len(chunk)) > limit:
+                size += len(chunk)
+                if size > limit:
                     raise InputError(
                         f"it is larger than the limit of {limit / 1e6:g} MB; is it the right file?"
                     )
@@ -67,7 +68,8 @@ def read_text(path: Path, limit: int = LARGEST_INPUT) -> str:
     """
     content = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and (head := content[:200]).count(0) > len(head) / 3:
+    head = content[:200]
+    if encoding == "utf-8-sig" and head.count(0) > len(head) / 3:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     text = content.decode(encoding, errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -16,6 +16,20 @@ def label_molecules(residue_of: NDArray[np.intp], bonds: ArrayLike) -> NDArray[n
     return np.asarray(sparse.csgraph.connected_components(graph, directed=False)[1], np.intp)[residue_of]
 
 
+def bond_tree(bonds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
+    """Return rows of (atom, neighbour) that lead along the bonds from the first atom of each bonded piece.
+
+    Moving each atom in turn to its image nearest to the neighbour makes every piece whole.
+    """
+    # One more node, tied to every piece, lets a single search reach them all.
+    firsts = np.unique(label_molecules(np.arange(count), bonds), return_index=True)[1]
+    pairs = np.vstack([bonds, np.column_stack([firsts, np.full(len(firsts), count)])])
+    graph = sparse.coo_array((np.ones(len(pairs)), pairs.T), (count + 1, count + 1))
+    order, parents = sparse.csgraph.breadth_first_order(graph, count, directed=False)
+    order = order[1:][parents[order[1:]] != count]
+    return np.column_stack([order, parents[order]]).astype(np.intp)
+
+
 def bonded_pairs(topology: app.Topology, system: openmm.System) -> list[tuple[int, int]]:
     """Return the topology's bonds, and those that only the System has, as springs or constraints."""
     pairs = [(first.index, second.index) for first, second in topology.bonds()] + constraints(system)

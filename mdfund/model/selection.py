@@ -29,6 +29,8 @@ def _text_or_indices(value: Any) -> Any:
 
 Selection = Annotated[str | tuple[int, ...], BeforeValidator(_text_or_indices)]
 
+_last_converted: dict[object, "mdtraj.Topology"] = {}
+
 
 def is_solvent(residue: app.Residue) -> bool:
     """Water and single-atom residues (ions) are solvent; all else is solute."""
@@ -44,11 +46,25 @@ def select(topology: app.Topology, atoms: Selection) -> list[int]:
     """Return the sorted indices of the selected atoms, and refuse to select none."""
     if not isinstance(atoms, str):
         return _checked(atoms, sorted(set(map(int, atoms))), topology.getNumAtoms())
+    return select_from(_as_mdtraj(topology), list(map(is_solvent, topology.residues())), atoms)
+
+
+def _as_mdtraj(topology: app.Topology) -> "mdtraj.Topology":
+    """Convert a topology, unless the last one had the same content. A script may have edited it since."""
     import mdtraj
 
-    return select_from(
-        mdtraj.Topology.from_openmm(topology), list(map(is_solvent, topology.residues())), atoms
+    content = (
+        tuple((chain.id, len(chain)) for chain in topology.chains()),
+        tuple((residue.name, residue.id, len(residue)) for residue in topology.residues()),
+        tuple((atom.name, atom.element) for atom in topology.atoms()),
+        tuple((first.index, second.index) for first, second in topology.bonds()),
     )
+    converted = _last_converted.get(content)
+    if converted is None:
+        converted = mdtraj.Topology.from_openmm(topology)
+        _last_converted.clear()
+        _last_converted[content] = converted
+    return converted
 
 
 def select_from(topology: "mdtraj.Topology", solvent: list[bool], atoms: Selection) -> list[int]:
@@ -66,21 +82,20 @@ def _checked(atoms: Selection, indices: list[int], count: int) -> list[int]:
 
 
 def _evaluate(topology: "mdtraj.Topology", solvent: list[bool], text: str) -> list[int]:
-    # mdtraj's grammar is closed, so the two extra words ride on its segment names for a moment.
-    words = re.sub(r"\b(solute|solvent)\b", r"(segname '\1')", text)
-    segments = [(residue, residue.segment_id) for residue in topology.residues if words != text]
-    for residue, _ in segments:
-        residue.segment_id = "solvent" if solvent[residue.index] else "solute"
+    """mdtraj lacks our two words. For an atom of the solvent, `solvent` means `all` and `solute` `none`."""
+    from mdtraj.core.selection import parse_selection
+
+    if_solvent = re.sub(r"\bsolute\b", "(none)", re.sub(r"\bsolvent\b", "(all)", text))
+    if_solute = re.sub(r"\bsolute\b", "(all)", re.sub(r"\bsolvent\b", "(none)", text))
     try:
-        return [int(i) for i in topology.select(words)]
+        tests = {words: parse_selection(words).expr for words in {if_solvent, if_solute}}
+        test_of = [tests[if_solvent if each else if_solute] for each in solvent]  # for each residue
+        return [atom.index for atom in topology.atoms if test_of[atom.residue.index](atom)]
     except (ValueError, TypeError, SyntaxError, RecursionError, re.error) as error:
         raise InputError(
             f"cannot read the selection {text!r}; write it in mdtraj's language, "
             "like 'protein and not element H' or 'resSeq 1 to 10 and name CA'"
         ) from error
-    finally:
-        for residue, segment in segments:
-            residue.segment_id = segment
 
 
 def describe(topology: app.Topology, index: int) -> str:

@@ -1,18 +1,26 @@
-"""Positions, velocities and box, from any of the usual files. Atoms stay in the order of the file."""
+"""Positions, velocities and box, from any of the usual files. Atoms stay in the order of the file.
 
-import io
+A run is continued only from the very numbers that it began with, so no reader may round differently.
+"""
+
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
+from math import ceil
 from pathlib import Path
 
 import numpy as np
-from openmm import app, unit
+from openmm import unit
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from mdfund.base.errors import InputError
 from mdfund.base.text import read_bytes, read_text, reading
 from mdfund.units import Array, strip_units
+from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
+from mdfund_plugins.formats.entry import Entry
+from mdfund_plugins.formats.files import temporary_file
 
 AMBER_SPEED = 2.0455  # AMBER's unit of velocity, in nm/ps
 
@@ -29,14 +37,15 @@ class Coordinates:
 
 def read_coordinates(path: Path) -> Coordinates:
     with reading(path, "coordinates"):
-        if (content := read_bytes(path)).startswith(b"CDF"):
+        content = read_bytes(path)
+        if content.startswith(b"CDF"):
             return _netcdf(content)
         text = read_text(path)
         lines = text.rstrip().split("\n")
-        if re.search(r"^\s*_atom_site\.", text, re.MULTILINE):
-            return _mmcif(text)
+        if is_mmcif(text):
+            return _mmcif(parse_entry(text))
         if re.search(r"^(ATOM  |HETATM).{24}[ \d-]{4}\.", text, re.MULTILINE):
-            return _pdb(lines)
+            return _pdb(parse_entry(text))
         if re.match(r"\s*(\*.*\n\s*)*\d+ *(EXT *)?\n *1 +\d+ +\w", text):
             return _crd([line for line in lines if line.strip() and not line.lstrip().startswith("*")])
         if len(lines) > 2 and re.match(r"\s*\d+(\s|,|$)", lines[1]):
@@ -74,24 +83,25 @@ def _columns(line: str, start: int, width: int, count: int) -> list[float]:
 
 
 def _netcdf(content: bytes) -> Coordinates:
-    from scipy.io import netcdf_file
+    from parmed.amber import NetCDFRestart
 
-    with netcdf_file(io.BytesIO(content)) as file:
-        values = {
-            name: np.array(variable.data, float) * getattr(variable, "scale_factor", 1)
-            for name, variable in file.variables.items()
-            if name in ("coordinates", "velocities", "cell_lengths", "cell_angles")
-        }
-    if values["coordinates"].ndim != 2:
-        raise InputError("it is a trajectory; save one frame as a restart file")
-    velocities = values["velocities"] / 10 if "velocities" in values else None
-    box = _cell([*values["cell_lengths"], *values["cell_angles"]]) if "cell_lengths" in values else None
-    return Coordinates(values["coordinates"] / 10, velocities, box)
+    # ParmEd warns that it would write such files slowly without the netCDF4 package.
+    with (
+        warnings.catch_warnings(action="ignore"),
+        temporary_file(content) as name,
+        closing(NetCDFRestart.open_old(name)) as file,
+    ):
+        if hasattr(file, "frame"):
+            raise InputError("it is a trajectory; save one frame as a restart file")
+        velocities = np.array(file.velocities[0], float) / 10 if file.hasvels else None
+        box = _cell(np.array(file.box, float)) if file.hasbox else None
+        return Coordinates(np.array(file.coordinates[0], float) / 10, velocities, box)
 
 
 def _restart(lines: list[str]) -> Coordinates:
+    """OpenMM's and ParmEd's readers accept a last number that is cut short, and no box without angles."""
     atoms = int(lines[1].split()[0])
-    rows = [_columns(line, 0, 12, -(-len(line.rstrip()) // 12)) for line in lines[2:]]
+    rows = [_columns(line, 0, 12, ceil(len(line.rstrip()) / 12)) for line in lines[2:]]
     block = (atoms + 1) // 2  # two atoms to a line
     # For one or two atoms, a line of velocities differs from a box only in that it has no angles.
     boxed = len(rows) in (block + 1, 2 * block + 1) and (len(rows) != 2 or min(rows[-1][3:] or [0]) > 20)
@@ -104,10 +114,12 @@ def _restart(lines: list[str]) -> Coordinates:
 
 
 def _gro(lines: list[str]) -> Coordinates:
+    """OpenMM's reader drops the velocities, and ParmEd's rounds all numbers on their way through Å."""
     atoms = int(lines[1].replace(",", " ").split()[0])
     if len(lines) < atoms + 3:
         raise InputError(f"it ends before its {atoms} atoms and their box do; is it cut short?")
-    if len(points := [point.start() for point in re.finditer(r"\.", lines[2][20:])]) < 3:
+    points = [point.start() for point in re.finditer(r"\.", lines[2][20:])]
+    if len(points) < 3:
         raise InputError(f"the line {lines[2][:90]!r} has no three numbers with decimal points")
     width, count = points[1] - points[0], 6 if len(points) >= 6 else 3  # files differ in their precision
     numbers = np.array([_columns(line, 20, width, count) for line in lines[2 : 2 + atoms]])
@@ -120,32 +132,27 @@ def _gro(lines: list[str]) -> Coordinates:
 
 
 def _crd(lines: list[str]) -> Coordinates:
+    """OpenMM's and ParmEd's readers split at spaces, and fail where columns touch, as from -100 Å on."""
     start, width = (40, 20) if "EXT" in lines[0] or len(lines[1]) > 100 else (20, 10)
     xyz = np.array([_columns(line, start, width, 3) for line in lines[1:]])
     return Coordinates(_defined(xyz) / 10)
 
 
-def _pdb(lines: list[str]) -> Coordinates:
-    frames: list[list[list[float]]] = [[]]
-    box = None
-    for line in lines:
-        if line.startswith(("ATOM ", "HETATM")):
-            frames[-1].append(_columns(line, 30, 8, 3))
-        elif line.startswith("END") and frames[-1]:
-            frames.append([])
-        elif line.startswith("CRYST1") and len(frames) == 1:
-            # A cell with symmetry is that of a crystal, not of a simulation.
-            simulated = line[55:66].replace(" ", "") in ("", "P1")
-            box = _cell(_columns(line, 6, 9, 3) + _columns(line, 33, 7, 3)) if simulated else None
-    return Coordinates(_defined(np.array(frames[0])) / 10, None, box, sum(map(bool, frames)))
+def _pdb(entry: Entry) -> Coordinates:
+    xyz, cell, box = np.array([record.xyz for record in entry.models[0]]), entry.cells[0], None
+    # A cell with symmetry is that of a crystal, not of a simulation.
+    if cell and entry.space_group.replace(" ", "") in ("", "P1"):
+        if np.isnan(cell).any():
+            raise InputError("its CRYST1 line lacks three edges and three angles; is it cut short or edited?")
+        box = _cell(cell)
+    return Coordinates(_defined(xyz) / 10, None, box, len(entry.models))
 
 
-def _mmcif(text: str) -> Coordinates:
-    file = app.PDBxFile(io.StringIO(text))
-    vectors = file.topology.getPeriodicBoxVectors()
-    box = None if vectors is None else strip_units(vectors, unit.nanometer)
-    box = None if box is None or box.max() <= 0.1001 else box
-    return Coordinates(strip_units(file.positions, unit.nanometer), None, box, file.getNumFrames())
+def _mmcif(entry: Entry) -> Coordinates:
+    """The numbers are rounded as OpenMM's reader rounds them."""
+    xyz, cell = np.array([record.xyz for record in first_locations(entry.models[0])]), entry.cells[0]
+    box = box_vectors(np.array(cell[:3]) * 0.1, np.array(cell[3:]) * np.pi / 180) if cell else None
+    return Coordinates(xyz * 0.1, None, box, len(entry.models))
 
 
 def _defined(xyz: Array) -> Array:

@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 from openmm import app
-from scipy.sparse import coo_array, csgraph
 
 from mdfund.base.errors import InputError
-from mdfund.model.box import wrap
+from mdfund.model.box import minimum_image
+from mdfund.model.molecules import bond_tree, label_molecules
 from mdfund.units import Array
 from mdfund_plugins.formats.atoms import describe
 
@@ -19,7 +19,7 @@ def bonds(topology: app.Topology) -> NDArray[np.int_]:
 
 
 def count_molecules(topology: app.Topology) -> int:
-    _, labels = csgraph.connected_components(_graph(topology), directed=False)
+    labels = label_molecules(np.array([atom.residue.index for atom in topology.atoms()]), bonds(topology))
     return len({labels[atom.index] for atom in topology.atoms() if atom.element})
 
 
@@ -28,21 +28,17 @@ def made_whole(topology: app.Topology, xyz: Array, box: Array) -> Array:
 
     GROMACS measures bonds across the faces of the box, and may save them so. OpenMM does not.
     """
-
-    def jumps(apart: Array) -> Array:
-        half = box.diagonal() / 2
-        return wrap(apart + half, box) - half - apart
-
     if box.diagonal().min() < 2 * LONGEST_BOND:  # a mere frame around a molecule in vacuum
         return xyz
-    first, second = bonds(topology).T
-    cut = np.abs(jumps(xyz[second] - xyz[first])).max(axis=1) > 1e-6
-    graph, xyz = _graph(topology), xyz.copy()
-    _, molecule = csgraph.connected_components(graph, directed=False)
-    for start in np.unique(molecule, return_index=True)[1][np.unique(molecule[first[cut]])]:
-        order, parents = csgraph.breadth_first_order(graph, start, directed=False)
-        for atom in order[1:]:
-            xyz[atom] += jumps(xyz[[atom]] - xyz[parents[atom]])[0]
+    pairs, xyz = bonds(topology), xyz.copy()
+    apart = xyz[pairs[:, 1]] - xyz[pairs[:, 0]]
+    is_cut = np.abs(minimum_image(apart, box) - apart).max(axis=1) > 1e-6
+    # Whole molecules are left alone, so that not even rounding moves them.
+    piece = label_molecules(np.arange(len(xyz)), pairs)
+    tree = bond_tree(pairs, len(xyz))
+    for atom, neighbour in tree[np.isin(piece[tree[:, 0]], piece[pairs[is_cut, 0]])]:
+        apart = xyz[atom] - xyz[neighbour]
+        xyz[atom] += minimum_image(apart, box) - apart
     return xyz
 
 
@@ -50,7 +46,8 @@ def check_bonds(topology: app.Topology, xyz: Array, box: Array | None, notes: li
     """Refuse coordinates that belong to other atoms, and point out bonds across a gap."""
     pairs, atoms = bonds(topology), list(topology.atoms())
     lengths = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1)
-    if not (long := int((lengths > LONGEST_BOND).sum())):
+    long = int((lengths > LONGEST_BOND).sum())
+    if not long:
         return
     worst = " and ".join(describe(atoms[index]) for index in pairs[lengths.argmax()])
     finding = f"{long} of the bonds exceed {LONGEST_BOND} nm, up to {lengths.max():.2f} nm between {worst}"
@@ -73,8 +70,3 @@ def same_lattice(one: Array, other: Array, tolerance: float) -> bool:
     """Whether two boxes give the same images to within `tolerance` nm, as different vectors can."""
     steps = np.round(one @ np.linalg.inv(other))
     return bool(round(abs(np.linalg.det(steps))) == 1 and np.abs(one - steps @ other).max() <= tolerance)
-
-
-def _graph(topology: app.Topology) -> coo_array:
-    pairs, size = bonds(topology), topology.getNumAtoms()
-    return coo_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (size, size)).tocsr()

@@ -1,18 +1,24 @@
 """An OpenMM System in XML, with a PDB or mmCIF file that names its atoms."""
 
-import io
-import re
+from collections import Counter
+from itertools import groupby
 from pathlib import Path
 
+import gemmi
+import numpy as np
 import openmm
 from openmm import app, unit
 
 from mdfund.base.errors import InputError
 from mdfund.base.text import read_text, reading
+from mdfund.dynamics.integrators import COUPLINGS
+from mdfund.model.elements import guess_element
 from mdfund.model.system import constraints, forces
 from mdfund.store.model_files import read_xml
 from mdfund.units import strip_units
 from mdfund_plugins.formats.atoms import HYDROGEN
+from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
+from mdfund_plugins.formats.entry import Record
 from mdfund_plugins.formats.interactions import Prepared
 
 
@@ -22,28 +28,59 @@ def read_serialized(path: Path, structure: Path) -> Prepared:
         raise InputError(f"{path} has Drude particles, which no integrator here can move")
     with reading(structure, "the PDB or mmCIF file that names a System's atoms"):
         text = read_text(structure)
-        is_cif = re.search(r"^\s*_atom_site\.", text, re.MULTILINE)
-        if not is_cif and not re.search(r"^(ATOM  |HETATM)", text, re.MULTILINE):
-            raise InputError("it has no atom records")
-        topology = (app.PDBxFile if is_cif else app.PDBFile)(io.StringIO(text)).topology
-    if topology.getNumAtoms() != system.getNumParticles():
+        entry = parse_entry(text)
+    records = first_locations(entry.models[0]) if is_mmcif(text) else entry.models[0]
+    if len(records) != system.getNumParticles():
         raise InputError(
-            f"{path} has {system.getNumParticles()} particles, but {structure} has {topology.getNumAtoms()} "
-            "atoms; it must list every particle, virtual sites too, under a name of its own in its residue"
+            f"{path} has {system.getNumParticles()} particles, but {structure} has {len(records)} "
+            "atoms; it must list every particle once, virtual sites too"
         )
+    topology = _topology(records)
     for atom in topology.atoms():
         if system.isVirtualSite(atom.index):
             atom.element = None
+    _add_listed_bonds(topology, records, entry.bonds)
     _add_bonds(topology, system)
 
     notes = []
     for index, force in reversed(list(enumerate(system.getForces()))):
-        if (kind := type(force).__name__).endswith(("Barostat", "Thermostat")):
+        if isinstance(force, COUPLINGS):
+            kind = type(force).__name__
             notes.append(f"Dropped the System's {kind}; each stage sets its own temperature and pressure.")
             system.removeForce(index)
     periodic = system.usesPeriodicBoundaryConditions()
     box = strip_units(system.getDefaultPeriodicBoxVectors(), unit.nanometer) if periodic else None
     return Prepared(topology, system, box=box, notes=notes)
+
+
+def _topology(records: list[Record]) -> app.Topology:
+    """Return the atoms in the order of the file, with the standard names and the bonds that these imply."""
+    app.PDBFile._loadNameReplacementTables()
+    topology = app.Topology()
+    for (label, _), members in groupby(records, key=lambda record: (record.chain, record.segment)):
+        chain = topology.addChain(label or " ")
+        for (number, insertion, given), run in groupby(members, lambda r: (r.number, r.insertion, r.residue)):
+            name, atoms = app.PDBFile._residueNameReplacements.get(given, given), list(run)
+            residue = topology.addResidue(name, chain, str(number), insertion)
+            aliases = app.PDBFile._atomNameReplacements.get(name, {})
+            for atom in atoms:
+                element = guess_element(atom.name, alone=len(atoms) == 1, residue=name, stated=atom.element)
+                topology.addAtom(aliases.get(atom.name, atom.name), element, residue)
+    topology.createStandardBonds()
+    topology.createDisulfideBonds(np.array([record.xyz for record in records]) / 10 * unit.nanometer)
+    return topology
+
+
+def _add_listed_bonds(topology: app.Topology, records: list[Record], listed: list[tuple[str, str]]) -> None:
+    """Add the file's bonds, short of contacts between a metal and another residue."""
+    uses = Counter(record.key for record in records)  # serial numbers start again in a large file
+    atoms = {r.key: atom for r, atom in zip(records, topology.atoms(), strict=True) if uses[r.key] == 1}
+    known = {frozenset(bond) for bond in topology.bonds()}
+    for a, b in ((atoms[i], atoms[j]) for i, j in listed if i in atoms and j in atoms):
+        has_metal = any(atom.element and gemmi.Element(atom.element.symbol).is_metal for atom in (a, b))
+        if frozenset((a, b)) not in known and (a.residue is b.residue or not has_metal):
+            topology.addBond(a, b)
+            known.add(frozenset((a, b)))
 
 
 def _add_bonds(topology: app.Topology, system: openmm.System) -> None:

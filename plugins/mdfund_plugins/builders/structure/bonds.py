@@ -4,13 +4,19 @@ from itertools import pairwise
 
 from mdfund.base.errors import InputError, error_context
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
-from mdfund_plugins.builders.structure.structure import BACKBONE, Atom, Residue, atoms_of, close_pairs, find
+from mdfund_plugins.builders.structure.structure import (
+    BACKBONE,
+    Atom,
+    Residue,
+    atoms_of,
+    close_pairs,
+    find,
+    longest_bond,
+)
 
 # Distances in nm. Backbone bonds have 0.13 to 0.16, and a disulfide 0.2.
 _BONDED, _STRETCHED = 0.18, 0.25
 _BRIDGE, _STRETCHED_BRIDGE, _LONGEST_BRIDGE = 0.25, 0.3, 0.5
-_RADII = {"H": 0.03, "C": 0.076, "N": 0.071, "O": 0.066, "F": 0.06, "P": 0.11, "S": 0.105, "Cl": 0.1}
-_OTHER_RADIUS, _SLACK = 0.13, 0.04
 
 
 def join_backbone(residues: list[Residue]) -> None:
@@ -32,8 +38,9 @@ def join_backbone(residues: list[Residue]) -> None:
     ordered: dict[Residue, None] = {}
     for residue in residues:
         head, passed = residue, {residue}
-        while residue not in ordered and (before := head.previous) and before not in passed:
-            passed.add(head := before)
+        while residue not in ordered and head.previous and head.previous not in passed:
+            head = head.previous
+            passed.add(head)
         step: Residue | None = residue if head.previous else head
         while step and step not in ordered:
             ordered[step], step = None, step.next
@@ -47,9 +54,15 @@ def join_ligands(residues: list[Residue]) -> None:
         if is_polymer(residue) or is_water(residue) or len(residue.atoms) == 1:
             continue
         loose = {a for a in residue.atoms.values() if a.element and len(a.bonded) == len(a.links)}
-        for a, b in close_pairs(list(residue.atoms.values()), 0.3) if loose else ():
-            reach = sum(_RADII.get(atom.element, _OTHER_RADIUS) for atom in (a, b)) + _SLACK
-            if {a, b} & loose and a.element and b.element and a.distance(b) < reach:
+        if not loose:
+            continue
+        for a, b in close_pairs(list(residue.atoms.values()), 0.3):
+            if (
+                {a, b} & loose
+                and a.element
+                and b.element
+                and a.distance(b) < longest_bond(a.element, b.element)
+            ):
                 a.bond(b)
 
 

@@ -1,4 +1,8 @@
-"""Build missing heavy atoms. Each is placed from three others by a length, an angle and a torsion."""
+"""Build missing heavy atoms. Each is placed from three others by a length, an angle and a torsion.
+
+PDBFixer adds atoms too, but nothing there keeps a centre's handedness. With every third residue of 1UBQ cut
+back to its backbone, version 1.12 made four of them D-amino acids, on Reference and on CPU alike.
+"""
 
 from collections.abc import Iterator
 from math import radians
@@ -114,7 +118,7 @@ class Builder:
 
 
 def _steps(residue: Residue, known: set[str]) -> Iterator[_Step]:
-    """Stepper outwards from the known atoms, with the lengths and angles of the ideal residue."""
+    """Walk outwards from the known atoms, with the lengths and angles of the ideal residue."""
     ideal = shape(residue.name)
     absent = {"P", "OP1", "OP2"} if residue.name in NUCLEOTIDES and "P" not in known else set()
     for name in ideal.reach(next(name for name in ideal.xyz if name in known), ideal.xyz):

@@ -6,12 +6,13 @@ import sys
 from concurrent.futures import Future
 from http.client import HTTPException, IncompleteRead
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from threading import Thread
 from urllib.error import HTTPError
 from urllib.request import urlopen
-from uuid import uuid4
 
 from mdfund.base.errors import InputError
+from mdfund.store import atomic
 
 RCSB = "https://files.rcsb.org/download"
 TIMEOUT = 120.0  # seconds for the whole transfer
@@ -119,14 +120,9 @@ def _is_whole(content: bytes, name: str) -> bool:
 
 
 def _store(content: bytes, path: Path) -> None:
-    """Write under a private name and rename, so that no other job ever sees half a file."""
+    """Write in a private folder first, since several jobs may fetch the same entry at once."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(f".{uuid4().hex}.part")
-    try:
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
+    with TemporaryDirectory(dir=path.parent) as folder:
+        draft = Path(folder, path.name)
+        atomic.write(draft, content)
         draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)

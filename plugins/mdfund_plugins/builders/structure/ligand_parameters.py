@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 from xml.etree import ElementTree
 
@@ -15,6 +14,7 @@ from openmm import app, unit
 
 from mdfund.base.errors import InputError
 from mdfund.base.text import read_text, reading
+from mdfund_plugins.formats.files import as_ascii, temporary_file
 
 _Terms = dict[str, list[tuple[tuple[int, ...], tuple[float, ...]]]]  # by kind: atoms, and parameters
 
@@ -56,11 +56,8 @@ def forcefield_xml(prmtop: Path) -> str:
     """
     molecule = read_molecule(prmtop)
     xml = _write(molecule)
-    with reading(prmtop, "a ligand's AMBER topology"), TemporaryDirectory() as folder:
-        (file := Path(folder) / "ligand.xml").write_text(xml)
-        system = app.ForceField(str(file)).createSystem(
-            molecule.topology, rigidWater=False, removeCMMotion=False
-        )
+    with reading(prmtop, "a ligand's AMBER topology"), temporary_file(xml.encode()) as name:
+        system = app.ForceField(name).createSystem(molecule.topology, rigidWater=False, removeCMMotion=False)
     copy = _terms(system)
     if lost := [kind for kind, terms in molecule.terms.items() if not _same(terms, copy.get(kind))]:
         raise InputError(
@@ -71,10 +68,9 @@ def forcefield_xml(prmtop: Path) -> str:
 
 
 def read_molecule(prmtop: Path) -> Molecule:
-    with reading(prmtop, "a ligand's AMBER topology"), TemporaryDirectory() as folder:
-        # OpenMM's reader wants a file of plain text.
-        (clean := Path(folder) / "prmtop").write_text(read_text(prmtop), "ascii", "replace")
-        file = app.AmberPrmtopFile(str(clean))
+    with reading(prmtop, "a ligand's AMBER topology"):
+        with temporary_file(as_ascii(read_text(prmtop))) as name:
+            file = app.AmberPrmtopFile(name)
         if (count := file.topology.getNumResidues()) != 1:
             raise InputError(f"it has {count} residues; give one of the ligand alone, as a single residue")
         if None in file.elements:
@@ -89,8 +85,6 @@ def read_molecule(prmtop: Path) -> Molecule:
 def heavy_atoms(atoms: Iterable[app.Atom]) -> list[app.Atom]:
     return [atom for atom in atoms if atom.element and atom.element.atomic_number > 1]
 
-
-# The parameters
 
 _PAIRS = "1-4 scaling or exclusions"
 
@@ -169,6 +163,3 @@ def _write(molecule: Molecule) -> str:
             add(torsions, "Improper", (c, a, b, d) if d in molecule.bonds[c] else (b, d, c, a), **values)
     ElementTree.indent(root)
     return ElementTree.tostring(root).decode()
-
-
-# The copies in a structure

@@ -1,12 +1,7 @@
-"""Finds a ligand's copies in a structure, and gives them its topology's bonds and hydrogens."""
+"""Gives the copies of a ligand in a structure the bonds and hydrogens of its topology."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
-from itertools import combinations
-from math import dist, inf
+from math import dist
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import Any
 
 import numpy as np
 import openmm
@@ -15,18 +10,15 @@ from scipy.linalg import orthogonal_procrustes
 
 from mdfund.base.errors import InputError, error_context
 from mdfund.base.text import read_bytes, read_text, reading
-from mdfund.model.system import net_charge
+from mdfund.model.system import energy_context, net_charge
 from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.structure.ligand_parameters import Molecule, heavy_atoms, read_molecule
-from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing
+from mdfund_plugins.builders.structure.ligand_copies import Match, find_copies
+from mdfund_plugins.builders.structure.ligand_parameters import Molecule, read_molecule
+from mdfund_plugins.builders.structure.residues import label, listing
+from mdfund_plugins.formats.files import as_ascii, temporary_file
 
-_Match = dict[int, app.Atom]  # the structure's atom for an index of the topology
-
-# Covalent radii in nm. Two atoms are bonded within the sum of theirs and some slack.
-_RADII = defaultdict(lambda: 0.14, B=0.085, C=0.076, N=0.071, O=0.066, F=0.06, P=0.11, S=0.105, Cl=0.1)
-_SLACK = 0.04
+_BOND_ERROR = 0.04  # nm by which the bonds of a topology's own coordinates may differ from their lengths
 _STARTS = 5  # a single random start may leave a hydrogen in a poor local minimum
-_OTHER_ORDER = 0.012  # nm; a bond this far from its length has another order, as in benzene and cyclohexane
 
 
 def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, notes: list[str]) -> None:
@@ -42,7 +34,7 @@ def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, no
     shape = _read_shape(coordinates, molecule) if coordinates else None
     xyz = strip_units(structure.positions, unit.nanometer)
     with error_context(prmtop):
-        copies = _find_copies(structure.topology, xyz, molecule)
+        copies = find_copies(structure.topology, xyz, molecule)
     positions = {residue: _with_hydrogens(match, xyz, molecule, shape) for residue, match in copies.items()}
     _replace(structure, positions, molecule)
     added = sum(len(molecule.atoms) - len(match) for match in copies.values())
@@ -53,129 +45,21 @@ def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, no
 
 
 def _read_shape(coordinates: Path, molecule: Molecule) -> Array:
-    with reading(coordinates, "the ligand's AMBER coordinates"), TemporaryDirectory() as folder:
+    with reading(coordinates, "the ligand's AMBER coordinates"):
         content = read_bytes(coordinates)
-        is_netcdf = content.startswith(b"CDF")
-        clean = Path(folder) / "inpcrd"
-        clean.write_bytes(content if is_netcdf else read_text(coordinates).encode("ascii", "replace"))
-        shape = strip_units(app.AmberInpcrdFile(str(clean)).positions, unit.nanometer)
+        with temporary_file(
+            content if content.startswith(b"CDF") else as_ascii(read_text(coordinates))
+        ) as name:
+            shape = strip_units(app.AmberInpcrdFile(name).positions, unit.nanometer)
         if len(shape) != len(molecule.atoms):
             raise InputError(f"it has {len(shape)} atoms, but the topology has {len(molecule.atoms)}")
-        if not all(abs(dist(*shape[list(pair)]) - r) < _SLACK for pair, (r, _) in molecule.terms["bonds"]):
+        errors = [abs(dist(shape[i], shape[j]) - length) for (i, j), (length, _) in molecule.terms["bonds"]]
+        if not all(error < _BOND_ERROR for error in errors):
             raise InputError("its bond lengths are not the topology's; is it of another molecule?")
     return shape
 
 
-def _find_copies(topology: app.Topology, xyz: Array, molecule: Molecule) -> dict[app.Residue, _Match]:
-    listed = defaultdict(list)
-    for bond in topology.bonds():
-        for residue in {atom.residue for atom in bond}:
-            listed[residue].append(bond)
-    wanted = _formula(molecule.atoms)
-    copies, others = {}, []
-    for residue in topology.residues():
-        if is_polymer(residue) or is_water(residue):
-            continue
-        if _formula(residue.atoms()) == wanted and (match := _match(residue, listed[residue], xyz, molecule)):
-            copies[residue] = match
-        else:
-            others.append(residue)
-
-    names = {molecule.name} | {residue.name for residue in copies}
-    for residue in others:
-        if residue.name in names and (has := _formula(residue.atoms())) < wanted:
-            raise InputError(
-                f"{label(residue)} lacks heavy atoms ({_spell(wanted - has)}); model them, remove the "
-                "residue or, if it is another molecule, give it another name"
-            )
-    if not copies:
-        seen = listing([f"{label(residue)} ({_spell(_formula(residue.atoms()))})" for residue in others])
-        raise InputError(
-            f"its molecule {molecule.name} ({_spell(wanted)}) matches no residue, and the structure's "
-            f"ligands are: {seen or 'none'}; a copy needs all the heavy atoms, the same bonds and bond "
-            "orders, and no hydrogen that the topology lacks"
-        )
-    for residue in copies:
-        for a, b in listed[residue]:
-            # Files also list the contacts of ions, which a force field does not treat as bonds.
-            if a.residue != b.residue and len(a.residue) > 1 and len(b.residue) > 1:
-                raise InputError(
-                    f"{label(a.residue)} is bonded to {label(b.residue)}, but the topology is of a free "
-                    "molecule; prepare the whole system with AMBER's tools and give that topology"
-                )
-    return copies
-
-
-def _formula(atoms: Iterable[app.Atom]) -> Counter[str]:
-    return Counter(atom.element.symbol for atom in heavy_atoms(atoms))
-
-
-def _spell(formula: Counter[str]) -> str:
-    return " ".join(f"{symbol}{count}" for symbol, count in sorted(formula.items()))
-
-
-def _match(residue: app.Residue, listed: list[Any], xyz: Array, molecule: Molecule) -> _Match | None:
-    """Pair the residue's atoms with the molecule's, if it is a copy."""
-    heavy = heavy_atoms(residue.atoms())
-
-    def distance(a: app.Atom, b: app.Atom) -> float:
-        return dist(xyz[a.index], xyz[b.index])
-
-    count = sum(set(pair) <= set(molecule.heavy) for pair, _ in molecule.terms["bonds"])
-    bonds = {frozenset(bond) for bond in listed if set(bond) <= set(heavy)}
-    if len(bonds) < count:
-        bonds |= {
-            frozenset((a, b))
-            for a, b in combinations(heavy, 2)
-            if distance(a, b) < _RADII[a.element.symbol] + _RADII[b.element.symbol] + _SLACK
-        }
-    if len(bonds) != count:
-        return None
-    hydrogens = defaultdict(list)
-    for atom in residue.atoms():
-        if atom not in heavy:
-            hydrogens[min(heavy, key=lambda other: distance(atom, other))].append(atom)
-
-    order, least = molecule.outwards(), inf
-
-    def extend(match: _Match, strain: float, by_name: bool) -> Iterator[_Match]:
-        """Yield ever better matches: only bond lengths tell the OH of an acid from its other oxygen."""
-        nonlocal least
-        if len(match) == len(order):
-            least = strain
-            yield match
-            return
-        index = order[len(match)]
-        wanted = molecule.atoms[index]
-        lengths = {match[i]: length for i, length in molecule.bonds[index].items() if i in match}
-        for atom in heavy:
-            if (
-                atom.element is wanted.element
-                and all(frozenset((atom, other)) in bonds for other in lengths)
-                and atom not in match.values()
-                and len(hydrogens[atom]) <= len(molecule.hydrogens(index))
-            ):
-                errors = [abs(distance(atom, other) - length) for other, length in lengths.items()]
-                total = strain + sum(error**2 for error in errors)
-                fits = atom.name == wanted.name if by_name else max(errors, default=0) < _OTHER_ORDER
-                if fits and total < least - 1e-12:
-                    yield from extend(match | {index: atom}, total, by_name)
-
-    named = list(extend({}, 0, by_name=True)) if residue.name == molecule.name else []
-    if not (matches := named or list(extend({}, 0, by_name=False))):
-        return None
-    match = matches[-1]
-    for parent in order:
-        free = molecule.hydrogens(parent)
-        names = {molecule.atoms[i].name: i for i in free}
-        for atom in sorted(hydrogens[match[parent]], key=lambda atom: atom.name not in names):
-            index = names[atom.name] if names.get(atom.name) in free else free[0]
-            free.remove(index)
-            match[index] = atom
-    return match
-
-
-def _with_hydrogens(match: _Match, xyz: Array, molecule: Molecule, shape: Array | None) -> Array:
+def _with_hydrogens(match: Match, xyz: Array, molecule: Molecule, shape: Array | None) -> Array:
     """Return the positions of all the molecule's atoms in one copy."""
     positions = np.zeros((len(molecule.atoms), 3))
     known = list(match)
@@ -185,7 +69,7 @@ def _with_hydrogens(match: _Match, xyz: Array, molecule: Molecule, shape: Array 
     system = openmm.XmlSerializer.clone(molecule.system)
     for index in known:
         system.setParticleMass(index, 0)  # which holds it still
-    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+    context = energy_context(system)
     minima = []
     for seed in range(_STARTS if shape is None else 1):
         context.setPositions(_guess_hydrogens(positions, match, molecule, shape, seed))
@@ -197,9 +81,7 @@ def _with_hydrogens(match: _Match, xyz: Array, molecule: Molecule, shape: Array 
     return positions
 
 
-def _guess_hydrogens(
-    given: Array, match: _Match, molecule: Molecule, shape: Array | None, seed: int
-) -> Array:
+def _guess_hydrogens(given: Array, match: Match, molecule: Molecule, shape: Array | None, seed: int) -> Array:
     positions, random = given.copy(), np.random.default_rng(seed)
     for parent in molecule.heavy:
         near = [i for i in molecule.bonds[parent] if i in match]

@@ -1,4 +1,9 @@
-"""Residues that are not standard: take the force field's own version, or else the standard parent."""
+"""Residues that are not standard: take the force field's own version, or else the standard parent.
+
+Only PDBFixer's table is used. PDBFixer itself goes by a residue's name alone, and so takes a D-amino acid
+such as DAL for the L form. It also discards atoms that the parent has under another name, such as the
+selenium of MSE, and its table lacks common modified nucleotides.
+"""
 
 from collections.abc import Mapping
 

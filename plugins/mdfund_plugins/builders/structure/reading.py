@@ -1,6 +1,5 @@
 """Read one conformation from a PDB or mmCIF file. The same entry gives the same structure in either."""
 
-import re
 from collections import Counter
 from math import radians
 from pathlib import Path
@@ -12,12 +11,11 @@ from openmm.app.internal.unitcell import computePeriodicBoxVectors
 from mdfund.base.errors import InputError, unknown
 from mdfund.base.text import read_text, reading
 from mdfund.model.residues import POLYMER, WATER_NAMES
-from mdfund_plugins.builders.structure.entry import Entry, Record
-from mdfund_plugins.builders.structure.mmcif import parse_mmcif
 from mdfund_plugins.builders.structure.names import recognise_dna, standardise
-from mdfund_plugins.builders.structure.pdb import parse_pdb
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Atom, Residue
+from mdfund_plugins.formats.entries import parse_entry
+from mdfund_plugins.formats.entry import Entry, Record
 
 _LONGEST_LINK = 0.3  # nm
 
@@ -25,21 +23,16 @@ _LONGEST_LINK = 0.3  # nm
 def read_entry(path: Path) -> Entry:
     """Read a file by what it holds, whatever its suffix."""
     with reading(path, "a PDB or mmCIF file"):
-        text = read_text(path)
-        entry = parse_mmcif(text) if re.search(r"(?m)^[ \t]*_atom_site\.", text) else parse_pdb(text)
-        if not entry.models:
-            raise InputError("it has no atom records")
-        if not all((np.abs([record.xyz for record in model]) < 1e6).all() for model in entry.models):
-            raise InputError("some coordinates are not finite, or absurdly large")
-    return entry
+        return parse_entry(read_text(path))
 
 
-def cell_vectors(entry: Entry) -> Any:
-    """Return the file's cell if it could be a simulation box, or else None."""
-    if entry.is_experimental or not entry.cell or not all(value > 0 for value in entry.cell):
+def cell_vectors(entry: Entry, model: int | None = None) -> Any:
+    """Return the cell of a model, by default the last, if it could be a simulation box; or else None."""
+    cell = entry.cells[-1 if model is None else model - 1]
+    if entry.is_experimental or not cell or not all(value > 0 for value in cell):
         return None
     try:
-        return computePeriodicBoxVectors(*(x / 10 for x in entry.cell[:3]), *map(radians, entry.cell[3:]))
+        return computePeriodicBoxVectors(*(x / 10 for x in cell[:3]), *map(radians, cell[3:]))
     except (ValueError, ArithmeticError):
         return None
 
@@ -61,7 +54,8 @@ def choose(
 
     residues, keyed = [], list[tuple[str, Atom]]()
     for group in groups:
-        residues.append(residue := _residue(group))
+        residue = _residue(group)
+        residues.append(residue)
         keyed += zip((record.key for record in group), residue.atoms.values(), strict=True)
     recognise_dna(residues, notes)
     # Serial numbers start again in a large file, and then say nothing.
@@ -90,8 +84,8 @@ def _by_residue(records: list[Record]) -> list[list[Record]]:
         place = record.chain, record.number, record.insertion
         group = latest.get(place)
         if group is None or not _belongs(record, group, is_open=group is groups[-1]):
-            groups.append(group := [])
-            latest[place] = group
+            group = latest[place] = []
+            groups.append(group)
         group.append(record)
     return groups
 

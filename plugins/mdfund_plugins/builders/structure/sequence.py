@@ -89,7 +89,8 @@ def build_peptide(
     phis, psis = _per_residue("phi", phi, len(sequence)), _per_residue("psi", psi, len(sequence))
     phis[[letter == "P" for letter in sequence]] = PROLINE_PHI
     residues = _backbone(sequence, phis, psis, caps)
-    for letter, (_, atoms) in zip(sequence, residues[caps:], strict=False):
+    amino_acids = residues[1:-1] if caps else residues
+    for letter, (_, atoms) in zip(sequence, amino_acids, strict=True):
         if rules := _RESIDUES[letter][1]:
             atoms |= _roomiest(rules, atoms, _positions(residues))
 
@@ -106,7 +107,10 @@ def build_peptide(
 
 
 def _place(a: Array, b: Array, c: Array, length: float, angle: float, torsion: float) -> Array:
-    """Return the point d at `length` (Å) from c, with `angle` b-c-d and `torsion` a-b-c-d (degrees)."""
+    """Return the point d at `length` (Å) from c, with `angle` b-c-d and `torsion` a-b-c-d (degrees).
+
+    `building` has the same formula for arrays. It rounds differently, and would change every peptide's model.
+    """
     along, normal = c - b, np.cross(b - a, c - b)
     along, normal = along / np.linalg.norm(along), normal / np.linalg.norm(normal)
     across: Array = cos(radians(torsion)) * np.cross(normal, along) + sin(radians(torsion)) * normal

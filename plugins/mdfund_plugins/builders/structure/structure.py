@@ -6,6 +6,7 @@ The bonds inside standard residues follow from the atoms' names, and are only ad
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+import gemmi
 import numpy as np
 from openmm import app, unit
 from scipy.spatial import KDTree
@@ -16,7 +17,7 @@ from mdfund_plugins.builders.structure.residues import is_polymer, is_water
 
 # The atom of a residue that continues the chain, and the atom of the next residue that it is bonded to.
 BACKBONE = {"C": "N", "O3'": "P"}
-_NONMETALS = "H He B C N O F Ne Si P S Cl Ar As Se Br Kr Te I Xe"
+_SLACK = 0.04  # nm
 
 
 @dataclass(eq=False)
@@ -38,7 +39,7 @@ class Atom:
 
     @property
     def is_metal(self) -> bool:
-        return self.is_heavy and self.element not in _NONMETALS.split()
+        return gemmi.Element(self.element).is_metal
 
     @property
     def links(self) -> list["Atom"]:
@@ -125,6 +126,11 @@ def atoms_of(residues: Iterable[Residue]) -> list[Atom]:
 
 def positions(atoms: Iterable[Atom]) -> Array:
     return np.array([atom.xyz for atom in atoms]).reshape(-1, 3)
+
+
+def longest_bond(first: str, second: str) -> float:
+    """Return the distance in nm within which two elements are bonded: their covalent radii and some slack."""
+    return (gemmi.Element(first).covalent_r + gemmi.Element(second).covalent_r) / 10 + _SLACK
 
 
 def close_pairs(atoms: list[Atom], within: float) -> list[tuple[Atom, Atom]]:

@@ -27,8 +27,10 @@ class Entry:
     bonds: list[tuple[str, str]] = field(default_factory=list)
     parents: dict[str, str] = field(default_factory=dict)
     """The standard residue from which each modified one derives."""
-    cell: list[float] | None = None
-    """Three edges and three angles."""
+    cells: list[list[float] | None] = field(default_factory=list)
+    """For each model, three edges and three angles; they are NaN where the file's are blank or damaged."""
+    space_group: str = ""
+    """As a PDB file's CRYST1 record has it."""
     is_experimental: bool = False
     """If so, the cell is a crystal's or a placeholder."""
     needs_symmetry: bool = False

@@ -1,24 +1,26 @@
-"""The mmCIF format: named tables. Chains and residues go by the authors' names, as in a PDB file."""
+"""The mmCIF format, read by gemmi. Chains and residues go by the authors' names, as in a PDB file.
 
-import io
+It is read as tables, since gemmi's `Structure` would gather the atoms of residues that share a number.
+"""
+
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any
 
-from openmm.app.internal.pdbx.reader.PdbxReader import PdbxReader
+from gemmi import cif
 
 from mdfund.base.errors import InputError
-from mdfund_plugins.builders.structure.entry import Entry, Record
+from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.formats.files import as_ascii
 
 _Row = dict[str, str]
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
+_NEEDED = re.compile(r"(?i)data_|_(atom_site|cell|exptl|struct_conn|struct_mod_residue|assembly_gen)\.")
 
 
 def parse_mmcif(text: str) -> Entry:
-    blocks: list[Any] = []
-    PdbxReader(io.StringIO(text + "\n")).read(blocks)
-    blocks = [block for block in blocks if block.getObj("atom_site")]
+    blocks = [block for block in _document(text) if block.find_mmcif_category("_atom_site.")]
     if len(blocks) != 1:
         raise InputError(f"it has {len(blocks)} data_ blocks with atoms; give a file with one")
     (block,) = blocks
@@ -32,29 +34,41 @@ def parse_mmcif(text: str) -> Entry:
             raise InputError(
                 f"an atom has an invalid number, or its row a value too many or few: {values}"
             ) from None
-    entry = Entry(list(models.values()), is_experimental=block.getObj("exptl") is not None)
+    entry = Entry(list(models.values()), is_experimental=bool(list(_rows(block, "exptl"))))
     for row in _rows(block, "struct_conn"):
         if row.get("conn_type_id", "").lower().startswith(("covale", "modres")):
             entry.bonds.append((_partner(row, "ptnr1"), _partner(row, "ptnr2")))
     for row in _rows(block, "pdbx_struct_mod_residue"):
         entry.parents[_named(row, "comp_id")] = row.get("parent_comp_id", "")
+    entry.cells = [None] * len(models)
     for row in _rows(block, "cell"):
         with suppress(KeyError, ValueError):  # an NMR entry has none
-            entry.cell = [float(row[key]) for key in _CELL]
+            entry.cells = [[float(row[key]) for key in _CELL]] * len(models)
     operators = (row.get("oper_expression", "1") for row in _rows(block, "pdbx_struct_assembly_gen"))
     entry.needs_symmetry = any(operator != "1" for operator in operators)
     return entry
 
 
-def _rows(block: Any, name: str) -> Iterator[_Row]:
+def _document(text: str) -> cif.Document:
+    with suppress(ValueError, RuntimeError):
+        return cif.read_string(as_ascii(text + "\n"))
+    # A slip in a table that we do not read, such as the citation, does no harm. Lines of # part the tables.
+    parts = re.split(r"(?m)^# *$", text)
+    needed = "".join(part if _NEEDED.search(part) else "\n" * part.count("\n") for part in parts)
+    try:
+        return cif.read_string(as_ascii(needed + "\n"))
+    except (ValueError, RuntimeError) as error:
+        raise InputError(
+            f"a table such as atom_site is cut short, a row lacks a value, or data_ is missing ({error})"
+        ) from None
+
+
+def _rows(block: cif.Block, name: str) -> Iterator[_Row]:
     """Yield a table's rows without the values that are unknown (?) or do not apply (.)."""
-    if (table := block.getObj(name)) is None:
-        return
-    keys = [key.lower() for key in table.getAttributeList()]
-    for values in table.getRowList():
-        if len(values) != len(keys):
-            raise InputError(f"its table {name} is cut short, or a row of it lacks a value")
-        yield {key: value for key, value in zip(keys, values, strict=True) if value not in ("?", ".")}
+    columns = block.get_mmcif_category(f"_{name}.")
+    keys = [key.lower() for key in columns]
+    for values in zip(*columns.values(), strict=True):
+        yield {key: value for key, value in zip(keys, values, strict=True) if value}
 
 
 def _named(row: _Row, what: str, prefix: str = "") -> str:

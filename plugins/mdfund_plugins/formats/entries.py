@@ -1,0 +1,34 @@
+"""The one way in which a PDB or mmCIF file is read, for a structure, coordinates or the names of atoms."""
+
+import re
+
+import numpy as np
+
+from mdfund.base.errors import InputError
+from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.formats.entry_mmcif import parse_mmcif
+from mdfund_plugins.formats.entry_pdb import parse_pdb
+
+
+def is_mmcif(text: str) -> bool:
+    return bool(re.search(r"(?m)^[ \t]*_atom_site\.", text))
+
+
+def parse_entry(text: str) -> Entry:
+    """Read a text by what it holds. The atoms stay in the order of the file."""
+    entry = parse_mmcif(text) if is_mmcif(text) else parse_pdb(text)
+    if not entry.models:
+        raise InputError("it has no atom records")
+    if not all((np.abs([record.xyz for record in model]) < 1e6).all() for model in entry.models):
+        raise InputError("some coordinates are not finite, or absurdly large")
+    return entry
+
+
+def first_locations(records: list[Record]) -> list[Record]:
+    """Return an mmCIF file's records without the further alternate locations of each atom."""
+    kept, seen = [], set()
+    for record in records:
+        if not (record.altloc and record.key in seen):
+            kept.append(record)
+        seen.add(record.key)
+    return kept
