@@ -146,9 +146,7 @@ image = numba.njit(inline="always")(minimum_image_of)
 
 @numba.njit(cache=True)
 def _apart(xyz: Array, i: int, j: int, box: Array) -> tuple[float, float, float]:
-    return image(  # type: ignore[no-any-return]
-        xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box
-    )
+    return image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
 
 
 @numba.njit(cache=True)
