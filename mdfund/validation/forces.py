@@ -9,6 +9,7 @@ from openmm import unit
 from mdfund.base.registry import build
 from mdfund.base.units import Array, strip_units
 from mdfund.dynamics.contracts import Force
+from mdfund.dynamics.forces import apply_forces
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import exact_platform
@@ -33,22 +34,23 @@ def check_force(force: Force | str | dict[str, Any], model: Model, *, seed: int 
     before = model.copy_system()
     if not holds_momentum(before):
         before.addForce(openmm.CMMotionRemover())
-    applied = plugin.apply(model.replace(system=before))
-    system, known = (
-        applied.copy_system(),
-        {openmm.XmlSerializer.serialize(each) for each in before.getForces()},
-    )
+    applied = apply_forces([plugin], model.replace(system=before))
+    system = applied.copy_system()
+    known = {openmm.XmlSerializer.serialize(each) for each in before.getForces()}
     new = [each for each in system.getForces() if openmm.XmlSerializer.serialize(each) not in known]
+    if not new:
+        return Report({"gradient": Verdict("gradient", None, "it adds no term to the energy")})
     for each in system.getForces():
         each.setForceGroup(0)
-    for each in new or system.getForces():
+    for each in new:
         each.setForceGroup(1)
         if isinstance(each, openmm.NonbondedForce):
             each.setReciprocalSpaceForceGroup(-1)
     platform = exact_platform(applied)
     terms = _Terms(platform.context(system, openmm.VerletIntegrator(0.001)))
     step, floor = (1e-5, 0.0) if platform.name == "Reference" else (1e-3, 5e-3)  # the CPU rounds early
-    forces = terms.forces(xyz := applied.xyz + _SHAKE * rng.normal(size=applied.xyz.shape))
+    xyz = applied.xyz + _SHAKE * rng.normal(size=applied.xyz.shape)
+    forces = terms.forces(xyz)
     if not np.isfinite(forces).all():
         return Report({"gradient": Verdict("gradient", False, "the forces are not finite")})
     if not forces.any():
@@ -106,7 +108,8 @@ def _gradient_error(
     scale, errors = np.sqrt(np.square(forces[acted_on]).mean()), []
     for atom in atoms:
         direction = np.zeros_like(xyz)
-        direction[atom] = (drawn := rng.normal(size=3)) / np.linalg.norm(drawn)
+        drawn = rng.normal(size=3)
+        direction[atom] = drawn / np.linalg.norm(drawn)
         fine, coarse = (
             (terms.energy(xyz + h * direction) - terms.energy(xyz - h * direction)) / (2 * h)
             for h in (step, 2 * step)

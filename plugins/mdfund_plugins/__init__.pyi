@@ -16,6 +16,7 @@ from mdfund_plugins.forces.fixed_atoms import FixedAtoms as FixedAtoms
 from mdfund_plugins.forces.harmonic_wall import HarmonicWall as HarmonicWall
 from mdfund_plugins.forces.hydrogen_mass import HydrogenMass as HydrogenMass
 from mdfund_plugins.forces.lj_wall import LJWall as LJWall
+from mdfund_plugins.forces.openmm_force import OpenMMForce as OpenMMForce
 from mdfund_plugins.forces.pair_sums.sums import ewald_sum as ewald_sum
 from mdfund_plugins.forces.pair_sums.sums import lennard_jones_sum as lennard_jones_sum
 from mdfund_plugins.forces.position_restraint import PositionRestraint as PositionRestraint
@@ -37,3 +38,9 @@ from mdfund_plugins.thermostats.nose import Nose as Nose
 from mdfund_plugins.thermostats.nose_hoover import NoseHoover as NoseHoover
 from mdfund_plugins.thermostats.nose_hoover_chain import NoseHooverChain as NoseHooverChain
 from mdfund_plugins.thermostats.rescale import Rescale as Rescale
+from mdfund_plugins.variables.angle import Angle as Angle
+from mdfund_plugins.variables.dihedral import Dihedral as Dihedral
+from mdfund_plugins.variables.distance import Distance as Distance
+from mdfund_plugins.variables.openmm_variable import OpenMMVariable as OpenMMVariable
+from mdfund_plugins.variables.radius_of_gyration import RadiusOfGyration as RadiusOfGyration
+from mdfund_plugins.variables.rmsd import RMSD as RMSD

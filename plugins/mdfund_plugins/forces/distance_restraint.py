@@ -11,6 +11,7 @@ from mdfund.contracts import Model, Selection
 from mdfund.model.box import minimum_image
 from mdfund.units import Length, strip_units
 from mdfund_plugins.forces.base.restraint import Restraint
+from mdfund_plugins.variables.groups import centre_weights, select_each
 
 
 class DistanceRestraint(Restraint):
@@ -37,11 +38,10 @@ class DistanceRestraint(Restraint):
         force = self.make(partial(openmm.CustomCentroidBondForce, 2), "k*(distance(g1, g2) - d)^2")
         force.addPerBondParameter("d")
         force.setUsesPeriodicBoundaryConditions(model.box is not None)
-        centres = []
-        for end in self.atoms:
-            atoms = model.select(end)
-            weights = model.weights[atoms] if len(atoms) > 1 else np.ones(1)
-            force.addGroup(atoms, weights.tolist())
+        centres, masses = [], model.weights
+        for atoms in select_each("atoms", model, self.atoms):
+            weights = centre_weights(masses, atoms)
+            force.addGroup(atoms.tolist(), weights.tolist())
             centres.append(weights @ model.xyz[atoms] / weights.sum())
         apart = centres[1] - centres[0]
         if not apart.any():

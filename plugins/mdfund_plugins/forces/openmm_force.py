@@ -1,7 +1,7 @@
 import hashlib
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 import openmm
 from pydantic import PlainSerializer, PlainValidator
@@ -13,7 +13,7 @@ from mdfund.model.system import energy_context, has_parameter
 from mdfund.store.model_files import read_xml
 
 
-def _force_or_file(given: Any) -> openmm.Force | Path:
+def force_or_file(given: Any) -> openmm.Force | Path:
     if isinstance(given, openmm.Force):
         return given
     if isinstance(given, str | Path) and absolute(given).is_file():
@@ -32,7 +32,7 @@ def _identify(given: openmm.Force | Path) -> str:
     return f"{type(given).__name__} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
-ForceOrFile = Annotated[Any, PlainValidator(_force_or_file), PlainSerializer(_identify)]
+ForceOrFile = Annotated[Any, PlainValidator(force_or_file), PlainSerializer(_identify)]
 
 
 def fresh_copy(given: openmm.Force | Path) -> openmm.Force:
@@ -45,13 +45,22 @@ def force_in_words(force: openmm.Force) -> str:
     return f"OpenMM's {type(force).__name__}{energy}"
 
 
+def _example() -> openmm.Force:
+    spring = openmm.HarmonicBondForce()
+    spring.addBond(0, 30, 0.1, 1000.0)
+    return spring
+
+
 class OpenMMForce(Force):
     """One of OpenMM's own forces. In a script, a stage takes the force as it is, and adds a copy of it.
 
-    If it has the global parameter `stage_fraction`, that goes from 0 to 1 during the stage.
+    Its energy is in kJ/mol. If it has the global parameter `stage_fraction`, that goes from 0 to 1 during
+    the stage.
     """
 
     name = "openmm"
+    title = "an OpenMM force"
+    example: ClassVar[dict[str, Any]] = {"force": _example()}
 
     force: ForceOrFile
     """The force, or a file that `openmm.XmlSerializer` has written of it."""

@@ -2,10 +2,13 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.errors import RunError
 from mdfund.contracts import Model, Selection
 from mdfund.model.system import remove_forces
 from mdfund.units import Array, strip_units
 from mdfund_plugins.forces.base.restraint import Restraint
+
+_PROBE = 0.7  # where along each edge the box is measured from
 
 
 class PositionRestraint(Restraint):
@@ -15,8 +18,9 @@ class PositionRestraint(Restraint):
 
     There is no factor ½, as in the book and in AMBER. In a stage, r⁰ is the position at the start of that
     stage. In a periodic box the nearest image counts, and the centre of each molecule's r⁰ is scaled with
-    the box, so that the springs do not resist a barostat; this holds while every edge stays between 0.7
-    and 1.4 times its first length. Momentum is not conserved, so centre-of-mass removal is switched off.
+    the box, so that the springs do not resist a barostat. That works while every edge stays between 0.7
+    and 1.4 times its first length, and a stage that logs a box outside this range stops with an error.
+    Momentum is not conserved, so centre-of-mass removal is switched off.
     """
 
     name = "position-restraint"
@@ -47,19 +51,34 @@ class PositionRestraint(Restraint):
         system.addForce(force)
         return model.replace(system=system)
 
+    def readings(self, context: openmm.Context) -> dict[str, float]:
+        """It adds no column, but checks the box whenever energies are logged."""
+        first = strip_units(context.getSystem().getDefaultPeriodicBoxVectors(), unit.nanometer)
+        now = strip_units(context.getState().getPeriodicBoxVectors(), unit.nanometer)
+        for stretch in now.diagonal() / first.diagonal():
+            if stretch < _PROBE or stretch > 2 * _PROBE:
+                raise RunError(
+                    f"an edge of the box has come to {stretch:.2f} of its first length, and position "
+                    f"restraints can follow it only from {_PROBE} to {2 * _PROBE}; start nearer to the final "
+                    "density, or divide the stage into shorter ones"
+                )
+        return {}
+
 
 def _periodic_energy(box: Array) -> str:
-    """An expression cannot read the box, but it can measure it.
+    """Return the energy with r⁰ scaled by the stretch s of the box, which an expression can only measure.
 
-    The nearest image of the origin to a point 0.7 of the way along an edge is the end of that edge. So
-    their periodic distance gives the edge's present length, and from it the stretch s along that axis.
+    Take an edge whose length was L and is now sL, and a fixed point at 0.7 L along it. The image of the
+    origin nearest to that point is the far end of the edge, so their periodic distance is d = (s − 0.7) L,
+    and s = 0.7 + d/L. Under s = 0.7 the end has passed the point, and over 1.4 the origin itself is nearer;
+    there the formula is wrong. In a slanted box the points for y and z are moved sideways with their edges.
     """
     (ax, _, _), (bx, by, _), (cx, cy, cz) = box.tolist()
     return (
         "k*periodicdistance(x, y, z, x0 + (sx - 1)*cx, y0 + (sy - 1)*cy, z0 + (sz - 1)*cz)^2;"
-        f"sz = 0.7 + periodicdistance(0, 0, 0, sx*({cx}), sy*({cy}), {0.7 * cz})/{cz};"
-        f"sy = 0.7 + periodicdistance(0, 0, 0, sx*({bx}), {0.7 * by}, 0)/{by};"
-        f"sx = 0.7 + periodicdistance(0, 0, 0, {0.7 * ax}, 0, 0)/{ax}"
+        f"sz = {_PROBE} + periodicdistance(0, 0, 0, sx*({cx}), sy*({cy}), {_PROBE * cz})/{cz};"
+        f"sy = {_PROBE} + periodicdistance(0, 0, 0, sx*({bx}), {_PROBE * by}, 0)/{by};"
+        f"sx = {_PROBE} + periodicdistance(0, 0, 0, {_PROBE * ax}, 0, 0)/{ax}"
     )
 
 

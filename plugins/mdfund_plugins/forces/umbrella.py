@@ -1,22 +1,41 @@
-from typing import Annotated, Any, ClassVar
+import math
+import re
+from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 import openmm
-from pydantic import Field
+from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, model_validator
 
-from mdfund.contracts import STAGE_FRACTION, Choice, Force, Model, Variable
-from mdfund.units import ForceConstant, Length
-from mdfund_plugins.variables.distance import BoundDistance
+from mdfund import InputError
+from mdfund.contracts import STAGE_FRACTION, UNWRAPPED, Choice, Force, Model, Variable
+from mdfund.model.system import energy_context, remove_forces
+from mdfund.units import Array
+from mdfund_plugins.forces.base.flags import flagged
+from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest
 
-_ARM = 0.05  # nm
+
+def _unit(info: ValidationInfo) -> str:
+    if "coordinate" not in info.data:
+        raise InputError("needs a sound coordinate")  # whose own error comes first
+    return str(info.data["coordinate"].unit)
+
+
+Centre = Annotated[float, BeforeValidator(lambda given, info: dimension_of(_unit(info)).read(given))]
+SpringConstant = Annotated[
+    float, Field(gt=0), BeforeValidator(lambda given, info: force_constant_of(_unit(info)).read(given))
+]
+"""These two are the types of fields in the units of a field `coordinate`, which must come before them."""
 
 
 class Umbrella(Force):
-    """A spring that holds a coordinate q, a distance or its projection on a line, near a chosen value.
+    """A spring that holds a collective variable q near a chosen value.
 
         U = k (q − centre)²
 
-    There is no factor ½. Barostats move what the spring joins as one molecule. A fixed direction exerts
-    a torque, so with one do not remove the rotation.
+    There is no factor ½. For a periodic variable the difference is taken the short way round, and so is the
+    pull. Barostats move what the spring joins as one molecule. A fixed direction exerts a torque, so with one
+    do not remove the rotation. A variable that depends on which periodic image a molecule is in cannot go
+    with a barostat or a GPU.
     """
 
     name = "umbrella"
@@ -26,13 +45,38 @@ class Umbrella(Force):
     reference = "Torrie and Valleau, J. Comput. Phys. 23, 187 (1977)"
 
     coordinate: Annotated[Variable, Choice("distance")]
-    """Such as { between = ["protein", "resname LIG"] }, with `along` or `towards` for a projection."""
-    centre: Length
-    """Where the spring is at rest."""
-    k: ForceConstant = Field(1000.0, gt=0)
-    """Force constant."""
+    """Any variable, such as { type = "dihedral", atoms = [4, 6, 8, 14] }. The key may also be `variable`."""
+    centre: Centre
+    """Where the spring is at rest, in the variable's unit: "0.5 nm", "60 deg", or a plain number."""
+    k: SpringConstant = 1000.0
+    """Force constant, in kJ/mol over the square of that unit."""
     pull: bool = False
     """Whether the centre moves there during the stage, at constant speed from where q is at first."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_variable(cls, given: dict[str, Any]) -> dict[str, Any]:
+        if "variable" in given and "coordinate" in given:
+            raise InputError("variable and coordinate are the same key; leave one out")
+        return {"coordinate" if key == "variable" else key: value for key, value in given.items()}
+
+    @model_validator(mode="after")
+    def _check_centre(self) -> Self:
+        """Degrees that are given as a plain number would pass for radians."""
+        period, highest = self.coordinate.period, self.coordinate.bounds()[1]
+        if self.centre > highest + 1e-9 or (period and abs(self.centre) > 2 * period):
+            raise InputError(
+                f"centre: {self.centre:g} {self.coordinate.unit} is far beyond this variable; check its unit"
+            )
+        return self
+
+    @field_serializer("centre")
+    def _write_centre(self, centre: float) -> Any:
+        return dimension_of(self.coordinate.unit).write(centre)
+
+    @field_serializer("k")
+    def _write_k(self, k: float) -> Any:
+        return force_constant_of(self.coordinate.unit).write(k)
 
     def details(self) -> list[str]:
         return [*super().details(), "energy kΔ² without a factor ½"]
@@ -41,38 +85,65 @@ class Umbrella(Force):
         return self.pull
 
     def apply(self, model: Model) -> Model:
-        gauge, centre = BoundDistance(self.coordinate, model), str(self.centre)
-        if gauge.periodic and model.box is not None:
-            # OpenMM takes the centre of a group from its positions as they are, without regard to images.
-            model = model.replace(positions=gauge.gathered(model.xyz, model.box._value))
-        if self.pull:
-            start = self.coordinate.value(model)
-            centre = f"{start} + ({self.centre - start})*{STAGE_FRACTION}"
-        energy = f"{self.k}*(q - centre)^2; centre = {centre}; q = {_expression(gauge)}"
-        force = openmm.CustomCentroidBondForce(len(gauge.groups), energy)
-        force.setUsesPeriodicBoundaryConditions(gauge.periodic)
-        for atoms, weights in zip(gauge.groups, gauge.weights, strict=True):
-            force.addGroup(atoms.tolist(), weights.tolist())
-        force.addBond(list(range(len(gauge.groups))))
+        model = self._gather(model)
+        start = self.coordinate.value(model)
+        if not math.isfinite(start):
+            raise InputError("the variable has no value at the start, as when its atoms are in line")
+        force = self.coordinate.make_bias(model, self._energy(start))
+        if self.coordinate.period is None and _has_torsion(force):
+            raise InputError(
+                "the variable is made of a torsion, and may be periodic; give it a period, such as "
+                "period = 2 * math.pi, or period = 0 if it has none"
+            )
         if self.pull:
             force.addGlobalParameter(STAGE_FRACTION, 0.0)
         force.setName(self.name)
         system = model.copy_system()
         system.addForce(force)
-        return model.replace(system=system)
+        model = model.replace(system=system)
+        if isinstance(force, openmm.CustomCVForce) and self._depends_on_images(model):
+            flagged(UNWRAPPED, force)
+        return model
+
+    def _energy(self, start: float) -> str:
+        centre, period = str(self.centre), self.coordinate.period
+        if self.pull:
+            centre = f"{start} + ({shortest(self.centre - start, period)})*{STAGE_FRACTION}"
+        turns = f" - {period}*floor((q - centre)/{period} + 0.5)" if period else ""
+        return f"{self.k}*(q - centre{turns})^2; centre = {centre}"
+
+    def _gather(self, model: Model) -> Model:
+        """OpenMM takes the centre of a group from its positions as they are, without regard to images."""
+        gathered = self.coordinate.gather(model)
+        if not np.array_equal(gathered.xyz, model.xyz) and self._changes(model, gathered.xyz):
+            raise InputError(
+                "its selections share molecules with those of an earlier umbrella, which needs them in other "
+                "periodic images; select the same groups in both, or groups without a molecule in common"
+            )
+        return gathered
+
+    def _depends_on_images(self, model: Model) -> bool:
+        """Move the molecules by whole box vectors, as a GPU or a barostat may."""
+        if model.box is None:
+            return False
+        xyz, rng = model.xyz, np.random.default_rng(1)
+        for molecule in model.molecules:
+            xyz[molecule] += rng.integers(1, 20, 3) @ model.box._value
+        return self._changes(model, xyz)
+
+    def _changes(self, model: Model, xyz: Array) -> bool:
+        """Tell whether the model's umbrellas have another energy at these positions."""
+        system = model.copy_system()
+        remove_forces(system, openmm.Force)
+        for force in model.system.getForces():
+            if force.getName() == self.name:
+                system.addForce(openmm.XmlSerializer.clone(force))
+        states = [energy_context(system, each).getState(energy=True) for each in (model.xyz, xyz)]
+        before, after = (state.getPotentialEnergy()._value for state in states)
+        return not math.isclose(before, after, rel_tol=1e-6, abs_tol=1e-6)
 
 
-def _expression(gauge: BoundDistance) -> str:
-    """Only distances know of periodic images in OpenMM, so a projection comes from two of them:
-
-    |r + a n|² − |r − a n|² = 4a r·n, for a unit vector n and a short arm a.
-    """
-    if len(gauge.groups) == 3:
-        unit = [f"({x}3 - {x}1)/sqrt((x3 - x1)^2 + (y3 - y1)^2 + (z3 - z1)^2)" for x in "xyz"]
-    elif gauge.direction is not None:
-        unit = list(map(str, gauge.direction))
-    else:
-        return "distance(g1, g2)"
-    behind, ahead = (f"pointdistance(x1 {s} ax, y1 {s} ay, z1 {s} az, x2, y2, z2)" for s in "-+")
-    arms = "; ".join(f"a{x} = {_ARM}*({along})" for x, along in zip("xyz", unit, strict=True))
-    return f"({behind}^2 - {ahead}^2)/{4 * _ARM}; {arms}"
+def _has_torsion(force: openmm.Force) -> bool:
+    return bool(
+        re.search(r"CustomTorsionForce|dihedral\s*\(|atan2\s*\(", openmm.XmlSerializer.serialize(force))
+    )

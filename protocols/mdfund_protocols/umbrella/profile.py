@@ -1,8 +1,9 @@
-"""The free energy along a coordinate, from umbrella windows."""
+"""The free energy along a collective variable, from umbrella windows."""
 
 import json
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,13 +12,16 @@ from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, effective_samples, jackknife
 from mdfund.base.arguments import array, positive
 from mdfund.base.errors import InputError
-from mdfund.units import KB, LENGTH, TEMPERATURE, Array, Dimension, QuantityLike
+from mdfund.base.registry import build
+from mdfund.contracts import Variable
+from mdfund.units import KB, TEMPERATURE, Array, Indices, QuantityLike
+from mdfund_plugins.variables.quantities import force_constant_of, per_square, shortest
 from mdfund_protocols import mbar
+from mdfund_protocols.umbrella.axis import Axis
 
 _BLOCKS, _BINS_PER_WINDOW = 10, 3
 _FEWEST_SAMPLES, _MOST_ENERGIES = 20, 4_000_000
-_MASS, _STIFFNESS = Dimension("a mass", "Da"), Dimension("a force constant", "kJ/mol/nm^2")
-_Q, _A = "Distance (nm)", "Free energy (kJ/mol)"
+_A = "Free energy (kJ/mol)"
 
 
 class Profile:
@@ -27,9 +31,14 @@ class Profile:
     Chodera, J. Chem. Phys. 129, 124105, 2008). Errors are those of differences from the lowest bin, by the
     jackknife over ten blocks of time. A bin without samples is NaN.
 
-    `samples` has an evenly spaced series of q in nm for each window, and `k` one value in kJ/mol/nm² or one
-    for each. `bins` is a number or their edges. A `distance` in space also gets a column with 2kT ln q
-    added, which takes out the growth of shells and so levels off far away.
+    `samples` has an evenly spaced series of q for each window, and `k` one value or one for each. `bins` is a
+    number or their edges. Plain numbers are in the unit of the `variable`, or in nm without one, and k in
+    kJ/mol over its square. A `distance` in space also gets a column with 2kT ln q added, which takes out the
+    growth of shells and so levels off far away.
+
+    With a periodic variable, q − centre is taken the short way round. If the windows go all the way round,
+    the bins cover one period: about 0 if a centre is negative, and otherwise from 0. If they do not, the bins
+    cover their arc in one piece, even where it passes the end of the period.
     """
 
     def __init__(
@@ -40,9 +49,14 @@ class Profile:
         temperature: QuantityLike,
         bins: "int | ArrayLike | None" = None,
         distance: bool = False,
+        *,
+        variable: Variable | Mapping[str, Any] | None = None,
     ) -> None:
         self.temperature: float = positive("temperature", temperature, TEMPERATURE)
-        places, springs = array("centres", centres, LENGTH), array("k", k, _STIFFNESS)
+        chosen: Variable | None = None if variable is None else build("variable", variable, "distance")
+        self._axis = axis = Axis(chosen)
+        places = array("centres", centres, axis.dimension)
+        springs = array("k", k, force_constant_of(axis.unit))
         if (
             places.shape != (len(samples),)
             or springs.shape not in ((), (1,), places.shape)
@@ -51,59 +65,79 @@ class Profile:
             raise InputError("give a series and a centre for each window, and one k or one for each")
         if not (np.isfinite(places).all() and (springs >= 0).all()):
             raise InputError("the centres must be finite, and k not negative")
-        order = np.argsort(places)
-        self._centres, self._k = places[order], np.broadcast_to(springs, places.shape)[order]
-        series = [array("samples", samples[number], LENGTH) for number in order]
-        self._independent = np.array([effective_samples(each) for each in series])
+        series = [array("samples", each, axis.dimension) for each in samples]
         if min(map(len, series)) < 2 * _BLOCKS:
             raise InputError(
                 f"a window has under {2 * _BLOCKS} samples; run for longer, or sample more often"
             )
+        places, ring_start = axis.arrange(places, series)
+        self._is_ring, order = ring_start is not None, np.argsort(places)
+        self._centres, self._k = places[order], np.broadcast_to(springs, places.shape)[order]
+        series = [axis.near(series[number], places[number]) for number in order]
+        self._independent = np.array([effective_samples(each) for each in series])
         # Samples much closer than their correlation time add cost and no knowledge.
         most = max(100, _MOST_ENERGIES // len(series) ** 2)
         self._series = [
             each[:: max(1, len(each) // int(min(most, max(200, 5 * count))))]
             for each, count in zip(series, self._independent, strict=True)
         ]
-        span = np.quantile(series[0], 0.02), np.quantile(series[-1], 0.98)
+        self._edges = self._find_edges(series, bins, ring_start)
+        self._q, self._kT = (self._edges[1:] + self._edges[:-1]) / 2, KB * self.temperature
+
+        self._energies, solved = self._solve(np.ones(_BLOCKS, bool), None)
+        overlaps = mbar.overlap(solved)
+        self._neighbours = mbar.neighbours(overlaps)
+        if self._is_ring and len(series) > 2:
+            self._neighbours = np.append(self._neighbours, min(overlaps[-1, 0], overlaps[0, -1]))
+        if np.isnan(self._energies).all():
+            raise InputError("no sample lies within the bins; check their unit")
+        blocks, free = np.arange(_BLOCKS), solved.f_k
+        self._without = np.array([self._solve(blocks != block, free)[0] for block in blocks])
+        early = blocks < _BLOCKS / 2
+        self._halves = np.array([self._solve(half, free)[0] for half in (early, ~early)])
+        lowest = int(np.nanargmin(self._energies))
+        for energies in (self._energies, self._without, self._halves):
+            energies -= energies[..., [lowest]]
+        self.result: Result = self._table(distance or (chosen is not None and chosen.is_distance))
+        """The columns `q_nm` (or `q_rad` and so on), `free_energy_kJ_mol` and `error_kJ_mol`."""
+        self.warnings: list[str] = list(self._find_warnings())
+
+    def _find_edges(self, series: list[Array], bins: Any, ring_start: float | None) -> Array:
+        period = self._axis.period
+        if period and ring_start is not None:
+            span = ring_start, ring_start + period
+        else:
+            span = float(np.quantile(series[0], 0.02)), float(np.quantile(series[-1], 0.98))
         if not span[0] < span[1]:
             raise InputError("the samples do not follow the centres; check their order and their unit")
         if bins is None:
             bins = max(20, _BINS_PER_WINDOW * len(series))
         elif not isinstance(bins, int | np.integer):
-            bins = array("bins", bins, LENGTH)
-        self._edges = np.histogram_bin_edges([], bins, span)
-        self._q, self._kT = (self._edges[1:] + self._edges[:-1]) / 2, KB * self.temperature
-
-        self._energies, solved = self._solve(np.ones(_BLOCKS, bool), None)
-        self._neighbours = mbar.neighbours(mbar.overlap(solved))
-        if np.isnan(self._energies).all():
-            raise InputError("no sample lies within the bins; check their unit")
-        blocks, free = np.arange(_BLOCKS), solved.f_k
-        self._without = np.array([self._solve(blocks != block, free)[0] for block in blocks])
-        self._halves = np.array([self._solve((blocks < _BLOCKS / 2) == first, free)[0] for first in (1, 0)])
-        lowest = int(np.nanargmin(self._energies))
-        for energies in (self._energies, self._without, self._halves):
-            energies -= energies[..., [lowest]]
-        self.result: Result = self._table(distance)
-        """The columns `q_nm`, `free_energy_kJ_mol` and `error_kJ_mol`."""
-        self.warnings: list[str] = list(self._doubts())
+            bins = array("bins", bins, self._axis.dimension)
+        edges = np.histogram_bin_edges([], bins, span)
+        if period and np.ptp(edges) > period * (1 + 1e-9):
+            raise InputError(f"bins: they span more than the period, {self._axis.words(period)}")
+        return edges
 
     def _solve(self, kept: np.ndarray, guess: Array | None) -> tuple[Array, mbar.Solved]:
         parts = [each[kept[np.arange(len(each)) * _BLOCKS // len(each)]] for each in self._series]
         q, counts = np.concatenate(parts), [len(each) for each in parts]
-        reduced = self._k[:, None] * (q - self._centres[:, None]) ** 2 / self._kT
+        reduced = self._k[:, None] * shortest(q - self._centres[:, None], self._axis.period) ** 2 / self._kT
         solved = mbar.solve(reduced, counts, guess)
         logs = mbar.log_weights(reduced, counts, solved.f_k)
         # In logarithms, since a profile may span more than floating-point numbers do.
-        sums, places = np.full(len(self._edges) + 1, -np.inf), np.searchsorted(self._edges, q, "right")
+        sums = np.full(len(self._edges) + 1, -np.inf)
+        places = np.searchsorted(self._edges, self._axis.wrap(q, self._edges[0]), "right")
         np.logaddexp.at(sums, places, logs)
         energies = self._kT * (np.log(np.diff(self._edges)) - sums[1:-1])
         return np.where(np.isfinite(energies), energies, np.nan), solved
 
     def barrier(self, low: "QuantityLike | None" = None, high: "QuantityLike | None" = None) -> Estimate:
-        """Return the highest minus the lowest free energy between two places, in kJ/mol."""
-        within = self._within(low, high)
+        """Return the highest minus the lowest free energy between two places, in kJ/mol.
+
+        For a periodic variable the range runs upwards from `low`, so ("150 deg", "-150 deg") crosses 180°.
+        """
+        within = self._within(*self._interval(low, high)) % len(self._q)
         top, bottom = within[self._energies[within].argmax()], within[self._energies[within].argmin()]
         error = jackknife(self._without[:, top] - self._without[:, bottom])
         return Estimate(float(self._energies[top] - self._energies[bottom]), float(error))
@@ -115,17 +149,22 @@ class Profile:
 
             k = √(kT/2πm) exp(−A(top)/kT) / ∫_well exp(−A/kT) dq
 
-        `mass` is that of the coordinate: the reduced mass of its two ends.
+        `mass` is that of the variable, taken to be constant. For a distance it is the reduced mass of the two
+        ends, in Da, and for an angle the reduced moment of inertia, in Da nm²/rad².
         """
-        reduced_mass = positive("mass", mass, _MASS)
-        place, within = LENGTH.read(top), self._within(*well)
-        if not self._edges[0] <= place <= self._edges[-1]:
-            raise InputError(f"top: the profile runs from {self._edges[0]:.4g} to {self._edges[-1]:.4g} nm")
-        self._within(min(place, self._q[within[0]]), max(place, self._q[within[-1]]))
-        widths = np.diff(self._edges.clip(LENGTH.read(well[0]), LENGTH.read(well[1])))
+        axis, edges = self._axis, self._repeated_edges
+        reduced_mass = positive("mass", mass, per_square("a mass for this variable", "Da*nm^2", axis.unit))
+        low, high = self._interval(*well)
+        within, q = self._within(low, high), (edges[1:] + edges[:-1]) / 2
+        place = float(axis.near(np.array(axis.dimension.read(top)), (low + high) / 2))
+        if not edges[0] <= place <= edges[-1]:
+            raise InputError(f"top: the profile runs from {self._extent}")
+        self._within(min(place, q[within[0]]), max(place, q[within[-1]]))
+        widths = np.diff(edges.clip(low, high))
 
         def log_rate(energies: Array) -> float:
-            weights = np.exp((np.interp(place, self._q, energies) - energies) / self._kT)
+            energies = np.resize(energies, len(q))
+            weights = np.exp((np.interp(place, q, energies) - energies) / self._kT)
             return 0.5 * math.log(self._kT / (2 * np.pi * reduced_mass)) - math.log(
                 np.nansum(weights * widths)
             )
@@ -133,22 +172,47 @@ class Profile:
         rate = math.exp(log_rate(self._energies))
         return Estimate(rate, rate * float(jackknife([log_rate(each) for each in self._without])))
 
-    def _within(self, low: "QuantityLike | None", high: "QuantityLike | None") -> np.ndarray:
-        first = self._edges[0] if low is None else LENGTH.read(low)
-        last = self._edges[-1] if high is None else LENGTH.read(high)
-        slack, within = np.diff(self._edges).max(), np.flatnonzero((self._q >= first) & (self._q <= last))
-        if not len(within) or first < self._edges[0] - slack or last > self._edges[-1] + slack:
+    @property
+    def _extent(self) -> str:
+        return f"{self._edges[0]:.4g} to {self._axis.words(self._edges[-1], 4)}"
+
+    @property
+    def _repeated_edges(self) -> Array:
+        """Bins that cover a whole period are repeated on both sides, so that a range can cross its ends."""
+        edges, period = self._edges, self._axis.period
+        if not period or not math.isclose(np.ptp(edges), period):
+            return edges
+        return np.concatenate([edges[:-1] - period, edges, edges[1:] + period])
+
+    def _interval(self, low: "QuantityLike | None", high: "QuantityLike | None") -> tuple[float, float]:
+        first = self._edges[0] if low is None else self._axis.dimension.read(low)
+        last = self._edges[-1] if high is None else self._axis.dimension.read(high)
+        if period := self._axis.period:
+            width = (last - first) % period if last < first else last - first
+            middle = self._axis.near(np.array(first + width / 2), self._edges[[0, -1]].mean())
+            first, last = middle - width / 2, middle + width / 2
+        return float(first), float(last)
+
+    def _within(self, first: float, last: float) -> Indices:
+        """Return the bins whose middles lie in a range, as indices of the repeated ones."""
+        edges = self._repeated_edges
+        q, slack = (edges[1:] + edges[:-1]) / 2, np.diff(edges).max()
+        within = np.flatnonzero((q >= first) & (q <= last))
+        if not len(within) or first < edges[0] - slack or last > edges[-1] + slack:
             raise InputError(
-                f"the profile runs from {self._edges[0]:.4g} to {self._edges[-1]:.4g} nm; give a rising pair "
-                "of places within it, or add windows"
+                f"the profile runs from {self._extent}; give a rising pair of places within it, or add "
+                "windows"
             )
-        if len(empty := within[np.isnan(self._energies[within])]):
-            raise InputError(f"no window has sampled {self._q[empty[0]]:.4g} nm; add one there")
+        for index in within % len(self._q):
+            if np.isnan(self._energies[index]):
+                raise InputError(
+                    f"no window has sampled {self._axis.words(self._q[index], 4)}; add one there"
+                )
         return within
 
     def _table(self, distance: bool) -> Result:
         columns = [
-            Column("q_nm", _Q, self._q),
+            Column(f"q{self._axis.suffix}", self._axis.label, self._q),
             Column("free_energy_kJ_mol", _A, self._energies, legend="−kT ln P" if distance else ""),
             Column("error_kJ_mol", _A, jackknife(self._without), "error"),
         ]
@@ -164,27 +228,35 @@ class Profile:
             Column(f"{name}_half_kJ_mol", _A, energies, legend=f"{name} half")
             for name, energies in zip(("first", "second"), self._halves, strict=True)
         ]
-        edges = np.histogram_bin_edges(np.concatenate(self._series), 3 * len(self._q) // 2)
+        axis, series, count = self._axis, self._series, 3 * len(self._q) // 2
+        if axis.period and self._is_ring:
+            series = [axis.wrap(each, self._edges[0]) for each in series]
+            edges = np.linspace(self._edges[0], self._edges[0] + axis.period, count + 1)
+        else:
+            edges = np.histogram_bin_edges(np.concatenate(series), count)
+        label, ending = (f"Density (1/{axis.unit})", f"_per{axis.suffix}") if axis.unit else ("Density", "")
         counts = [
-            Column(f"window_{centre:g}_per_nm", "Density (1/nm)", np.histogram(each, edges, density=True)[0])
-            for centre, each in zip(self._centres, self._series, strict=True)
+            Column(f"window_{centre:g}{ending}", label, np.histogram(each, edges, density=True)[0])
+            for centre, each in zip(self._centres, series, strict=True)
         ]
-        middles = Column("q_nm", _Q, (edges[1:] + edges[:-1]) / 2)
+        middles = Column(f"q{axis.suffix}", axis.label, (edges[1:] + edges[:-1]) / 2)
         return {
             "profile": self.result,
             "windows": Result("The windows", [middles, *counts], notes=["Neighbours should overlap."]),
             "halves": Result("Convergence", [self.result.columns[0], *halves], notes=["They should agree."]),
         }
 
-    def _doubts(self) -> Iterator[str]:
-        if (fewest := self._independent.min()) < _FEWEST_SAMPLES:
+    def _find_warnings(self) -> Iterator[str]:
+        words, fewest = self._axis.words, self._independent.min()
+        if fewest < _FEWEST_SAMPLES:
             yield (
-                f"The window at {self._centres[self._independent.argmin()]:g} nm has only {fewest:.0f} "
+                f"The window at {words(self._centres[self._independent.argmin()])} has only {fewest:.0f} "
                 "independent samples, so the error is too small; run for longer."
             )
         for gap in np.flatnonzero(self._neighbours < mbar.LEAST_OVERLAP):
+            following = self._centres[(gap + 1) % len(self._centres)]
             yield (
-                f"The windows at {self._centres[gap]:g} and {self._centres[gap + 1]:g} nm overlap by only "
+                f"The windows at {self._centres[gap]:g} and {words(following)} overlap by only "
                 f"{self._neighbours[gap]:.3f}, so the step between them is unsure; put a stiffer one between."
             )
         # The difference of two halves has twice the error of the whole. A drift would swell that error, so
@@ -195,20 +267,23 @@ class Profile:
         if excess.max() > 0:
             yield (
                 f"The two halves of the time differ by {change[excess.argmax()]:.1f} kJ/mol at "
-                f"{self._q[excess.argmax()]:.3g} nm; equilibrate and run for longer."
+                f"{words(self._q[excess.argmax()], 3)}; equilibrate and run for longer."
             )
 
     def to_json(self) -> str:
         table = json.loads(self.result.table.to_json(orient="split"))
         head = {"method": "umbrella-sampling", "temperature_K": self.temperature, "warnings": self.warnings}
         columns = dict(zip(table["columns"], map(list, zip(*table["data"], strict=True)), strict=True))
-        return json.dumps(head | {"centres_nm": self._centres.tolist()} | columns, indent=2) + "\n"
+        return (
+            json.dumps(head | {f"centres{self._axis.suffix}": self._centres.tolist()} | columns, indent=2)
+            + "\n"
+        )
 
     def __repr__(self) -> str:
         top = int(np.nanargmax(self._energies))
         height = Estimate(self._energies[top], self.result["error_kJ_mol"][top])
         return (
             f"Free energy at {self.temperature:g} K from {len(self._centres)} windows: lowest at "
-            f"{self._q[np.nanargmin(self._energies)]:.3g} nm, and {height} kJ/mol higher at "
-            f"{self._q[top]:.3g} nm"
+            f"{self._axis.words(self._q[np.nanargmin(self._energies)], 3)}, and {height} kJ/mol higher at "
+            f"{self._axis.words(self._q[top], 3)}"
         )

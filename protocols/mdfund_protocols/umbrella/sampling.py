@@ -1,41 +1,56 @@
+import math
+from itertools import combinations
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, model_validator
 
 from mdfund.base.errors import InputError, RunError, error_context
 from mdfund.base.progress import Progress
 from mdfund.contracts import Choice, Model, Stage, Variable
+from mdfund.dynamics.forces import apply_forces
 from mdfund.run.batch import Runs
 from mdfund.run.calculation import CalculationProtocol, Listed, Workspace
 from mdfund.store.run import Run
-from mdfund.units import KB, PRESSURE, TIME, ForceConstant, Length, Pressure, Rate, Temperature, Time
+from mdfund.units import KB, PRESSURE, TIME, Pressure, Rate, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
-from mdfund_plugins.variables.distance import BoundDistance, Distance
+from mdfund_plugins.forces.umbrella import Centre, SpringConstant
+from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest
 from mdfund_protocols.stages.dynamic import Interval
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
 
 if TYPE_CHECKING:
-    from mdfund.analysis import Profile
+    from mdfund_protocols.umbrella.profile import Profile
 
 _FEWEST_SAMPLES = 50
+_USUAL_K = 1000.0  # kJ/mol/nm²
 _MARGIN = 0.05  # nm from half the box, where the spring begins to feel another image
 
 
-class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
-    """The free energy along a distance or a projection q, from windows that each hold q near a centre.
+class UmbrellaWorkspace(Workspace):
+    """Adds what is found once from the variable and the model."""
+
+    origin: float
+    """The variable's value in the model."""
+    separations: dict[str, Variable]
+    """Distances that are recorded too, since q jumps where they come to half the box."""
+
+
+class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
+    """The free energy along a collective variable q, from windows that each hold q near a centre.
 
         U_i = k_i (q − centre_i)²,   A(q) = −kT ln P(q), with P from all windows by MBAR
 
     The model is minimised and equilibrated where it is, and then pulled from each window to the next. The
     windows run side by side. Neighbours overlap well if they are about 2 √(kT/2k) apart. To add windows,
     repeat the command with more centres. Nothing shows whether other, slow motions have been sampled: pull
-    from the far end too, in another folder.
+    from the far end too, in another folder. For a periodic q, differences are taken the short way round.
     """
 
     name = "umbrella-sampling"
+    title = "umbrella sampling"
     ensemble = "canonical (NVT), or isothermal-isobaric (NPT)"
     reference = (
         "Torrie and Valleau, J. Comput. Phys. 23, 187 (1977); Shirts and Chodera, J. Chem. Phys. 129, 124105 "
@@ -43,11 +58,11 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
     )
 
     coordinate: Annotated[Variable, Choice("distance")]
-    """Such as { between = ["protein", "resname LIG"] }, with `along` or `towards` for a projection."""
-    centres: Annotated[tuple[Length, ...], Listed, Field(min_length=1)]
-    """Those of the windows."""
-    k: Annotated[tuple[Annotated[ForceConstant, Field(gt=0)], ...], Listed] = (1000.0,)
-    """The force constant, or one for each window."""
+    """Any variable, such as { between = ["protein", "resname LIG"] } or { type = "rg" }."""
+    centres: Annotated[tuple[Centre, ...], Listed, Field(min_length=1)]
+    """Those of the windows, in the variable's unit: "0.5 nm", "60 deg", or a plain number."""
+    k: Annotated[tuple[SpringConstant, ...], Listed] = (1000.0,)
+    """The force constant, or one for each window, in kJ/mol over the square of that unit."""
     duration: Time = Field(1000.0, gt=0)
     """Length of the sampling in each window."""
     equilibration: Interval | None = None
@@ -69,13 +84,38 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
     def _check_windows(self) -> Self:
         if len(self.k) not in (1, len(self.centres)):
             raise InputError(f"k: give one value, or {len(self.centres)}, one for each centre")
-        if len({round(centre, 4) for centre in self.centres}) < len(self.centres):
-            raise InputError("centres: two are within 0.0001 nm of each other; leave one out")
-        if self.coordinate.is_distance and min(self.centres) < 0:
-            raise InputError("centres: a distance cannot be negative; for a projection give along or towards")
+        if self._has_duplicates():
+            raise InputError(f"centres: two are within {self._in_words(0.0001)} of each other; leave one out")
+        low, high = self.coordinate.bounds()
+        if min(self.centres) < low:
+            limit = "negative" if low == 0 else f"under {self._in_words(low)}"
+            raise InputError(f"centres: {self.coordinate.describe().text} cannot be {limit}")
+        if max(self.centres) > high + 1e-9:
+            raise InputError(f"centres: none can be over {self._in_words(high)}; check their unit")
         if any(force.ramps() for force in self.forces):
             raise InputError("forces: all windows must have the same energy, so none may ramp")
         return self
+
+    def _has_duplicates(self) -> bool:
+        """Tell whether two windows would share a folder, or lie whole periods apart."""
+        if len({round(centre, 4) for centre in self.centres}) < len(self.centres):
+            return True
+        pairs = combinations(self.centres, 2)
+        return bool(self.coordinate.period) and any(self._apart(*pair) < 0.0001 for pair in pairs)
+
+    @field_serializer("centres")
+    def _write_centres(self, centres: tuple[float, ...]) -> list[Any]:
+        return list(map(dimension_of(self.coordinate.unit).write, centres))
+
+    @field_serializer("k")
+    def _write_k(self, ks: tuple[float, ...]) -> list[Any]:
+        return list(map(force_constant_of(self.coordinate.unit).write, ks))
+
+    def _in_words(self, value: float) -> str:
+        return f"{value:g} {self.coordinate.unit}".strip()
+
+    def _apart(self, one: float, other: float) -> float:
+        return abs(shortest(one - other, self.coordinate.period))
 
     @property
     def _windows(self) -> dict[str, Umbrella]:
@@ -85,18 +125,24 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
             for centre, k in sorted(zip(self.centres, ks, strict=True))
         }
 
-    def workspace(self, model: Model, folder: Path, progress: Progress) -> Workspace:
+    def workspace(self, model: Model, folder: Path, progress: Progress) -> UmbrellaWorkspace:
         # Once for all windows, or each would take its own start as the reference of a restraint.
-        for force in self.forces:
-            with error_context(force.name):
-                model = model if force.replaces_nonbonded else force.apply(model)
+        model = apply_forces([force for force in self.forces if not force.replaces_nonbonded], model)
+        workspace = UmbrellaWorkspace(self, "free-energy profile", model, folder, progress)
         with error_context("coordinate"):
-            self._check_reach(BoundDistance(self.coordinate, model), model)
-        workspace, step = Workspace(self, "free-energy profile", model, folder, progress), self.timestep
+            workspace.origin = self.coordinate.value(model)
+            if not math.isfinite(workspace.origin):
+                raise InputError("has no value in the model, as when its atoms are in line")
+            workspace.separations = self.coordinate.separations(model)
+            self._check_reach(self.coordinate.reach(model))
+        step = self.timestep
         every = min(10 * step, self.duration / (4 * _FEWEST_SAMPLES))
         workspace.choose(step, equilibration=min(100, self.duration / 5), sample_every=every)
         workspace.choose(step, pull=workspace.index.choices["equilibration"] / 4)
         workspace.require_samples(self.duration, _FEWEST_SAMPLES)
+        # The first spring must stay the same when windows are added. Only lengths have a usual one.
+        if self.coordinate.unit != "nm":
+            workspace.index.choices.setdefault("start_k", min(self.k))
         for name, spring in self._windows.items():
             if begun := workspace.stored(name):
                 self.as_submitted(workspace.protocol(name, self._stages(workspace, spring))).check(
@@ -104,15 +150,13 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
                 )
         return workspace
 
-    def _check_reach(self, gauge: BoundDistance, model: Model) -> None:
-        if not gauge.periodic or model.box is None:
-            return
-        room = model.box._value.diagonal()[gauge.counts].min() / 2
+    def _check_reach(self, reach: float) -> None:
         for window in self._windows.values():
-            if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + _MARGIN > room:
+            if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + _MARGIN > reach:
                 raise InputError(
-                    f"the window at {window.centre:g} nm comes too near to half the box, {room:.3g} nm, "
-                    "where the nearest image changes; use a larger box, or leave that window out"
+                    f"the window at {self._in_words(window.centre)} comes too near to half the box, "
+                    f"{self._in_words(round(reach, 3))}, where the nearest image changes; use a larger box, "
+                    "or leave that window out"
                 )
 
     def _dynamics(self, spring: Umbrella) -> dict[str, Any]:
@@ -127,20 +171,19 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
     def _settle(self, time: float, spring: Umbrella) -> Stage:
         return Equilibrate(duration=time, until_flat=False, **self._dynamics(spring))
 
-    def _start(self, workspace: Workspace) -> Runs:
-        """The spring is the usual one whatever the windows are, so that they can change."""
-        here = Umbrella(coordinate=self.coordinate, centre=round(self.coordinate.value(workspace.subject), 6))
+    def _start(self, workspace: UmbrellaWorkspace) -> Runs:
+        k = workspace.index.choices.get("start_k", _USUAL_K)
+        centre = min(round(workspace.origin, 6), self.coordinate.bounds()[1])
+        here = Umbrella(coordinate=self.coordinate, centre=centre, k=k)
         stages = [
             Minimize(steps=200, forces=self._dynamics(here)["forces"]),
             self._settle(workspace.index.choices["equilibration"], here),
         ]
         return {"start": (workspace.protocol("start", stages), workspace.subject)}
 
-    def _stages(self, workspace: Workspace, spring: Umbrella) -> list[Stage]:
+    def _stages(self, workspace: UmbrellaWorkspace, spring: Umbrella) -> list[Stage]:
         times = workspace.index.choices
-        record, gauge = {"q": self.coordinate}, BoundDistance(self.coordinate, workspace.subject)
-        if gauge.periodic and not self.coordinate.is_distance and gauge.counts.sum() > 1:
-            record["apart"] = Distance(between=self.coordinate.between)  # q would jump at the sides too
+        record = {"q": self.coordinate} | workspace.separations
         recording = {"record": record, "record_every": times["sample_every"]}
         return [
             self._settle(times["pull"], spring.replace(pull=True)),
@@ -148,7 +191,7 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
             Produce(duration=self.duration, **recording, **self._dynamics(spring)),
         ]
 
-    def forecast(self, workspace: Workspace) -> tuple[Runs, str]:
+    def forecast(self, workspace: UmbrellaWorkspace) -> tuple[Runs, str]:
         name, spring = next(iter(self._windows.items()))
         first = (
             workspace.protocol(name, self._stages(workspace, spring)),
@@ -159,13 +202,15 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
             name: first,
         }, f"There are {len(self.centres)} windows like that one."
 
-    def _pull(self, workspace: Workspace) -> Runs:
+    def _pull(self, workspace: UmbrellaWorkspace) -> Runs:
         """Bring each window its structure from the nearest that is there, and return the windows' runs."""
         start = workspace.run(self._start(workspace))["start"]
-        origin = self.coordinate.value(workspace.subject)
+        origin = workspace.origin
         reached, runs = {origin: (start, start.stages[-1])}, {}
-        for name, spring in sorted(self._windows.items(), key=lambda each: abs(each[1].centre - origin)):
-            run, stage = reached[min(reached, key=lambda place: abs(place - spring.centre))]
+        for name, spring in sorted(
+            self._windows.items(), key=lambda each: self._apart(each[1].centre, origin)
+        ):
+            run, stage = reached[min(reached, key=lambda place: self._apart(place, spring.centre))]
             begun, stages = workspace.stored(name), self._stages(workspace, spring)
             model = begun or run.model(stage)
             if not begun or len(Run(workspace.folder / name).stages) == 1:
@@ -174,41 +219,49 @@ class UmbrellaSampling(CalculationProtocol[Workspace, "Profile"]):
             reached[spring.centre] = run, run.stages[0]
         return runs
 
-    def calculate(self, workspace: Workspace) -> tuple["Profile", str]:
-        from mdfund.analysis import Profile
+    def calculate(self, workspace: UmbrellaWorkspace) -> tuple["Profile", str]:
+        from mdfund_protocols.umbrella.profile import Profile
 
-        runs, windows = workspace.run(self._pull(workspace)), self._windows
+        runs, windows, variable = workspace.run(self._pull(workspace)), self._windows, self.coordinate
         series = {name: runs[name].series("produce") for name in windows}
-        for name in (name for name, rows in series.items() if rows.q_nm.isna().any()):
-            raise RunError(
-                f"{name}: the molecules of a selection have drifted apart, and have no clear centre; select "
-                "others or restrain them, in a new folder"
-            )
+        for name, rows in series.items():
+            if rows[variable.column("q")].isna().any():
+                raise RunError(
+                    f"{name}: the variable has lost its value, as when the molecules of a selection have "
+                    "drifted apart and have no clear centre; select others or restrain them, in a new folder"
+                )
         found = Profile(
-            [rows.q_nm for rows in series.values()],
+            [rows[variable.column("q")] for rows in series.values()],
             [spring.centre for spring in windows.values()],
             [spring.k for spring in windows.values()],
             self.temperature,
-            distance=self.coordinate.is_distance,
+            variable=variable,
         )
-        for name in (name for name, rows in series.items() if "apart_nm" in rows):
-            box = runs[name].model("produce").box
-            if box is not None and series[name].apart_nm.max() + _MARGIN > box._value.diagonal().min() / 2:
+        columns = [distance.column(name) for name, distance in workspace.separations.items()]
+        for name, rows in series.items():
+            box = runs[name].model("produce").box if columns else None
+            if box is not None and rows[columns].max(axis=None) + _MARGIN > box._value.diagonal().min() / 2:
                 found.warnings.append(
-                    f"In {name} the two ends have strayed half the box apart, where another image and "
-                    "another q take over; hold them near the line with a force, or project on z."
+                    f"In {name} two of the variable's centres have strayed half the box apart, where another "
+                    "image and another q take over; hold them nearer with a force, or use a larger box."
                 )
         return found, self._methods(workspace)
 
-    def _methods(self, workspace: Workspace) -> str:
-        times = {key: TIME.write(each) for key, each in workspace.index.choices.items()}
+    def _methods(self, workspace: UmbrellaWorkspace) -> str:
+        variable, choices = self.coordinate, workspace.index.choices
+        times = {key: TIME.write(choices[key]) for key in ("pull", "equilibration", "sample_every")}
         volume = "constant volume" if self.pressure is None else PRESSURE.write(self.pressure)
         springs = " to ".join(f"{k:g}" for k in sorted({min(self.k), max(self.k)}))
+        springs += " " + force_constant_of(variable.unit).unit.replace("^2", "²")
+        if variable.period:
+            springs += f", the difference being taken modulo {self._in_words(variable.period)}"
+        what = variable.describe()
+        cited = f" ({what.reference})" if what.reference else ""
         return (
-            f"The free energy along a {'distance' if self.coordinate.is_distance else 'projection'} q was "
-            f"computed with {workspace.software} by umbrella sampling, in {len(self.centres)} windows from "
-            f"{min(self.centres):g} to {max(self.centres):g} nm with U = k (q − centre)² and k = {springs} "
-            f"kJ/mol/nm². Langevin dynamics ran at {self.temperature:g} K and {volume}, in steps of "
+            f"The free energy along q, {what.text}{cited}, was computed with {workspace.software} by "
+            f"umbrella sampling, in {len(self.centres)} windows from {min(self.centres):g} to "
+            f"{self._in_words(max(self.centres))} with U = k (q − centre)² and k = {springs}. "
+            f"Langevin dynamics ran at {self.temperature:g} K and {volume}, in steps of "
             f"{TIME.write(self.timestep)}. Each window was reached from its neighbour in {times['pull']}, "
             f"equilibrated for {times['equilibration']}, and sampled every {times['sample_every']} for "
             f"{TIME.write(self.duration)}. MBAR joined the windows, with errors by the jackknife over time."

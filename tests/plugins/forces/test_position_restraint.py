@@ -64,3 +64,19 @@ def test_leaves_the_model_alone_and_frees_the_centre_of_mass():
 def test_refuses_a_selection_of_nothing(atoms, message):
     with pytest.raises(mdfund.InputError, match=message):
         PositionRestraint(atoms=atoms).apply(water())
+
+
+@pytest.mark.parametrize(("inside", "outside"), [(0.71, 0.69), (1.39, 1.41)])
+def test_a_box_that_it_cannot_measure_is_an_error(inside, outside):
+    model = restrained_water(2 * np.eye(3))
+    still, centres = context(model), np.repeat(model.xyz.reshape(-1, 3, 3).mean(axis=1), 3, axis=0)
+
+    def stretched(by):
+        still.setPeriodicBoxVectors(*np.diag([4, 4, 4 * by]))
+        still.setPositions(model.xyz + centres * [0, 0, by - 1])
+        return restraint_energy(still)
+
+    assert stretched(inside) == pytest.approx(0, abs=1e-9) and PositionRestraint().readings(still) == {}
+    assert stretched(outside) > 0.01
+    with pytest.raises(mdfund.RunError, match=f"{outside} of its first length"):
+        PositionRestraint().readings(still)

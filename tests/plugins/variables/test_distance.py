@@ -4,7 +4,6 @@ import pytest
 import mdfund
 from mdfund import Coordinate, InputError
 from mdfund_plugins import Umbrella
-from mdfund_plugins.variables.distance import BoundDistance
 from support import context, ideal_gas, potential
 from toys import TRICLINIC
 
@@ -43,7 +42,7 @@ def test_a_slab_has_a_height_unless_it_is_too_thick():
     )
     assert height.value(model) == pytest.approx(0.9)
     xyz[1, 2] = 1.3
-    assert np.isnan(BoundDistance(height, model).read(xyz, 3 * np.eye(3)))
+    assert np.isnan(height.bind(model)(xyz, 3 * np.eye(3)))
     for coordinate, refused in ((height, model.replace(positions=xyz)), (height.replace(along=None), model)):
         with pytest.raises(InputError, match="no clear centre"):
             coordinate.value(refused)

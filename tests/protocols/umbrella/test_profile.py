@@ -6,6 +6,7 @@ from openmm import unit
 
 from mdfund import InputError
 from mdfund.analysis import Profile
+from mdfund_plugins import Dihedral
 from support import KB
 
 KT, K, SLOPE = KB * 300, 2000, 50
@@ -52,3 +53,60 @@ def test_poor_sampling_is_named():
         gapped.barrier()
     assert "independent samples" in profile(repeats=50, count=8).warnings[0]
     assert any("two halves" in each for each in profile(drift=0.03).warnings)
+
+
+PHI, GRID = Dihedral(atoms=range(4)), np.linspace(-np.pi, np.pi, 7201)
+
+
+def torsion(phi):
+    """It is high at ±180°, and slopes there."""
+    return 6 * (1 - np.cos(phi)) + 2 * np.sin(2 * phi)
+
+
+def around(degrees, k=15, variable=PHI, **options):
+    """Windows on that potential, with samples drawn exactly."""
+    rng, centres, samples = np.random.default_rng(1), np.radians(degrees), []
+    for centre in centres:
+        weights = np.exp(-(torsion(GRID) + k * np.angle(np.exp(1j * (GRID - centre))) ** 2) / KT)
+        samples.append(rng.choice(GRID, 500, p=weights / weights.sum()))
+    return Profile(samples, centres, k, 300, variable=variable, **options)
+
+
+def deviation(found):
+    """The largest one, in units of the largest error."""
+    off = found.result["free_energy_kJ_mol"] - torsion(found.result["q_rad"])
+    return np.nanmax(abs(off - np.nanmean(off))) / np.nanmax(found.result["error_kJ_mol"])
+
+
+def test_a_periodic_profile_closes_and_a_bias_without_the_period_fails():
+    class Unaware(Dihedral):
+        period = None
+
+    found = around(range(-180, 180, 45))
+    assert deviation(found) < 2.5 and found.result["error_kJ_mol"].max() < 0.5 and not found.warnings
+    assert found.result["q_rad"] == pytest.approx(np.radians(np.arange(-172.5, 180, 15)))
+    assert deviation(around(range(-180, 180, 45), variable=Unaware(atoms=range(4)))) > 10
+
+    barrier = found.barrier("90 deg", "-90 deg")
+    exact = np.ptp(torsion(np.radians(np.arange(97.5, 270, 15))))
+    assert barrier.value == pytest.approx(exact, abs=4 * barrier.error)
+    rate = found.rate(("120 deg", "-150 deg"), "-150 deg", "0.2 Da nm^2/rad^2")
+    well = np.radians(np.linspace(120, 210, 200))
+    exact = (KT / (0.4 * np.pi)) ** 0.5 / np.trapezoid(np.exp((torsion(well[-1]) - torsion(well)) / KT), well)
+    assert rate.value == pytest.approx(exact, abs=4 * rate.error) and rate.error < 0.15 * exact
+    assert "centres_rad" in found.to_json() and "nm" not in f"{found!r}{found.to_json()}"
+
+
+def test_an_arc_across_the_end_of_the_period_is_in_one_piece():
+    found = around([-150, 180, 120, 150, -120], k=40)
+    q = np.degrees(found.result["q_rad"])
+    assert 80 < q[0] < 120 and 240 < q[-1] < 280 and deviation(found) < 2.5 and not found.warnings
+    assert found.barrier("-170 deg", "-120 deg") == found.barrier("190 deg", "240 deg")
+    with pytest.raises(InputError, match="the profile runs from"):
+        found.barrier("-120 deg", "120 deg")
+
+
+@pytest.mark.slow
+def test_the_last_and_the_first_window_of_a_ring_are_neighbours():
+    found = around(range(0, 360, 45), k=60)
+    assert any("5.49779 and 0 rad overlap" in each for each in found.warnings)

@@ -9,8 +9,9 @@ import pytest
 import mdfund
 from mdfund import Coordinate, InputError
 from mdfund.run import protocol_file
-from mdfund_plugins import PositionRestraint
+from mdfund_plugins import Dihedral, PositionRestraint
 from mdfund_protocols import UmbrellaSampling, Widom
+from rotors import rotor, torsion_force
 from support import KB, ROOT, cli, free_atoms, ideal_gas
 
 KT, CENTRES = KB * 300, np.linspace(0.25, 0.75, 11)
@@ -120,3 +121,51 @@ def test_the_manuals_protocol_file_runs(tmp_path):
     (tmp_path / "pull.toml").write_text(MANUAL)
     assert cli("run", "pull.toml", "-o", "out", "--duration", "1ps", cwd=tmp_path).returncode == 0
     assert "a free-energy profile, with its result.json" in cli("status", tmp_path / "out").stdout
+
+
+TORSION = "5*(1 + cos(3*theta)) + 3*sin(theta)"
+
+
+def round_the_ring(**changes):
+    usual = {
+        "coordinate": Dihedral(atoms=range(4)),
+        "centres": [f"{each} deg" for each in range(-180, 180, 30)],
+    }
+    return sampling(**usual | {"k": "40 kJ/mol/rad^2", "friction": 20, "equilibration": 1} | changes)
+
+
+@pytest.mark.slow
+def test_a_torsion_has_its_potential_all_the_way_round(tmp_path):
+    found = round_the_ring(duration="60 ps").run(rotor(TORSION), tmp_path, quiet=True)
+    table, q = found.result, found.result["q_rad"]
+    assert not found.warnings and table["error_kJ_mol"].max() < 0.7
+    assert deviation(table, 5 * (1 + np.cos(3 * q)) + 3 * np.sin(q)) < 2.5
+    page = (tmp_path / "report.html").read_text()
+    assert "k = 40 kJ/mol/rad², the difference being taken modulo 6.28319 rad" in page
+    assert "without_shells_kJ_mol" not in table.table
+
+
+@pytest.mark.slow
+def test_windows_on_a_plain_force_are_reached_the_short_way(tmp_path):
+    times = {"duration": "0.2 ps", "equilibration": "0.1 ps", "report": False}
+    method = round_the_ring(coordinate=torsion_force(), centres=["-160 deg", "-175 deg"], k=500, **times)
+    found = method.run(rotor(degrees=170), tmp_path, quiet=True)
+    assert abs(np.degrees(found.result["q_rad"]) + 167).max() < 30
+    further, nearer = (mdfund.Run(tmp_path / name) for name in ("window_-2.7925", "window_-3.0543"))
+    assert further.model().xyz == pytest.approx(nearer.model(nearer.stages[0]).xyz)
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"centres": ["-180 deg", "180 deg"]}, "within 0.0001 rad of each other"),
+        ({"centres": ["0.5 nm"]}, "use a unit such as rad"),
+        ({"centres": [0, 30, 60]}, "check its unit"),
+        ({"coordinate": {"type": "angle", "atoms": [0, 1, 2]}}, "cannot be negative"),
+        ({"coordinate": torsion_force("-theta"), "centres": [0], "k": 1}, "give it a period"),
+    ],
+)
+def test_refusals_for_angles(tmp_path, changes, words):
+    with pytest.raises(InputError, match=words):
+        round_the_ring(**changes).run(rotor(), tmp_path / "out")
+    assert not (tmp_path / "out").exists()
