@@ -1,4 +1,4 @@
-from mdfund.analysis.result import analysis as analysis
+from mdfund.analysis.contract import analysis as analysis
 from mdfund.base.plugin import Phrase as Phrase
 from mdfund.base.plugin import Plugin as Plugin
 from mdfund.base.registry import Choice as Choice

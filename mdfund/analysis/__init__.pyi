@@ -1,6 +1,14 @@
 from mdfund.analysis import fourier as fourier
+from mdfund.analysis.choices import default_selection as default_selection
+from mdfund.analysis.choices import time_column as time_column
+from mdfund.analysis.contract import analysis as analysis
+from mdfund.analysis.fit import fitted as fitted
 from mdfund.analysis.fit import superpose as superpose
 from mdfund.analysis.frames import Frames as Frames
+from mdfund.analysis.periodic import assembled as assembled
+from mdfund.analysis.periodic import unwrapped as unwrapped
+from mdfund.analysis.periodic import whole as whole
+from mdfund.analysis.result import Column as Column
 from mdfund.analysis.result import Result as Result
 from mdfund.analysis.statistics import Estimate as Estimate
 from mdfund.analysis.statistics import effective_samples as effective_samples
@@ -50,6 +58,8 @@ from mdfund_plugins.analyses.series.commands import autocorrelation as autocorre
 from mdfund_plugins.analyses.series.commands import band_filter as band_filter
 from mdfund_plugins.analyses.series.commands import spectrum as spectrum
 from mdfund_plugins.analyses.series.mean_force import potential_of_mean_force as potential_of_mean_force
+from mdfund_plugins.analyses.series.source import ColumnChoice as ColumnChoice
+from mdfund_plugins.analyses.series.source import SeriesSource as SeriesSource
 from mdfund_plugins.analyses.structure.deviation import dccm as dccm
 from mdfund_plugins.analyses.structure.deviation import rmsd as rmsd
 from mdfund_plugins.analyses.structure.deviation import rmsf as rmsf

@@ -7,9 +7,9 @@ import numpy as np
 
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.periodic import assembled
-from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis.readers import Chunk
 from mdfund.base.errors import InputError
-from mdfund.base.units import Array
+from mdfund.base.units import Array, Indices
 
 
 def centre(xyz: Array, weights: Array) -> Array:
@@ -40,8 +40,3 @@ def fitted(frames: Frames, atoms: Indices, weights: Array, reference: Array | No
     for chunk in assembled(frames, atoms):
         reference = chunk.xyz[0].copy() if reference is None else reference
         yield replace(chunk, xyz=superpose(chunk.xyz, reference, weights), box=None, velocities=None)
-
-
-def average_structure(frames: Frames, atoms: Indices, weights: Array) -> Array:
-    """Return the mean of the frames after each has been fitted to the first."""
-    return np.asarray(sum(chunk.xyz.sum(axis=0) for chunk in fitted(frames, atoms, weights)) / len(frames))

@@ -1,31 +1,51 @@
 """The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mdtraj
 import numpy as np
 import pandas
 
-from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis.readers import Chunk
 from mdfund.analysis.sources import open_source, reading
+from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError, error_context
-from mdfund.base.units import TIME, Array, QuantityLike
+from mdfund.base.units import TIME, Array, Indices, QuantityLike
 from mdfund.model.box import minimum_image
 from mdfund.model.model import Model
 from mdfund.model.molecules import label_molecules
 from mdfund.model.selection import Selection, select_from
 from mdfund.store.facts import StageFacts
+from mdfund.store.output import ENERGIES, SERIES
 from mdfund.store.run import Run
 
 _LONGEST_BOND = 0.35  # nm
 _PLACEHOLDER = 0.1001  # nm; a structure without a cell gets a cube of 1 Å, which programs pass on
 
 
-class Frames:
+class AnalysisInput:
+    """What an analysis can work on. A subclass takes the arguments of `Frames`."""
+
+    notes: list[str]
+    """On where the data come from. They begin the notes of the result."""
+
+
+class WholeFrame(NamedTuple):
+    """One frame of all atoms, with no molecule broken across the box."""
+
+    time: float
+    """In ps; NaN if the frames have no times."""
+    positions: Array
+    """In nm, of the shape (atoms, 3)."""
+    box: Array | None
+    """Its vectors as rows, in nm."""
+
+
+class Frames(AnalysisInput):
     """The frames to analyse. They are read as they are needed, so a trajectory may be larger than memory.
 
     `source` is a run (folder or `Run`), a trajectory file that mdtraj reads, an `mdtraj.Trajectory`, or a
@@ -33,6 +53,9 @@ class Frames:
     `stage` names another. A file needs `top`, unless it has its own: a topology file, or a `Model` or
     prepared folder, which also brings the masses and the force field. `begin` and `end` are times, and both
     are included. `dt` is the time between frames, for files that do not say or say it wrongly.
+
+    `for time, positions, box in frames` gives one frame at a time, with every molecule whole. Molecules may
+    still lie in different images of the box, and jump between frames; `assembled` and `unwrapped` undo that.
     """
 
     def __init__(
@@ -48,34 +71,42 @@ class Frames:
     ) -> None:
         self._source = found = open_source(source, top, stage)
         self.topology: mdtraj.Topology = found.topology
-        self.notes: list[str] = [*found.notes, *found.reader.notes]
+        self.notes = [*found.notes, *found.reader.notes]
         times = found.reader.times
         if not len(times):
             raise InputError(f"{found.name} holds no whole frame")
         if dt is not None:
-            if (interval := _time("dt", dt)) <= 0:
-                raise InputError("dt: the time between frames must be positive")
-            times = interval * np.arange(len(times), dtype=float)
+            times = positive("dt", dt, TIME) * np.arange(len(times), dtype=float)
         elif len(times) > 1 and not np.ptp(times) > 0:
             times = np.full(len(times), np.nan)
         self.timed = bool(np.isfinite(times).all())
         """Whether the frames have times."""
         if begin is not None or end is not None:
             self._require_times()
-        self._frames = choose(found.name, times, begin, end, stride)
-        self._times = times[self._frames]
-        self._choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
+        self.numbers = choose(found.name, times, begin, end, stride)
+        """The place of each frame in its file, from 0."""
+        self._times = times[self.numbers]
+        self.choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
+        """The keywords that chose these frames."""
 
     def __len__(self) -> int:
-        return len(self._frames)
+        return len(self.numbers)
+
+    def __iter__(self) -> Iterator[WholeFrame]:
+        from mdfund.analysis.periodic import whole  # which is built on this class
+
+        times = iter(self._times.tolist())
+        for chunk in whole(self, np.arange(self.topology.n_atoms)):
+            for index, positions in enumerate(chunk.xyz):
+                yield WholeFrame(next(times), positions, None if chunk.box is None else chunk.box[index])
 
     def __repr__(self) -> str:
         return f"<{len(self)} frames of {self.topology.n_atoms} atoms from {self._source.name}>"
 
     def chunks(self, atoms: Indices, velocities: bool = False) -> Iterator[Chunk]:
-        """Yield these atoms as they were saved, a few frames at a time."""
+        """Yield these atoms a few frames at a time, as they were saved: molecules may be broken."""
         with reading(self._source.name):
-            for chunk in self._source.reader.read(self._frames, np.asarray(atoms)):
+            for chunk in self._source.reader.read(self.numbers, np.asarray(atoms)):
                 if velocities and chunk.velocities is None:
                     raise InputError(
                         "velocities are needed in every frame; run a stage with save_velocities = true, "
@@ -87,9 +118,9 @@ class Frames:
 
     @cached_property
     def first(self) -> Chunk:
-        """The first frame, with all atoms."""
+        """The first frame as it was saved, with all atoms."""
         with reading(self._source.name):
-            chunks = self._source.reader.read(self._frames[:1], np.arange(self.topology.n_atoms))
+            chunks = self._source.reader.read(self.numbers[:1], np.arange(self.topology.n_atoms))
             return _without_placeholder(next(chunks))
 
     @property
@@ -177,19 +208,25 @@ class Frames:
         return self._source.facts
 
     @property
+    def tables(self) -> list[str]:
+        """Those of "energies.csv" and "series.csv" that the stage wrote."""
+        return list(self._source.tables)
+
+    @property
     def energies(self) -> pandas.DataFrame:
         """The rows of the stage's energies.csv from `begin` to `end`, whatever the stride."""
-        return self._rows("energies.csv", self._source.energies)
+        return self._rows(ENERGIES)
 
     @property
     def series(self) -> pandas.DataFrame:
-        """Likewise those of its series.csv, which has the coordinates that it recorded."""
-        return self._rows("series.csv", self._source.series)
+        """Likewise those of its series.csv, which has the variables that it recorded."""
+        return self._rows(SERIES)
 
-    def _rows(self, name: str, read: Callable[[], pandas.DataFrame] | None) -> pandas.DataFrame:
-        if read is None:
-            raise InputError(f"{self._source.name} has no {name}; give a run folder")
-        rows, begin, end = read(), self._choice["begin"], self._choice["end"]
+    def _rows(self, name: str) -> pandas.DataFrame:
+        if name not in self.tables:
+            remedy = "run a stage that has variables to `record`" if self.tables else "give a run folder"
+            raise InputError(f"{self._source.name} has no {name}; {remedy}")
+        rows, begin, end = self._source.tables[name](), self.choice["begin"], self.choice["end"]
         rows = rows if begin is None else rows[rows["time_ps"] >= _time("begin", begin)]
         return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
 

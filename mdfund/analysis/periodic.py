@@ -12,9 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis.readers import Chunk
 from mdfund.base.errors import InputError
-from mdfund.base.units import Array
+from mdfund.base.units import Array, Indices
 from mdfund.model.box import minimum_image, minimum_image_of
 from mdfund.model.molecules import bond_tree, label_molecules
 

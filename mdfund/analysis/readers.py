@@ -13,13 +13,10 @@ from typing import Any
 
 import mdtraj
 import numpy as np
-from numpy.typing import NDArray
 
-from mdfund.base.units import Array
+from mdfund.base.units import Array, Indices
 from mdfund.model.model import Model
 from mdfund.store import trr, xtc
-
-Indices = NDArray[np.intp]
 
 _INDEXED = {".xtc": xtc, ".trr": trr}
 # For the others mdtraj counts the frames and calls that picoseconds.

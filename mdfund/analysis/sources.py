@@ -10,16 +10,16 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from mdfund.analysis.readers import Indices, Reader, open_reader
+from mdfund.analysis.readers import Reader, open_reader
 from mdfund.analysis.topologies import read_topology_file
 from mdfund.base.errors import InputError
-from mdfund.base.units import Array
+from mdfund.base.units import TEMPERATURE, Array, Indices
 from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
 from mdfund.store import manifest
 from mdfund.store.facts import StageFacts
 from mdfund.store.model_files import read_model, read_topology, read_weights
-from mdfund.store.output import TRAJECTORY, VELOCITIES
+from mdfund.store.output import ENERGIES, SERIES, TRAJECTORY, VELOCITIES
 from mdfund.store.run import Run, owner
 
 
@@ -38,8 +38,8 @@ class Source:
     settings: dict[str, Any] = field(default_factory=dict)
     facts: StageFacts | None = None
     notes: list[str] = field(default_factory=list)
-    energies: Callable[[], Any] | None = None
-    series: Callable[[], Any] | None = None
+    tables: dict[str, Callable[[], Any]] = field(default_factory=dict)
+    """What reads each of a stage's tables, by the name of its file."""
 
 
 @contextmanager
@@ -119,21 +119,14 @@ def _of_run(run: Run, stage: str | None) -> Source:
             topology = whole.subset(atoms)
             solvent = [solvent[i] for i in sorted({whole.atom(i).residue.index for i in atoms})]
             notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
-        with reading(path := folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)):
+        path = folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)
+        with reading(path):
             reader = open_reader(path, topology)
         reader.times = run.frame_times(stage, len(reader.times))
     else:
         reader, atoms = open_reader(run.model(stage), whole), np.arange(whole.n_atoms)
         notes = [f"The final state of {record.folder}, which saved no frames."]
-    if record.settings.get("thermostat", {}).get("type") == "nose":
-        notes.append("Warning: times are Nosé's virtual ones, so rates are not real; use 'nose-hoover'.")
-    if record.states:
-        notes.append(
-            f"They are those at {record.settings['temperature']} ({folder.name}), and jump from replica to "
-            "replica: means are right, but rates and correlations in time are not."
-        )
-    if record.recoveries:
-        notes.append("The stage recovered from a blow-up, and its trajectory is not continuous there.")
+    tables = {ENERGIES: lambda: run.energies(stage), SERIES: lambda: run.series(stage)}
     return Source(
         str(folder),
         reader,
@@ -145,10 +138,26 @@ def _of_run(run: Run, stage: str | None) -> Source:
         atoms,
         settings=record.settings,
         facts=record.facts,
-        notes=notes,
-        energies=lambda: run.energies(stage),
-        series=lambda: run.series(stage),
+        notes=notes + _notes_on_dynamics(record, folder.name),
+        tables={file: read for file, read in tables.items() if (folder / file).exists()},
     )
+
+
+def _notes_on_dynamics(record: manifest.StageRecord, state: str) -> list[str]:
+    notes, dynamics = [], record.facts.dynamics
+    if dynamics and dynamics.thermostat and "virtual_time" in dynamics.traits:
+        notes.append(
+            f"Warning: the times of the {dynamics.thermostat.text} are virtual, so rates are not real; "
+            "use 'nose-hoover'."
+        )
+    if dynamics and dynamics.temperature and record.facts.states:
+        notes.append(
+            f"They are those at {TEMPERATURE.write(dynamics.temperature)} ({state}), and jump from replica "
+            "to replica: means are right, but rates and correlations in time are not."
+        )
+    if record.recoveries:
+        notes.append("The stage recovered from a blow-up, and its trajectory is not continuous there.")
+    return notes
 
 
 def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> Source:

@@ -48,7 +48,8 @@ def effective_samples(series: ArrayLike) -> float:
     """Return the number of independent samples that would give the mean as exactly: n / (1 + 2 Σ R(lag)).
 
     The sum over the autocorrelation R ends where it turns to noise, by Geyer's initial monotone sequence
-    (Statist. Sci. 7, 473, 1992). The result is never more than n.
+    (Statist. Sci. 7, 473, 1992). The result is never more than n. pymbar's `timeseries` gives much the
+    same, but is slow to import and sums lag by lag, where one FFT gives them all.
     """
     values = _checked(series)
     count = len(values)

@@ -1,5 +1,7 @@
 """`mdfund analyze`."""
 
+import inspect
+import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -30,35 +32,56 @@ def analyze(
 
     Without a name it lists the analyses; with only a name it explains one, and the options that --set takes.
     """
-    import inspect
-
-    from mdfund.analysis.result import options_of, source_of
-    from mdfund.base.registry import canonical, installed, plugin
+    from mdfund.analysis.contract import input_of, options_of
+    from mdfund.base.registry import canonical, plugin
     from mdfund.base.settings import reading_text
-    from mdfund.report.output import save
 
     if name is None:
-        for function in installed("analysis"):
-            print(f"{canonical(function.name):<20}{(function.__doc__ or '').splitlines()[0]}")
+        _list_analyses()
         return
     function = plugin("analysis", name)
-    name, bare = canonical(function.name), inspect.unwrap(function)
-    settings = options_of(bare)
+    name = canonical(function.name)
     if source is None:
-        print(inspect.getdoc(function), "\n\nDefaults, in nm, ps, K and kJ/mol:", sep="")
-        for key, field in settings.model_fields.items():
-            print(f"  {key} = {'(required)' if field.is_required() else repr(field.default)}")
+        _explain(function)
         return
+    from mdfund.report.output import save
+
     if output is None:
         raise InputError("say where to write the result, as in -o analysis")
     if source.resolve() in {(output / f"{name}{suffix}").resolve() for suffix in (".csv", ".txt")}:
         raise InputError(f"the result would replace {source}; write it to another folder")
     options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
     with reading_text(Path.cwd()), error_context(name):
-        checked = settings(**options)
+        checked = options_of(function)(**options)
     with reading_text(Path.cwd()):
-        opened = source_of(bare)(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
+        opened = input_of(function)(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
     with error_context(name):
-        result = function(opened, **{key: getattr(checked, key) for key in options})
+        result = function(opened, **{key: getattr(checked, key) for key in checked.model_fields_set})
     print(result)
     print("Wrote", ", ".join(map(str, save(result, output, name))))
+
+
+def _list_analyses() -> None:
+    from mdfund.base.registry import entries, plugin
+
+    for name in entries("analysis"):
+        try:
+            summary = plugin("analysis", name).__doc__.strip().splitlines()[0]
+        except InputError as error:
+            summary = f"Unavailable: {error}"
+        print(f"{name:<19} {summary}")
+
+
+def _explain(function: Any) -> None:
+    from mdfund.analysis.contract import aliases_of, options_of
+
+    fields = options_of(function).model_fields
+    print(inspect.getdoc(function))
+    for key, field in fields.items():
+        if field.description:
+            print(textwrap.fill(f"{key}: {field.description}", 106, subsequent_indent="    "))
+    print("\nDefaults, in nm, ps, K and kJ/mol:")
+    for key, field in fields.items():
+        print(f"  {key} = {'(required)' if field.is_required() else repr(field.default)}")
+    for alias, key in aliases_of(function).items():
+        print(f"  {alias} = (another name for {key})")

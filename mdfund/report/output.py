@@ -13,9 +13,10 @@ if TYPE_CHECKING:
 
 
 def save(result: "Result", folder: str | Path, name: str) -> list[Path]:
-    """Write NAME.csv, NAME.png, the figures and notes as NAME.txt, and any animations. Return their paths."""
+    """Write NAME.csv, NAME.png, the values and notes as NAME.txt, and any animations. Return their paths."""
+    picture = io.BytesIO()
     with style():
-        plot(result).savefig(picture := io.BytesIO(), format="png")
+        plot(result).savefig(picture, format="png")
     files: dict[str, str | bytes] = {
         f"{name}.csv": table_text(result),
         f"{name}.png": picture.getvalue(),

@@ -1,6 +1,6 @@
 """The one style of all pictures, and the picture of an analysis."""
 
-import re
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -94,11 +94,12 @@ def _map(result: "Result") -> tuple[Figure, Axes]:
     names, main = result.columns[:2]
     matrix = np.asarray(main.values, float)
     made, axes = figure(size=(6.2, 5.2))
-    reach = np.abs(matrix).max()
-    colours = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach} if matrix.min() < 0 else {}
+    limit = np.abs(matrix).max()
+    colours = {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit} if matrix.min() < 0 else {}
     made.colorbar(axes.imshow(matrix, origin="lower", **colours), label=literal(main.label))
     # A label such as "Normal mode | Principal component" names the rows and then the columns.
-    for axis, label in zip((axes.yaxis, axes.xaxis), (names.label.split(" | ") * 2)[:2], strict=True):
+    of_rows, _, of_columns = names.label.partition(" | ")
+    for axis, label in ((axes.yaxis, of_rows), (axes.xaxis, of_columns or of_rows)):
         _name_ticks(axis, np.asarray(names.values))
         axis.set_label_text(literal(label))
     return made, axes
@@ -117,8 +118,9 @@ def _place(abscissa: "Column", axis: Any) -> Any:
 
 
 def _name_ticks(axis: Any, names: Any) -> None:
-    places = range(0, len(names), -(-len(names) // 12))
-    short = [literal(re.sub(r"(?s)^(.{17}).{2,}", r"\1…", str(names[place]))) for place in places]
+    places = range(0, len(names), math.ceil(len(names) / 12))
+    labels = [str(names[place]) for place in places]
+    short = [literal(label if len(label) <= 18 else f"{label[:17]}…") for label in labels]
     slanted = axis.axis_name == "x" and sum(map(len, short)) > 22
     axis.set_ticks(
         places, short, **{"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}

@@ -1,4 +1,4 @@
-"""The statistics of the tests, on plain arrays, through physical_validation and pymbar."""
+"""The statistics of the tests, on plain arrays, through physical_validation."""
 
 import logging
 import warnings
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mdfund.analysis.statistics import effective_samples
 from mdfund.base.errors import InputError
 from mdfund.base.units import KB, Array
 
@@ -31,14 +32,9 @@ def _library() -> Iterator[Any]:
 
 def inefficiency(series: Array) -> float:
     """Return how many samples make an independent one, for the mean and for the width alike."""
-    with _library():
-        from pymbar.timeseries import statistical_inefficiency
-
-        if series.std() <= 1e-9 * abs(series.mean()):
-            return 1.0
-        return float(
-            max(statistical_inefficiency(s, fast=True) for s in (series, (series - series.mean()) ** 2))
-        )
+    if series.std() <= 1e-9 * abs(series.mean()):
+        return 1.0
+    return len(series) / min(effective_samples(series), effective_samples((series - series.mean()) ** 2))
 
 
 def independent(series: Array) -> Array:
@@ -83,9 +79,8 @@ def two_state_deviation(
 def _data(
     library: Any, ensemble: str, temperature: float, pressure: float | None = None, **series: Array
 ) -> Any:
-    units = library.data.UnitData(
-        KB, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0
-    )  # kJ/mol, nm, K, bar and ps are its base units
+    # kJ/mol, nm, K, bar and ps are its base units.
+    units = library.data.UnitData(KB, 1.0, 1.0, 1.0, 1.0, 1.0, 1.0)
     return library.data.SimulationData(
         units=units,
         ensemble=library.data.EnsembleData(

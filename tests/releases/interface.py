@@ -38,9 +38,12 @@ def method(owner, name):
 
 def signature_faults(then, function):
     """Yield the ways in which a call that fitted the signature `then` could fail now."""
+    from mdfund.analysis.contract import aliases_of  # which the release, that writes the snapshot, lacks
+
     old = inspect.signature(eval(f"lambda {then[1:-1]}: None")).parameters
     new = inspect.signature(function).parameters
     placed = [each for each in new.values() if each.kind in BY_PLACE]
+    aliases = aliases_of(function) if getattr(function, "kind", "") == "analysis" else {}
     kinds, matched = {each.kind for each in new.values()}, set()
     for place, was in enumerate(old.values()):
         if was.kind in ANY_NUMBER:
@@ -48,7 +51,7 @@ def signature_faults(then, function):
                 yield f"no longer takes {was}"
             continue
         by_place = placed[place] if place < len(placed) else None
-        now = by_place if was.kind == was.POSITIONAL_ONLY else new.get(was.name)
+        now = by_place if was.kind == was.POSITIONAL_ONLY else new.get(aliases.get(was.name, was.name))
         if now is None:
             yield f"has lost the parameter {was.name!r}"
             continue

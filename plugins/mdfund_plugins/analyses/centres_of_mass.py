@@ -1,41 +1,17 @@
 """The motion of molecules' centres of mass through all frames, for correlations in time."""
 
 import tempfile
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
-from mdfund.analysis.choices import chosen
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import averaged, centres, unwrapped
-from mdfund.analysis.readers import Indices
+from mdfund.analysis import Frames, unwrapped
+from mdfund.analysis.periodic import averaged, centres
 from mdfund.base.errors import InputError
 from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 
 _BATCH = 2**16  # molecules × frames
-
-
-def one_species(frames: Frames, atoms: Selection | None) -> tuple[Indices, list[str]]:
-    """Return the selected atoms, or else those of the commonest molecule in the solvent, and notes."""
-    indices, note = chosen(frames, atoms, "solvent")
-    residues = defaultdict(list)
-    for residue in frames.topology.residues:
-        residues[frames.molecule_of[residue.atom(0).index]].append(residue.name)
-    molecule = frames.molecule_of[indices]
-    kind_of = {index: tuple(residues[index]) for index in np.unique(molecule)}
-    kinds = Counter(kind_of.values()).most_common()
-    named = [
-        f"{n} × {kind[0] if len(kind) == 1 else f'a chain of {len(kind)} residues'}" for kind, n in kinds
-    ]
-    if atoms is not None:
-        mixed = " They are of different kinds, and the result is their average." * (len(kinds) > 1)
-        return indices, [f"{note} Molecules: {', '.join(named)}.{mixed}"]
-    kept = np.isin(molecule, [index for index, kind in kind_of.items() if kind == kinds[0][0]])
-    rest = f"; left out are {', '.join(named[1:])}" * (len(kinds) > 1)
-    return indices[kept], [f"Molecules: {named[0]}{rest}."]
 
 
 class CentreOfMassSeries:

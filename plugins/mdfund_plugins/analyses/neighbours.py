@@ -12,10 +12,10 @@ import numba
 import numpy as np
 
 from mdfund.analysis.periodic import image
-from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis.readers import Chunk
 from mdfund.base.errors import InputError
 from mdfund.model.box import longest_cutoff
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 
 # The images (3, n) in the order of their cells, the atom of each, and where each cell begins among them;
 # then the grid's lowest corner, the edges of a cell, and the number of cells along each axis.
@@ -47,7 +47,7 @@ def histogram(
     counts, per_width = np.zeros(bins + 1, np.intp), 1 / width
     for i in range(len(points)):
         for k in range(_around(_inside(points, i, box), cells, width * bins, found, squares)):
-            counts[int(sqrt(squares[k]) * per_width)] += owners[found[k]] != labels[i]
+            counts[int(sqrt(squares[k]) * per_width)] += int(owners[found[k]] != labels[i])
     return counts[:bins]
 
 
@@ -102,6 +102,8 @@ def _cells(xyz: Array, box: Array, reach: float) -> Cells:
         shape[axis] = int(-2 * corner[axis] / edges[axis]) + 1
 
     # A counting sort: the first pass counts the images in each cell, and the second puts them in place.
+    # Counts go to starts[cell + 2], so that after summing starts[cell + 1] is the cell's next free place.
+    # Once the cell is full, that is where the next one begins.
     starts = np.zeros(shape[0] * shape[1] * shape[2] + 2, np.intp)
     images, owners = np.empty((3, 0)), np.empty(0, np.intp)
     for placing in (False, True):
@@ -117,7 +119,9 @@ def _cells(xyz: Array, box: Array, reach: float) -> Cells:
                         if placing:
                             k = starts[cell + 1]
                             images[0, k], images[1, k], images[2, k], owners[k] = x, y, z, atom
-                        starts[cell + 2 - placing] += 1
+                            starts[cell + 1] += 1
+                        else:
+                            starts[cell + 2] += 1
         if not placing:
             starts = np.cumsum(starts)
             images, owners = np.empty((3, starts[-1])), np.empty(starts[-1], np.intp)
@@ -158,5 +162,5 @@ def _around(
                 square = (images[0, k] - x) ** 2 + (images[1, k] - y) ** 2 + (images[2, k] - z) ** 2
                 # Always written, and kept only if near: an `if` would be mispredicted half of the time.
                 found[count], squares[count] = k, square
-                count += square < reach**2
+                count += int(square < reach**2)
     return count

@@ -1,18 +1,23 @@
-"""What some analyses must know of the simulation behind the frames: masses, freedom, forces, set point."""
+"""What some analyses must know of the simulation behind the frames: masses, constraints and set point."""
 
 import numpy as np
 from scipy import sparse
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Chunk, Indices
+from mdfund.analysis import Frames
+from mdfund.analysis.readers import Chunk
 from mdfund.base.errors import InputError
 from mdfund.dynamics.assembly import moving_system
 from mdfund.dynamics.contracts import STAGE_FRACTION
-from mdfund.dynamics.directions import constrained_share, constraint_gradients, orthonormal, rigid_motions
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.model.model import Model
 from mdfund.model.system import has_parameter
-from mdfund.units import TEMPERATURE, Array
+from mdfund.units import Array, Indices
+from mdfund_plugins.analyses.directions import (
+    constrained_share,
+    constraint_gradients,
+    orthonormal,
+    rigid_motions,
+)
 
 NO_FREEDOM = 1e-6
 
@@ -29,12 +34,15 @@ class MobileAtoms:
             raise InputError("the selected atoms are all fixed, or virtual sites; select some that move")
         self._in_model = frames.model_atoms[self.atoms]
         self.masses = masses[self._in_model]
-        system, rotations = moving_system(model, frames.settings.get("remove_motion", "auto"))
+        dynamics = frames.facts.dynamics if frames.facts else None
+        system, rotations = moving_system(model, dynamics.remove_motion if dynamics else "auto")
         motions = rigid_motions(masses, xyz - masses @ xyz / masses.sum())
-        self._frozen = orthonormal(motions[: 6 if rotations else 3 * holds_momentum(system)], masses)
+        if not rotations:
+            motions = motions[:3] if holds_momentum(system) else motions[:0]
+        self._frozen = orthonormal(motions, masses)
         self._gradients = constraint_gradients(model, xyz)
 
-    def freedom(self, groups: Indices | None = None) -> Array:
+    def dof(self, groups: Indices | None = None) -> Array:
         """Return the degrees of freedom of each atom, or of each group's centre of mass in sorted order.
 
         Each has three, less their projections on what is constrained or frozen. So a constraint is shared
@@ -64,13 +72,8 @@ def velocities_of(chunk: Chunk) -> Array:
 
 def set_point(frames: Frames) -> float | None:
     """Return the temperature of the stage's thermostat, in K, if it had one."""
-    if thermostat_name(frames) == "none" or "temperature" not in frames.settings:
-        return None
-    return TEMPERATURE.read(frames.settings["temperature"])
-
-
-def thermostat_name(frames: Frames) -> str:
-    return str(frames.settings.get("thermostat", {}).get("type", "none"))
+    dynamics = frames.facts.dynamics if frames.facts else None
+    return dynamics.temperature if dynamics else None
 
 
 def complete_model(frames: Frames) -> Model:

@@ -6,20 +6,8 @@ from pydantic import Field, field_validator
 
 from mdfund.base.errors import InputError, unknown
 from mdfund.contracts import LONG_RANGE, Moves, Scheme
+from mdfund_plugins.bonded_forces import BONDED_FORCES
 
-_BONDED = (
-    openmm.CMAPTorsionForce,
-    openmm.CustomAngleForce,
-    openmm.CustomBondForce,
-    openmm.CustomCentroidBondForce,
-    openmm.CustomCompoundBondForce,
-    openmm.CustomExternalForce,
-    openmm.CustomTorsionForce,
-    openmm.HarmonicAngleForce,
-    openmm.HarmonicBondForce,
-    openmm.PeriodicTorsionForce,
-    openmm.RBTorsionForce,
-)
 _MOST_INNER_STEPS = 256  # each is written out in the integrator
 
 
@@ -68,7 +56,9 @@ class Respa(Scheme):
                 raise InputError(f"respa: the levels are 0 to {slowest}, but {name} is given {level}")
         near = 0 if LONG_RANGE in names and slowest == 1 else 1
         for force in system.getForces():
-            usual = slowest if force.getName() == LONG_RANGE else 0 if isinstance(force, _BONDED) else near
+            usual = (
+                slowest if force.getName() == LONG_RANGE else 0 if isinstance(force, BONDED_FORCES) else near
+            )
             force.setForceGroup(self.levels.get(force.getName(), usual))
             if isinstance(force, openmm.NonbondedForce):
                 force.setReciprocalSpaceForceGroup(self.levels.get("reciprocal", slowest))

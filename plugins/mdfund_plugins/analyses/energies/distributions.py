@@ -8,11 +8,18 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy import special
 
-from mdfund.analysis.choices import chosen
-from mdfund.analysis.frames import Frames
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    default_selection,
+    effective_samples,
+    mean,
+)
 from mdfund.analysis.periodic import averaged, centres
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, effective_samples, mean
+from mdfund.analysis.statistics import FEWEST_SAMPLES
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
 from mdfund.units import KB, Array, Temperature
@@ -64,21 +71,29 @@ def maxwell(
     bins: the number of bins in the histogram. The p-value does not depend on it.
     """
     everything = np.arange(frames.topology.n_atoms)
-    indices, note = (everything, "All atoms.") if atoms is None else chosen(frames, atoms, "solute")
+    indices, note = (
+        (everything, "All atoms.") if atoms is None else default_selection(frames, atoms, "solute")
+    )
     molecules = _Molecules(frames, MobileAtoms(frames, indices))
     masses = molecules.masses
     measured = np.concatenate([np.square(v).mean(axis=2) @ masses for v in molecules.velocities()])
     measured /= KB * len(masses)
-    origin = "as given" if temperature else "the thermostat's" if set_point(frames) else "the samples' mean"
-    if not (kelvin := temperature or set_point(frames) or float(measured.mean())):
+    if temperature:
+        kelvin, origin = temperature, "as given"
+    elif held := set_point(frames):
+        kelvin, origin = held, "the thermostat's"
+    else:
+        kelvin, origin = float(measured.mean()), "the samples' mean"
+    if not kelvin:
         raise InputError("the velocities are all zero; choose frames of dynamics")
 
     reach = max(1.0, measured.mean() / kelvin)  # so that samples which are too hot still fit in
-    span = {
-        "component": (-4.5 * reach**0.5, 4.5 * reach**0.5),
-        "speed": (0, 5 * np.sqrt(reach * KB * kelvin / masses.min())),
-        "temperature": (0, 6 * reach * kelvin),
-    }[of]
+    if of == "component":
+        span = -4.5 * reach**0.5, 4.5 * reach**0.5
+    elif of == "speed":
+        span = 0, 5 * np.sqrt(reach * KB * kelvin / masses.min())
+    else:
+        span = 0, 6 * reach * kelvin
     counts, ranks, scores = np.zeros(1), np.zeros(1), []
     for velocities in molecules.velocities():
         samples, rank = _samples(of, velocities, masses, kelvin)
@@ -110,7 +125,7 @@ class _Molecules:
         molecule = frames.molecule_of[moving.atoms]
         if moving.cuts_constraint(molecule):
             raise InputError("a constraint ties the selected atoms to others; select whole molecules")
-        if (freedom := moving.freedom(molecule)).min() < NO_FREEDOM:
+        if (freedom := moving.dof(molecule)).min() < NO_FREEDOM:
             raise InputError(
                 "the only molecule's centre of mass is held at rest; run with remove_motion = 'none'"
             )

@@ -8,48 +8,33 @@ import openmm
 from numpy.typing import NDArray
 from openmm import unit
 
-from mdfund.dynamics.platform import Platform
 from mdfund.model.model import reduced_box
+from mdfund.model.system import energy_context, remove_forces
 from mdfund.units import Array
-
-# Forces that are a list of terms, each on a few atoms.
-_LISTED = (
-    openmm.CMAPTorsionForce,
-    openmm.CustomAngleForce,
-    openmm.CustomBondForce,
-    openmm.CustomCentroidBondForce,
-    openmm.CustomCompoundBondForce,
-    openmm.CustomExternalForce,
-    openmm.CustomTorsionForce,
-    openmm.HarmonicAngleForce,
-    openmm.HarmonicBondForce,
-    openmm.PeriodicTorsionForce,
-    openmm.RBTorsionForce,
-)
+from mdfund_plugins.bonded_forces import BONDED_FORCES
 
 
 def can_split(force: openmm.Force) -> bool:
     """Tell whether a force is a sum over pairs or small sets of atoms. Implicit solvent is not."""
     if isinstance(force, openmm.NonbondedForce):
-        return not force.getNumParticleParameterOffsets() + force.getNumExceptionParameterOffsets()
-    return isinstance(force, (*_LISTED, openmm.CustomNonbondedForce))
+        return not (force.getNumParticleParameterOffsets() or force.getNumExceptionParameterOffsets())
+    return isinstance(force, (*BONDED_FORCES, openmm.CustomNonbondedForce))
 
 
-class Part:
+class PartialEnergy:
     """The terms that involve no atom but the members, of a System from `split_terms`.
 
     The other atoms stay, with nothing to act by, so that the grid of PME and the count of pairs in the
     dispersion correction are those of the whole. Forces that cannot be split count only without `members`.
     """
 
-    def __init__(self, system: openmm.System, members: NDArray[np.bool] | None, platform: Platform) -> None:
+    def __init__(self, system: openmm.System, members: NDArray[np.bool] | None) -> None:
         part = openmm.XmlSerializer.clone(system)
         if members is not None:
-            while part.getNumForces():
-                part.removeForce(0)
+            remove_forces(part, openmm.Force)
             for force in filter(can_split, system.getForces()):
                 part.addForce(_among(force, members))
-        self._context = platform.context(part, openmm.VerletIntegrator(0.001))
+        self._context = energy_context(part, platform="CPU")
 
     def energies(self, xyz: Array, box: Array | None, groups: list[int]) -> Array:
         """Return the energy of each of these force groups, in kJ/mol."""
@@ -62,7 +47,7 @@ class Part:
 
 
 def _among(force: openmm.Force, members: NDArray[np.bool]) -> openmm.Force:
-    if isinstance(force, _LISTED):
+    if isinstance(force, BONDED_FORCES):
         return _listed_among(force, members)
     force = openmm.XmlSerializer.clone(force)
     if isinstance(force, openmm.CustomNonbondedForce):

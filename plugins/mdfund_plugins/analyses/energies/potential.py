@@ -4,17 +4,13 @@ import re
 
 import numpy as np
 
-from mdfund.analysis.choices import chosen, time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import whole
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import mean
+from mdfund.analysis import Column, Frames, Result, analysis, default_selection, mean, time_column
 from mdfund.base.errors import InputError
-from mdfund.dynamics.platform import Hardware
 from mdfund.dynamics.terms import split_terms
 from mdfund.model.selection import Selection
-from mdfund_plugins.analyses.energies.interactions import Part, can_split
+from mdfund_plugins.analyses.energies.interactions import PartialEnergy, can_split
 from mdfund_plugins.analyses.simulation import complete_model
+from mdfund_plugins.analyses.wording import few_samples
 
 
 @analysis
@@ -31,7 +27,7 @@ def energy(frames: Frames, atoms: Selection | None = None, other: Selection | No
     other: the selection B; all other atoms.
     """
     model, everything = complete_model(frames), np.arange(frames.topology.n_atoms)
-    indices, note = chosen(frames, atoms, "solute")
+    indices, note = default_selection(frames, atoms, "solute")
     first = np.isin(everything, indices)
     second = ~first if other is None else np.isin(everything, frames.select(other))
     if not second.any():
@@ -40,16 +36,16 @@ def energy(frames: Frames, atoms: Selection | None = None, other: Selection | No
         raise InputError("the two selections overlap; make them separate")
 
     system, terms = split_terms(model.system)
-    groups, platform = list(terms.values()), Hardware(platform="CPU").choose()
+    groups = list(terms.values())
     whole_groups = {force.getForceGroup() for force in system.getForces() if not can_split(force)}
     unsplit = np.isin(groups, list(whole_groups))
     has_rest = not (first | second).all()
-    parts = [Part(system, m, platform) for m in (first, second, None, first | second)[: 3 + has_rest]]
+    parts = [PartialEnergy(system, members) for members in (first, second, None)]
+    if has_rest:  # otherwise the whole system is both
+        parts.append(PartialEnergy(system, first | second))
     rows = []
-    for chunk in whole(frames, everything):
-        for index, xyz in enumerate(chunk.xyz):
-            box = None if model.box is None or chunk.box is None else chunk.box[index]
-            rows.append([part.energies(xyz, box, groups) for part in parts])
+    for _, positions, box in frames:
+        rows.append([part.energies(positions, None if model.box is None else box, groups) for part in parts])
     table = np.array(rows)  # frames, parts, terms
     if not np.isfinite(table).all():
         raise InputError("the energy of some frames is not finite; end the analysis before them")
@@ -62,7 +58,8 @@ def energy(frames: Frames, atoms: Selection | None = None, other: Selection | No
         Column("within_b_kJ_mol", "Within B (kJ/mol)", in_second.sum(axis=1)),
     ]
     extra = {"rest": (in_all - in_both).sum(axis=1)} if has_rest else {}
-    extra |= {"unsplit": table[:, 2, unsplit].sum(axis=1)} if unsplit.any() else {}
+    if unsplit.any():
+        extra["unsplit"] = table[:, 2, unsplit].sum(axis=1)
     extra["potential"] = table[:, 2].sum(axis=1)
     names = np.array(list(terms))
     for name, series in zip(names[~unsplit], between.T, strict=True):

@@ -4,15 +4,22 @@ from typing import Literal
 
 import numpy as np
 
-from mdfund.analysis.choices import chosen, time_column
-from mdfund.analysis.frames import Frames
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, mean, time_column
 from mdfund.analysis.periodic import averaged, centres
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
 from mdfund.units import KB
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
+from mdfund_plugins.analyses.wording import few_samples
+
+# By the start of a column's name. Those with the same label share a panel.
+_LABELS = {
+    "": "Temperature (K)",
+    "centre_of_mass_": "By motion (K)",
+    "internal_": "By motion (K)",
+    "solute_": "By part (K)",
+    "solvent_": "By part (K)",
+}
 
 
 @analysis
@@ -31,9 +38,11 @@ def temperature(
     centre: whose centre of mass: that of the selected atoms in each "molecule", or of the whole "selection".
     """
     everything = np.arange(frames.topology.n_atoms)
-    indices, note = (everything, "All atoms.") if atoms is None else chosen(frames, atoms, "solute")
+    indices, note = (
+        (everything, "All atoms.") if atoms is None else default_selection(frames, atoms, "solute")
+    )
     moving = MobileAtoms(frames, indices)
-    groups = frames.molecule_of[moving.atoms] * (centre == "molecule")
+    groups = frames.molecule_of[moving.atoms] if centre == "molecule" else np.zeros_like(moving.atoms)
     to_centres = centres(groups, moving.masses)
     centre_masses = np.bincount(np.unique(groups, return_inverse=True)[1], moving.masses)
     solvent = frames.is_solvent[moving.atoms]
@@ -44,7 +53,7 @@ def temperature(
         of_centres = np.square(averaged(to_centres, velocities)).sum(axis=2) @ centre_masses
         sums.append([each.sum(axis=1), of_centres, each @ solvent])
     total, central, in_solvent = np.concatenate(sums, axis=1)
-    freedom, central_freedom = moving.freedom(), moving.freedom(groups).sum()
+    freedom, central_freedom = moving.dof(), moving.dof(groups).sum()
     if freedom.sum() < NO_FREEDOM:
         raise InputError("the selected atoms have no degree of freedom; select others")
 
@@ -65,8 +74,7 @@ def temperature(
     columns, values = [time_column(frames)], {}
     for part, (twice_kinetic, count) in parts.items():
         series, words = twice_kinetic / (count * KB), part.replace("_", " ").strip()
-        label = {"": "Temperature (K)", "so": "By part (K)"}.get(part[:2], "By motion (K)")
-        columns.append(Column(f"{part}temperature_K", label, series, legend=words))
+        columns.append(Column(f"{part}temperature_K", _LABELS[part], series, legend=words))
         values[f"mean_{part}temperature_K"] = mean(series)
     values |= {f"{part}degrees_of_freedom": Estimate(count) for part, (_, count) in parts.items()}
     return Result("Temperature", columns, values, [*notes, *few_samples(total)])

@@ -6,16 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis.columns import Series
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.series_source import Of, SeriesSource
-from mdfund.analysis.statistics import Estimate
+from mdfund.analysis import Column, Estimate, Result, analysis
 from mdfund.units import Temperature, Time
-from mdfund_plugins.analyses.friction import diagnostics as doubts
+from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_plugins.analyses.friction.finding import Friction, Potential, find_friction
+from mdfund_plugins.analyses.series.columns import TimeSeries
+from mdfund_plugins.analyses.series.source import ColumnChoice, SeriesSource
 
 Span = Annotated[Time, Field(gt=0)]
-Warmth = Annotated[Temperature, Field(gt=0)]
+PositiveTemperature = Annotated[Temperature, Field(gt=0)]
 
 _DRAWN = 3  # modes; the table has them all
 
@@ -23,8 +22,8 @@ _DRAWN = 3  # modes; the table has them all
 @analysis
 def friction_kernel(
     signals: SeriesSource,
-    of: Of | None = None,
-    temperature: Warmth | None = None,
+    column: ColumnChoice = None,
+    temperature: PositiveTemperature | None = None,
     smooth: Span | None = None,
     longest: Span | None = None,
     potential: Potential = "sampled",
@@ -35,22 +34,21 @@ def friction_kernel(
     by terms A exp(−λt) (cos Ωt + s λ sin(Ωt)/Ω): the amplitude, rate, frequency and skew of each. The misfit
     is in standard errors. The coordinate must be known every step or two and not rounded, from equilibrium
     without a Langevin thermostat: give a stage `record`. `find_friction` has the method and the references.
+    It takes the only column of the file or of series.csv, unless `column` says which; a pattern pools them.
 
-    of: a column of a CSV file or of a run's series.csv, by default the only one; a pattern such as "x*",
-        which pools like series; or two selections, for their distance in frames that are not rounded.
     temperature: that of the stage. A file needs it.
     smooth: analyse the slow part instead: the mean over a Hann window of this width, such as "0.2 ps".
     longest: the longest lag; three times that at which γ is lost in noise, but at most 2,000 rows.
     potential: "flat" for a free coordinate, such as an unwrapped position in a liquid.
     """
-    return _analysed(signals, of, temperature, smooth, longest, potential)[2]
+    return _analysed(signals, column, temperature, smooth, longest, potential)[2]
 
 
 @analysis
 def friction_modes(
     signals: SeriesSource,
-    of: Of | None = None,
-    temperature: Warmth | None = None,
+    column: ColumnChoice = None,
+    temperature: PositiveTemperature | None = None,
     smooth: Span | None = None,
     longest: Span | None = None,
     potential: Potential = "sampled",
@@ -62,38 +60,39 @@ def friction_modes(
     variable too. Each starts from zero, and is right after a few times 1/λ. The slowest three are drawn.
     The table also has the potential of mean force at each value of the coordinate.
 
-    of, temperature, smooth, longest, potential: as for `friction-kernel`. The first of a pool is shown.
+    temperature, smooth, longest, potential: as for `friction-kernel`. The first of a pool is shown.
     """
-    series, friction, kernel = _analysed(signals, of, temperature, smooth, longest, potential)
-    path, (quantity, unit) = friction._values[:, 0], series.words
-    speed, lost = "_nm_per_ps" if unit == "nm" else "", (len(series.times) - len(path)) // 2
+    series, friction, kernel = _analysed(signals, column, temperature, smooth, longest, potential)
+    path, (quantity, unit) = friction.series[:, 0], series.words
+    lost = (len(series.times) - len(path)) // 2  # to smoothing, at each end
+    speed, in_speed = (f"_{unit}_per_ps", f" ({unit}/ps)") if unit in ("nm", "rad") else ("", "")
     columns = [
         Column("time_ps", "Time (ps)", series.times[lost : lost + len(path)]),
         Column(series.name, f"{quantity} ({unit})", path),
     ]
-    figures = dict(kernel.values)
+    values = dict(kernel.values)
     for number, (first, *partner) in enumerate((mode.T for mode in friction.modes()), 1):
-        label = f"Mode {number}" + " (nm/ps)" * (unit == "nm")
+        label = f"Mode {number}{in_speed}"
         columns.append(
             Column(f"mode_{number}{speed}", label, first, "value" if number <= _DRAWN else "unplotted")
         )
         columns += [Column(f"partner_{number}{speed}", label, each, "unplotted") for each in partner]
-        figures[f"rms_mode_{number}{speed}"] = Estimate(float(np.sqrt(np.mean(first**2))))
+        values[f"rms_mode_{number}{speed}"] = Estimate(float(np.sqrt(np.mean(first**2))))
     if force := friction.model.mean_force:
         columns.append(Column("free_energy_kJ_mol", "V (kJ/mol)", force.potential(path), "unplotted"))
-    return Result("Modes of the friction", columns, figures, kernel.notes)
+    return Result("Modes of the friction", columns, values, kernel.notes)
 
 
 def _analysed(
     signals: SeriesSource,
-    of: Of | None,
+    column: ColumnChoice,
     temperature: float | None,
     smooth: float | None,
     longest: float | None,
     potential: Potential,
-) -> tuple[Series, Friction, Result]:
-    notes = doubts.of_stage(signals.settings)
-    series = signals.pooled(of)
+) -> tuple[TimeSeries, Friction, Result]:
+    notes = diagnostics.of_stage(signals.facts)
+    series = signals.pooled(column)
     if temperature is None:
         temperature, source = signals.temperature()
         notes += source
@@ -102,16 +101,14 @@ def _analysed(
             "The series is from saved frames. If those are rounded, as in XTC, it is better recorded."
         )
     friction = find_friction(series.values, series.interval, temperature, smooth, longest, potential)
-    figures = dict(friction.kernel.values)
+    values = dict(friction.kernel.values)
     if series.words[1] != "nm":
-        figures = {"mass": figures.pop("mass_Da"), **figures}
-        notes.append(
-            f"The mass is in kJ/mol ps² over the square of the unit of {series.name}: Da, if that is nm."
-        )
+        values = {"mass": values.pop("mass_Da"), **values}
+        notes.append(f"The mass is in Da nm² over the square of the unit of {series.name}.")
     kernel = replace(
         friction.kernel,
         title=f"Friction kernel of {series.words[0]}",
-        values=figures,
+        values=values,
         notes=[*series.notes, *notes, *friction.notes],
     )
     return series, friction, kernel

@@ -1,45 +1,44 @@
 """What makes a series unfit for a friction kernel: refusals, and notes where it is a matter of degree."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from mdfund.analysis.statistics import FEWEST_SAMPLES, mean
+from mdfund.analysis import mean
+from mdfund.analysis.statistics import FEWEST_SAMPLES
 from mdfund.base.errors import InputError
+from mdfund.store.facts import StageFacts
 from mdfund.units import TIME, Array
 
-_SMOOTH_THERMOSTATS = ("none", "nose-hoover", "nose-hoover-chain", "berendsen", "gauss")
+_SMOOTH = "with 'nose-hoover-chain' or 'none'"
 _RECORD = "record the coordinate in the stage, every step or two"
 _JUMP = 20  # median steps, which is 13 standard deviations of a thermal velocity
 _BLOCKS = 8
 _ORDER = 8  # of the difference that leaves only what changes from each sample to the next
 
 
-def of_stage(settings: Mapping[str, Any]) -> list[str]:
+def of_stage(facts: StageFacts | None) -> list[str]:
     """Judge the dynamics that made a series."""
-    if "thermostat" not in settings:
+    if facts is None or facts.dynamics is None:
         return [
             "The series' origin is unknown; the friction of a Langevin thermostat would count as its own."
         ]
-    thermostat, barostat = settings["thermostat"]["type"], settings["barostat"]["type"]
-    if "temperatures" in settings:
+    if facts.states:
         raise InputError("replica exchange breaks the motion at each exchange; record in a plain stage")
-    if thermostat in ("langevin", "nose"):
-        harm = "adds its own friction to the kernel" if thermostat == "langevin" else "distorts time"
-        raise InputError(f"the thermostat {thermostat!r} {harm}; record with 'nose-hoover-chain' or 'none'")
-    notes = []
-    if thermostat not in _SMOOTH_THERMOSTATS:
-        notes.append(
-            f"Whatever random or sudden changes the thermostat {thermostat!r} makes count as friction; "
-            "compare with 'nose-hoover-chain' or 'none'."
-        )
-    if barostat != "none":
-        notes.append(
-            f"The barostat {barostat!r} moves atoms, which counts as motion; prefer constant volume."
-        )
-    if settings.get("type") in ("heat", "anneal", "quench"):
+    dynamics, notes = facts.dynamics, []
+    if thermostat := dynamics.thermostat:
+        if "adds_friction" in dynamics.traits:
+            raise InputError(f"the {thermostat.text} adds its own friction to the kernel; record {_SMOOTH}")
+        if "virtual_time" in dynamics.traits:
+            raise InputError(f"the {thermostat.text} distorts time; record {_SMOOTH}")
+        if "smooth" not in dynamics.traits:
+            notes.append(
+                f"Whatever random or sudden changes the {thermostat.text} makes count as friction; "
+                f"compare {_SMOOTH}."
+            )
+    if barostat := dynamics.barostat:
+        notes.append(f"The {barostat.text} moves atoms, which counts as motion; prefer constant volume.")
+    if facts.role == "ramp" or facts.seeks_minimum or dynamics.start_temperature is not None:
         notes.append("The stage changes the temperature, but the equation holds only in equilibrium.")
     return notes
 
@@ -76,7 +75,7 @@ def of_sampling(values: Array, dt: float) -> list[str]:
         raise InputError(f"{noisy}; {_RECORD} and with all digits, or study its slow part with smooth")
     if lost > 0.4:
         raise InputError(f"{coarse}, so the kernel is not resolved; {_RECORD}")
-    notes = [f"The start of the kernel is doubtful: {noisy}."] * bool(rough > 0.02)
+    notes = [f"The start of the kernel is doubtful: {noisy}."] if rough > 0.02 else []
     if lost > 0.1:
         notes.append(f"The mass is about {lost / (2 - lost):.0%} too high, and the kernel too low: {coarse}.")
     return notes

@@ -1,25 +1,24 @@
 """From a time series to its generalized Langevin equation."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis.fourier import checked
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, effective_samples
+from mdfund.analysis import Column, Estimate, Result, effective_samples
 from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError, error_context, unknown
 from mdfund.units import KB, TEMPERATURE, TIME, Array, QuantityLike
-from mdfund_plugins.analyses.friction import diagnostics as doubts
+from mdfund_plugins.analyses.fourier import checked
+from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_plugins.analyses.friction.fitting import Fit, fit_terms
 from mdfund_plugins.analyses.friction.force import MeanForce, fit_force
 from mdfund_plugins.analyses.friction.langevin import GeneralizedLangevin
 from mdfund_plugins.analyses.friction.memory import Memory, error, estimate, measure, running
 from mdfund_plugins.analyses.friction.smoothing import hann_smooth
-from mdfund_plugins.analyses.friction.terms import Term
+from mdfund_plugins.analyses.friction.terms import KernelTerm
 from mdfund_plugins.analyses.series.mean_force import potential_of_mean_force
 
 Potential = Literal["sampled", "flat"]
@@ -31,14 +30,15 @@ _SHARE = 10  # a series is at least this many times as long as its kernel
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Friction:
-    """What `find_friction` found. Print it to see the figures and the notes."""
+    """What `find_friction` found. Print it to see the values and the notes."""
 
     kernel: Result
     """γ and its running integral, with errors and the fit. Its `values` hold the terms with their errors."""
     model: GeneralizedLangevin
     """The fitted equation."""
-    _values: Array = field(repr=False)
-    _dt: float
+    series: Array
+    """The values that it was found from, after any smoothing, with a column for each pooled series."""
+    dt: float
 
     def __repr__(self) -> str:
         return repr(self.kernel)
@@ -54,7 +54,7 @@ class Friction:
         return self.kernel.values["integral_per_ps"]
 
     @property
-    def terms(self) -> tuple[Term, ...]:
+    def terms(self) -> tuple[KernelTerm, ...]:
         """The fitted modes, slowest first, each with `amplitude`, `rate`, `frequency` and `skew`."""
         return self.model.terms
 
@@ -72,7 +72,7 @@ class Friction:
         """`potential_of_mean_force` of the series, with the smooth one that was used as `fit_kJ_mol`."""
         if self.model.mean_force is None:
             raise InputError("the potential was given as flat; leave that out to have it sampled")
-        thinned = self._values[:: 1 + len(self._values) // _HISTOGRAM]
+        thinned = self.series[:: 1 + len(self.series) // _HISTOGRAM]
         found = potential_of_mean_force(thinned, self.model.temperature)
         smooth, kT = self.model.mean_force.potential(found["q"]), KB * self.model.temperature
         sums = [np.nansum(np.exp(-energies / kT)) for energies in (smooth, found["free_energy_kJ_mol"])]
@@ -88,15 +88,15 @@ class Friction:
         after a few 1/λ. Of pooled series, `column` chooses one.
         Smoothing shortens it as `hann_smooth` does.
         """
-        if column not in range(count := self._values.shape[1]):
+        if column not in range(count := self.series.shape[1]):
             raise InputError(f"column: give a whole number from 0 to {count - 1}")
-        return [term.driven(self._values[:, column], self._dt) for term in self.terms]
+        return [term.driven(self.series[:, column], self.dt) for term in self.terms]
 
     def simulate(
         self, duration: QuantityLike, dt: "QuantityLike | None" = None, seed: int | None = None
     ) -> Array:
         """Return a new series from the fitted equation, by default as finely sampled as the old one."""
-        return self.model.simulate(duration, self._dt if dt is None else dt, seed)
+        return self.model.simulate(duration, self.dt if dt is None else dt, seed)
 
 
 def find_friction(
@@ -127,28 +127,28 @@ def find_friction(
     if potential not in ("sampled", "flat"):
         raise InputError(unknown("potential", str(potential), ("sampled", "flat")))
     series, notes = series.reshape(len(series), -1), []
-    doubts.refuse_jumps(series, step)
+    diagnostics.refuse_jumps(series, step)
     if smooth is not None:
         with error_context("smooth"):
             series = hann_smooth(series, step, smooth)
         notes.append(f"All is of the series smoothed over {TIME.write(TIME.read(smooth))}.")
     lags = _lags(len(series), step, longest)
-    notes += [*doubts.of_sampling(series, step), *doubts.of_pooling(series)]
+    notes += [*diagnostics.of_sampling(series, step), *diagnostics.of_pooling(series)]
     samples = [effective_samples(column) for column in series.T]
     force: MeanForce | None = None
     if potential == "flat":
-        notes += doubts.of_flatness(float(np.median(samples)))
+        notes += diagnostics.of_flatness(float(np.median(samples)))
     else:
         force = fit_force(series, KB * kelvins, sum(samples))
-        notes += [*doubts.of_potential(float(np.median(samples))), *doubts.of_mass(series)]
+        notes += [*diagnostics.of_potential(float(np.median(samples))), *diagnostics.of_mass(series)]
 
     memory = measure(series, force.at(series) if force else None, step, lags)
     memory = memory.decayed() if longest is None else memory
     mass, fit = estimate(KB * kelvins / memory.squared_speeds), fit_terms(memory)
     model = GeneralizedLangevin(mass.value, kelvins, fit.terms, force)
-    figures = {"mass_Da": mass, "integral_per_ps": memory.plateau, **_figures(fit, model)}
+    figures = {"mass_Da": mass, "integral_per_ps": memory.plateau, **_fitted_values(fit, model)}
     kernel = Result(
-        "Friction kernel", _columns(memory, model), figures, notes + _verdicts(memory, fit, model)
+        "Friction kernel", _columns(memory, model), figures, notes + _notes_on_fit(memory, fit, model)
     )
     return Friction(kernel, model, series, step)
 
@@ -181,7 +181,7 @@ def _columns(memory: Memory, model: GeneralizedLangevin) -> list[Column]:
     return columns
 
 
-def _figures(fit: Fit, model: GeneralizedLangevin) -> dict[str, Estimate]:
+def _fitted_values(fit: Fit, model: GeneralizedLangevin) -> dict[str, Estimate]:
     figures = {
         "terms": Estimate(len(fit.terms)),
         "variables": Estimate(model.variables),
@@ -194,7 +194,7 @@ def _figures(fit: Fit, model: GeneralizedLangevin) -> dict[str, Estimate]:
     return figures
 
 
-def _verdicts(memory: Memory, fit: Fit, model: GeneralizedLangevin) -> list[str]:
+def _notes_on_fit(memory: Memory, fit: Fit, model: GeneralizedLangevin) -> list[str]:
     end, plateau = len(memory.lags) * memory.dt, memory.plateau
     notes = [f"The integral is averaged from {end / 2:.4g} to {end:.4g} ps; slower friction is not in it."]
     if not memory.is_level:

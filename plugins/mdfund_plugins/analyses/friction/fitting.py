@@ -7,7 +7,7 @@ from scipy import fft, optimize
 
 from mdfund.units import Array
 from mdfund_plugins.analyses.friction.memory import Memory, deviations, error, running
-from mdfund_plugins.analyses.friction.terms import Term
+from mdfund_plugins.analyses.friction.terms import KernelTerm
 
 _MOST_VARIABLES = 32
 _FLOOR = 1e-3  # of the kernel's start: finite steps are no more exact than that, however long the series
@@ -16,8 +16,8 @@ _PATIENCE, _GAIN = 6, 0.95  # this many more variables must bring the misfit dow
 
 @dataclass(frozen=True)
 class Fit:
-    terms: list[Term]
-    errors: list[Term]
+    terms: list[KernelTerm]
+    errors: list[KernelTerm]
     misfit: float
     """The root mean square of the residuals, in standard errors."""
     excess: float
@@ -31,7 +31,7 @@ def fit_terms(memory: Memory) -> Fit:
     better than the errors at single lags suggest.
     """
     problem = _Problem(memory)
-    found: list[list[Term]] = [[]]  # the best terms for each number of variables
+    found: list[list[KernelTerm]] = [[]]  # the best terms for each number of variables
     excesses = [np.inf]
     for variables in range(1, _MOST_VARIABLES + 1):
         starts = [problem.extended(found[variables - size], size) for size in (1, 2) if size <= variables]
@@ -65,13 +65,13 @@ class _Problem:
     def weighted(self, curves: Array) -> Array:
         return np.asarray(np.concatenate([curves, running(curves, self.dt)], axis=-1) / self.spread)
 
-    def rest(self, terms: list[Term]) -> Array:
+    def rest(self, terms: list[KernelTerm]) -> Array:
         return np.asarray(self.kernel - sum(term.kernel(self.lags) for term in terms))
 
-    def misfit(self, terms: list[Term]) -> float:
+    def misfit(self, terms: list[KernelTerm]) -> float:
         return float(np.sqrt(np.mean(self.weighted(self.rest(terms)) ** 2)))
 
-    def excess(self, terms: list[Term]) -> float:
+    def excess(self, terms: list[KernelTerm]) -> float:
         """Judge the first quarter, sixteenth, … of the lags too, or a long quiet tail would hide a misfit.
 
         Neighbouring lags share their noise, so χ² has no known distribution; the blocks show its spread.
@@ -82,15 +82,15 @@ class _Problem:
         means = np.array([halves[:, :, :end].mean(axis=(1, 2)) for end in ends])
         return float(np.sqrt(np.max(means[:, 0] / (1 + 3 * means[:, 1:].std(axis=1)))))
 
-    def extended(self, terms: list[Term], variables: int) -> list[Term]:
+    def extended(self, terms: list[KernelTerm], variables: int) -> list[KernelTerm]:
         """Add the term, out of a grid of rates and frequencies, that takes most of what is left."""
         rest, rates = self.rest(terms), np.geomspace(10 * self.rates[0], self.rates[1] / 2, 16)
-        trials = [Term(1.0, rate) for rate in rates]
+        trials = [KernelTerm(1.0, rate) for rate in rates]
         if variables == 2:
             frequencies = 2 * np.pi * fft.rfftfreq(4 * len(rest), self.dt)
             peaks = fft.rfft(rest * np.exp(-np.outer(rates, self.lags)), 4 * len(rest)).real.argmax(axis=1)
             trials = [
-                Term(1.0, rate, frequency, skew)
+                KernelTerm(1.0, rate, frequency, skew)
                 for rate, peak in zip(rates, peaks, strict=True)
                 for frequency in (max(frequencies[peak], rate / 2), rate)
                 for skew in (-0.9, 0.0, 0.9)
@@ -101,15 +101,15 @@ class _Problem:
         best = gains.argmax()
         return [*terms, trials[best]._replace(amplitude=max(gains[best], 1.0) / norms[best])]
 
-    def refined(self, terms: list[Term]) -> list[Term]:
+    def refined(self, terms: list[KernelTerm]) -> list[KernelTerm]:
         free = _free(terms)
         table = np.array(terms)
         table[:, :2] = np.log(table[:, :2])
         low, high = (np.broadcast_to(bound, free.shape)[free] for bound in (self.low, self.high))
 
-        def unpacked(parameters: Array) -> list[Term]:
+        def unpacked(parameters: Array) -> list[KernelTerm]:
             table[free] = parameters
-            return [Term(*row) for row in np.c_[np.exp(table[:, :2]), table[:, 2:]].tolist()]
+            return [KernelTerm(*row) for row in np.c_[np.exp(table[:, :2]), table[:, 2:]].tolist()]
 
         solution = optimize.least_squares(
             lambda parameters: -self.weighted(self.rest(unpacked(parameters))),
@@ -122,7 +122,7 @@ class _Problem:
         )
         return unpacked(solution.x)
 
-    def jacobian(self, terms: list[Term]) -> Array:
+    def jacobian(self, terms: list[KernelTerm]) -> Array:
         amplitude, rate, frequency, skew = np.array(terms).T[:, :, None]
         t, envelope = self.lags, amplitude * np.exp(-rate * self.lags)
         cosine, sine = np.cos(frequency * t), t * np.sinc(frequency * t / np.pi)
@@ -131,15 +131,15 @@ class _Problem:
         slopes = envelope * np.array([wave, rate * (skew * sine - t * wave), turning, rate * sine])
         return self.weighted(slopes.swapaxes(0, 1)[_free(terms)]).T
 
-    def errors(self, terms: list[Term]) -> list[Term]:
+    def errors(self, terms: list[KernelTerm]) -> list[KernelTerm]:
         """Return how far the blocks' noise moves each parameter, to first order and heedless of bounds."""
         jacobian, table = self.jacobian(terms), np.zeros((len(terms), 4))
         norms = np.linalg.norm(jacobian, axis=0)
         shifts = np.linalg.lstsq(jacobian / norms, self.noise.T)[0]
         table[_free(terms)] = np.sqrt(np.mean(shifts**2, axis=1)) / norms
         table[:, :2] *= np.array(terms)[:, :2]
-        return [Term(*row) for row in table.tolist()]
+        return [KernelTerm(*row) for row in table.tolist()]
 
 
-def _free(terms: list[Term]) -> np.typing.NDArray[np.bool]:
+def _free(terms: list[KernelTerm]) -> np.typing.NDArray[np.bool]:
     return np.array([np.arange(4) < 2 * term.variables for term in terms])

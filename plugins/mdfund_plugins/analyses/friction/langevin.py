@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from mdfund.analysis.fourier import as_array
 from mdfund.base.arguments import array, positive
 from mdfund.base.errors import InputError, error_context
 from mdfund.units import KB, TEMPERATURE, TIME, Array, Dimension, QuantityLike
+from mdfund_plugins.analyses.fourier import as_array
 from mdfund_plugins.analyses.friction.force import MeanForce
-from mdfund_plugins.analyses.friction.terms import Term
+from mdfund_plugins.analyses.friction.terms import KernelTerm
 
 _LONGEST_STEP = 0.1  # times the fastest rate; second-order errors are then about 0.1%
 _MOST_SAMPLES = 10**9
@@ -136,9 +136,9 @@ def _walk(
     return path
 
 
-def _checked_terms(given: Iterable[Sequence[float]]) -> tuple[Term, ...]:
+def _checked_terms(given: Iterable[Sequence[float]]) -> tuple[KernelTerm, ...]:
     try:
-        terms = tuple(Term(*map(float, term)) for term in given)
+        terms = tuple(KernelTerm(*map(float, term)) for term in given)
     except (TypeError, ValueError):
         terms = ()
     if not terms:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its signal package is slow to import, and so is left until it is used
 
-from mdfund.analysis.statistics import Estimate
+from mdfund.analysis import Estimate
+from mdfund.analysis.statistics import jackknife
 from mdfund.units import Array
 
 BLOCKS = 16
@@ -78,7 +79,7 @@ def deviations(rows: Array) -> Array:
 
 
 def error(rows: Array) -> Array:
-    return np.asarray(np.sqrt(np.mean(deviations(rows) ** 2, axis=0)))
+    return jackknife(rows[1:])
 
 
 def estimate(rows: Array) -> Estimate:

@@ -4,10 +4,10 @@ import numpy as np
 import scipy  # its signal package is slow to import, and so is left until it is used
 from numpy.typing import ArrayLike
 
-from mdfund.analysis.fourier import checked
 from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError
 from mdfund.units import TIME, Array, QuantityLike
+from mdfund_plugins.analyses.fourier import checked
 
 
 def hann_smooth(values: ArrayLike, dt: QuantityLike, width: QuantityLike) -> Array:

@@ -9,7 +9,7 @@ from scipy import linalg
 from mdfund.units import Array
 
 
-class Term(NamedTuple):
+class KernelTerm(NamedTuple):
     """γ(t) = A exp(−λt) (cos Ωt + s λ sin(Ωt)/Ω), whose spectrum is nowhere negative for −1 ≤ s ≤ 1."""
 
     amplitude: float

@@ -5,15 +5,12 @@ from collections import Counter
 import numpy as np
 from scipy import sparse
 
-from mdfund.analysis.choices import time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
+from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.hydrate.lattice import LONGEST_BOND, CageLattice
-from mdfund_plugins.analyses.hydrate.sites import shortest
-from mdfund_plugins.analyses.hydrate.tracking import NOWHERE, Snapshot, Tracker
+from mdfund_plugins.analyses.hydrate.tracking import NOWHERE, LatticeFrame, Tracker
 
 
 @analysis
@@ -34,8 +31,10 @@ def cages(frames: Frames, atoms: Selection | None = None, oxygens: Selection | N
     walls, intact, occupied, shared = _walls(lattice), [], [], 0
     for snapshot in tracker.follow(guests):
         intact.append(np.count_nonzero(walls @ _broken(lattice, snapshot) == 0))
-        occupied.append(np.bincount(kind_of[hosts := np.unique(snapshot.cage)], minlength=len(kinds)))
-        shared += len(hosts) < len(snapshot.cage)
+        hosts = np.unique(snapshot.cage)
+        occupied.append(np.bincount(kind_of[hosts], minlength=len(kinds)))
+        if len(hosts) < len(snapshot.cage):
+            shared += 1
     shares = dict(zip(kinds.tolist(), np.transpose(occupied / totals), strict=True))
     counts = {
         "sites": len(lattice.sites),
@@ -55,7 +54,7 @@ def cages(frames: Frames, atoms: Selection | None = None, oxygens: Selection | N
             "mean_intact": mean(intact),
             **{f"mean_occupancy_{kind}": mean(share) for kind, share in shares.items()},
         },
-        [note, *[f"In {shared} frames some cage has several guests, and counts once."] * bool(shared)],
+        [note, f"In {shared} frames some cage has several guests, and counts once."] if shared else [note],
     )
 
 
@@ -71,8 +70,10 @@ def _walls(lattice: CageLattice) -> sparse.csr_array:
     return sparse.csr_array((np.ones(len(entries)), np.transpose(entries)))
 
 
-def _broken(lattice: CageLattice, snapshot: Snapshot) -> Array:
+def _broken(lattice: CageLattice, snapshot: LatticeFrame) -> Array:
     placed, at_site = snapshot.site != NOWHERE, np.full_like(lattice.sites, np.nan)
     at_site[snapshot.site[placed]] = snapshot.oxygens[placed]
     first, second = at_site[lattice.bonds.T]
-    return np.where(np.linalg.norm(shortest(second - first, lattice.box), axis=1) < LONGEST_BOND, 0.0, 1.0)
+    return np.where(
+        np.linalg.norm(minimum_image(second - first, lattice.box), axis=1) < LONGEST_BOND, 0.0, 1.0
+    )

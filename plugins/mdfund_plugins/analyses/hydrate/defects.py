@@ -5,18 +5,16 @@ from typing import Literal
 
 import numpy as np
 
-from mdfund.analysis.choices import time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import mean
+from mdfund.analysis import Column, Frames, Result, analysis, mean, time_column
+from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
-from mdfund_plugins.analyses.hydrate.sites import inside, shortest
+from mdfund_plugins.analyses.hydrate.sites import inside
 from mdfund_plugins.analyses.hydrate.tracking import (
     NOWHERE,
+    LatticeFrame,
     Persistence,
-    Snapshot,
     Tracker,
     frames_within,
     matched,
@@ -60,9 +58,10 @@ def defects(
     last = [
         "{} at ({:.3f}, {:.3f}, {:.3f})".format(kind, *place) for kind in kinds for place in found[-1][kind]
     ]
-    listed = ", ".join(last[:_MOST_LISTED]) + " nm" + ", and more" * (len(last) > _MOST_LISTED)
+    listed = ", ".join(last[:_MOST_LISTED]) + (" nm, and more" if len(last) > _MOST_LISTED else " nm")
     notes = [f"The last frame has {listed if last else 'no defect'}."]
-    notes += [NO_HYDROGENS] * (not tracker.has_hydrogens)
+    if not tracker.has_hydrogens:
+        notes.append(NO_HYDROGENS)
     values = {f"mean_{_NAMES[kind]}": mean(series) for kind, series in counts.items()}
     if per == "frame":
         columns = [
@@ -93,21 +92,21 @@ def defects(
     return Result("Paths of point defects" if rows else "No point defect", columns, values, notes, "points")
 
 
-def find_defects(lattice: CageLattice, snapshot: Snapshot) -> dict[str, Array]:
+def find_defects(lattice: CageLattice, snapshot: LatticeFrame) -> dict[str, Array]:
     """Return the places of the defects of each kind."""
     site, sites, box = snapshot.site, lattice.sites, lattice.box
     # A water may still count for a site that another has since taken. The nearer of them has it.
-    order = np.linalg.norm(shortest(snapshot.oxygens - sites[site], box), axis=1).argsort()
+    order = np.linalg.norm(minimum_image(snapshot.oxygens - sites[site], box), axis=1).argsort()
     taken, first = np.unique(site[order], return_index=True)
     owners = order[first[taken != NOWHERE]]
     # Likewise a water that has just moved may not yet have settled on its new bonds.
     settled = owners[snapshot.arms[owners, 0] // 4 == site[owners]]
-    hydrogens = np.bincount(lattice._bond_of[snapshot.arms[settled]].ravel(), minlength=len(lattice.bonds))
+    hydrogens = np.bincount(lattice.bond_of[snapshot.arms[settled]].ravel(), minlength=len(lattice.bonds))
     known = np.isin(lattice.bonds, site[settled]).all(axis=1)
 
     def middles(count: int) -> Array:
         start, end = sites[lattice.bonds[known & (hydrogens == count)].T]
-        return np.asarray(start + shortest(end - start, box) / 2)
+        return np.asarray(start + minimum_image(end - start, box) / 2)
 
     places = {
         "V": np.delete(sites, site[owners], axis=0),
@@ -124,7 +123,7 @@ def _paths(kind: str, places: Iterable[Array], box: Array) -> Iterator[tuple[int
     for frame, now in enumerate(places):
         old, new = matched(before, now, box, _LONGEST_MOVE)
         now, numbers = now.copy(), np.zeros(len(now), np.intp)
-        now[new], numbers[new] = before[old] + shortest(now[new] - before[old], box), names[old]
+        now[new], numbers[new] = before[old] + minimum_image(now[new] - before[old], box), names[old]
         fresh = np.flatnonzero(numbers == 0)
         numbers[fresh] = born + 1 + np.arange(len(fresh))
         before, names, born = now, numbers, born + len(fresh)

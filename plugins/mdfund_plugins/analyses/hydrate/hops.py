@@ -9,19 +9,17 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import Estimate
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis
 from mdfund.base.errors import InputError
+from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
 from mdfund.units import Length
 from mdfund_plugins.analyses.hydrate.defects import NO_HYDROGENS, find_defects
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
-from mdfund_plugins.analyses.hydrate.sites import shortest
 from mdfund_plugins.analyses.hydrate.tracking import (
     NOWHERE,
+    LatticeFrame,
     Persistence,
-    Snapshot,
     Tracker,
     frames_within,
     persistent,
@@ -91,7 +89,7 @@ def guest_hops(
     faces = Counter(hop.face for hop in hops)
     values |= {f"hops_ring_{size}": Estimate(faces[size]) for size in sorted(set(map(len, lattice.rings)))}
 
-    notes = [note, *[NO_HYDROGENS] * (not tracker.has_hydrogens)]
+    notes = [note] if tracker.has_hydrogens else [note, NO_HYDROGENS]
     if not hops:
         notes.append(f"No guest hopped, so the rate is below {_UNSEEN}/t with 95% confidence.")
     if len(residues) == len(lattice.cages):
@@ -109,17 +107,17 @@ def guest_hops(
     return Result(title, _columns(hops), values, notes, "points")
 
 
-def _hop(lattice: CageLattice, now: Snapshot, time: float, residue: int, guest: int, origin: int) -> _Hop:
+def _hop(lattice: CageLattice, now: LatticeFrame, time: float, residue: int, guest: int, origin: int) -> _Hop:
     target, box = now.cage[guest], lattice.box
     rings = np.flatnonzero((np.sort(lattice.faces, axis=1) == sorted((origin, target))).all(axis=1))
     face, place = 0, now.guests[guest]
     if len(rings):  # in a box one cell wide there can be two
-        ring = rings[np.linalg.norm(shortest(lattice.ring_centres[rings] - place, box), axis=1).argmin()]
+        ring = rings[np.linalg.norm(minimum_image(lattice.ring_centres[rings] - place, box), axis=1).argmin()]
         face, place = len(lattice.rings[ring]), lattice.ring_centres[ring]
     distances = [
         (float(distance), kind)
         for kind, places in find_defects(lattice, now).items()
-        for distance in np.linalg.norm(shortest(places - place, box), axis=1)
+        for distance in np.linalg.norm(minimum_image(places - place, box), axis=1)
     ]
     distance, kind = min(distances, default=(nan, "none"))
     types = lattice.types[origin], lattice.types[target]

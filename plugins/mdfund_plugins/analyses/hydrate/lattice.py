@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Indices
+from mdfund.analysis import Frames
 from mdfund.base.errors import InputError, error_context
+from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
-from mdfund.units import Array
-from mdfund_plugins.analyses.hydrate.sites import ideal_sites, inside, shortest
-from mdfund_plugins.analyses.liquids.radial import water_oxygens
+from mdfund.units import Array, Indices
+from mdfund_plugins.analyses.hydrate.sites import ideal_sites, inside
 from mdfund_plugins.analyses.neighbours import boxed, pairs
+from mdfund_plugins.analyses.species import water_oxygens
 
 LONGEST_BOND = 0.35
 """Between two oxygens, in nm."""
@@ -33,10 +33,16 @@ class CageLattice:
     """
 
     box: Array
+    oxygens: Indices
+    """The atoms of the frames that the lattice was found from."""
     sites: Array
     """Where the oxygens belong."""
     bonds: Indices
     """The two sites of each hydrogen bond."""
+    arms: Array
+    """The vectors from each site to its four neighbours, numbered 4 × site + 0, 1, 2, 3."""
+    bond_of: Indices
+    """The bond of each arm."""
     rings: list[Indices]
     """The sites of each ring, in order. Every ring is the face between two cages."""
     ring_centres: Array
@@ -53,21 +59,20 @@ class CageLattice:
     def __init__(self, source: Any, oxygens: Selection | None = None) -> None:
         frames = source if isinstance(source, Frames) else Frames(source)
         with error_context("oxygens"):
-            self._oxygens = water_oxygens(frames) if oxygens is None else frames.select(oxygens)
-        if not len(self._oxygens):
+            self.oxygens = water_oxygens(frames) if oxygens is None else frames.select(oxygens)
+        if not len(self.oxygens):
             raise InputError("the frames have no water; if it has another name, select its oxygens")
-        if np.bincount(frames.residue_of[self._oxygens]).max() > 1:
+        if np.bincount(frames.residue_of[self.oxygens]).max() > 1:
             raise InputError("oxygens: select one atom of each water, as in 'resname ICE and name OW'")
         xyz, self.box = next(boxed([frames.first]))
-        self.sites = ideal_sites(xyz[self._oxygens], self.box)
+        self.sites = ideal_sites(xyz[self.oxygens], self.box)
         self._find_bonds()
         self._find_cages(list(self._ring_arms()))
 
     def _find_bonds(self) -> None:
-        """Each site has four arms, which are numbered 4 × site + 0, 1, 2, 3."""
         count = len(self.sites)
         if count:
-            start, self._ends, self._arms = pairs(self.sites, self.box, LONGEST_BOND)
+            start, self._ends, self.arms = pairs(self.sites, self.box, LONGEST_BOND)
         if not count or (np.bincount(start, minlength=count) != 4).any():
             raise InputError(
                 "these oxygens form no lattice in which each has four neighbours. A hydrate must fill the "
@@ -76,7 +81,7 @@ class CageLattice:
             )
         both_ways = np.sort(np.column_stack([start, self._ends]), axis=1)
         self.bonds, bond_of = np.unique(both_ways, axis=0, return_inverse=True)
-        self._bond_of = bond_of.ravel()
+        self.bond_of = bond_of.ravel()
 
     def _ring_arms(self) -> Iterator[Indices]:
         """Yield the rings of each size as rows of arms, by walking on from the lowest site of each."""
@@ -87,7 +92,7 @@ class CageLattice:
             first, before, here = walks[:, 0] // 4, walks[:, -2] // 4, self._ends[walks[:, -1]]
             home = walks[(here == first) & (self._ends[walks[:, 0]] < walks[:, -1] // 4)]  # one way round
             # In a small box a walk can also come home by going round the box.
-            if len(rings := home[np.linalg.norm(self._arms[home].sum(axis=1), axis=1) < LONGEST_BOND]):
+            if len(rings := home[np.linalg.norm(self.arms[home].sum(axis=1), axis=1) < LONGEST_BOND]):
                 yield rings
             walks = walks[(here > first) & (here != before)]
 
@@ -117,26 +122,26 @@ class CageLattice:
         ]
         if 2 * len(sizes) != corners / 2 + 2 * count:  # Euler's formula, summed over the cages
             raise InputError("some cages of this lattice are open channels; give a clathrate hydrate")
-        halves = shortest(self.ring_centres[:, None] - self.centres[self.faces], self.box)
+        halves = minimum_image(self.ring_centres[:, None] - self.centres[self.faces], self.box)
         self.steps = halves[:, 0] - halves[:, 1]
 
     def _sides(self, arms: Indices) -> tuple[Array, Indices]:
         """Return the centres of rings of one size, and for each of their sites the corners on either side."""
-        sites, outline = arms // 4, self._arms[arms].cumsum(axis=1)
-        normal = np.cross(outline, self._arms[arms]).sum(axis=1)
+        sites, outline = arms // 4, self.arms[arms].cumsum(axis=1)
+        normal = np.cross(outline, self.arms[arms]).sum(axis=1)
         own = 4 * sites[..., None] + np.arange(4)
         outward = (own != arms[..., None]) & (self._ends[own] != np.roll(sites, 1, axis=1)[..., None])
         two = own[outward].reshape(*sites.shape, 2)
-        order = np.einsum("rsax,rx->rsa", self._arms[two], normal).argsort(axis=2)
+        order = np.einsum("rsax,rx->rsa", self.arms[two], normal).argsort(axis=2)
         centres = self.sites[sites[:, 0]] + outline.mean(axis=1)
         return centres, np.take_along_axis(two, order, axis=2).reshape(-1, 2)
 
     def _centre(self, corners: Indices) -> Array:
         """A cage may be wider than half the box, but its corners' guesses of its centre lie together."""
-        arms, sites = self._arms[corners], self.sites[corners // 4]
+        arms, sites = self.arms[corners], self.sites[corners // 4]
         guesses = sites - _CAGE_RADIUS * arms / np.linalg.norm(arms, axis=1, keepdims=True)
         apart = guesses - guesses[0]
-        return np.asarray((sites + shortest(apart, self.box) - apart).mean(axis=0))
+        return np.asarray((sites + minimum_image(apart, self.box) - apart).mean(axis=0))
 
     def __repr__(self) -> str:
         kinds = ", ".join(f"{count} × {kind}" for kind, count in sorted(Counter(self.types).items()))

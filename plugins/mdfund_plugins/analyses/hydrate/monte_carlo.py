@@ -8,14 +8,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy import optimize, sparse, special
 
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, across
+from mdfund.analysis import Column, Estimate, Result
+from mdfund.analysis.statistics import across
 from mdfund.base.errors import InputError
 from mdfund.base.settings import Settings
-from mdfund.units import Array, QuantityLike, Rate
+from mdfund.units import Array, Indices, QuantityLike, Rate
+from mdfund_plugins.analyses.diffusion import in_both_units, squared_displacements
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
-from mdfund_plugins.analyses.liquids.transport import in_both_units, squared_displacements
 
 Kind = tuple[str, int, str]
 
@@ -26,7 +25,7 @@ def _value(rate: object) -> object:
     return float(rate) if isinstance(rate, Estimate) else rate
 
 
-class MonteCarlo(Settings):
+class _Arguments(Settings):
     """The arguments of `kinetic_monte_carlo`, checked."""
 
     rates: dict[Kind, Annotated[Rate, BeforeValidator(_value), Field(ge=0)]]
@@ -58,7 +57,7 @@ def kinetic_monte_carlo(
     One guest alone has D = Σ p k d²/6, over the hops of rate k and length d out of cages of probability p.
     Guests that can hardly pass each other need a longer lag, and a lattice so large that D stays the same.
     """
-    asked = MonteCarlo(rates=rates, filling=filling, hops=hops, lag=lag, seed=seed)
+    asked = _Arguments(rates=rates, filling=filling, hops=hops, lag=lag, seed=seed)
     if not isinstance(lattice, CageLattice):
         raise InputError("lattice: must be a CageLattice, as in CageLattice(model)")
     origin, target, rate, vector, weights = _graph(lattice, asked.rates)
@@ -163,9 +162,10 @@ def _occupancies(weights: Array, guests: int) -> Array:
 
 def _placed(chances: Array, guests: int, rng: np.random.Generator) -> Indices:
     """Fill cages independently until the count is right, which is the exact equilibrium for that count."""
-    while len(cages := np.flatnonzero(rng.random(len(chances)) < chances)) != guests:
-        pass
-    return cages
+    while True:
+        cages = np.flatnonzero(rng.random(len(chances)) < chances)
+        if len(cages) == guests:
+            return cages
 
 
 @numba.njit(cache=True)

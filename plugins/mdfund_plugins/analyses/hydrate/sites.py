@@ -5,9 +5,8 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from mdfund.analysis.readers import Indices
 from mdfund.model.box import minimum_image
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.neighbours import nearest
 
 ON_SITE = 0.12
@@ -16,11 +15,6 @@ ON_SITE = 0.12
 _SHORTEST_CELL = 0.9  # nm
 _PROBES, _MATCHING = 200, 0.8
 _MARGIN = 0.7  # nm; no point in a clathrate is further from a site, or from the centre of a cage
-
-
-def shortest(apart: Array, box: Array) -> Array:
-    """`minimum_image` in one box, for vectors of any shape."""
-    return minimum_image(apart.reshape(1, -1, 3), box[None]).reshape(apart.shape)
 
 
 def inside(points: Array, box: Array) -> Array:
@@ -38,7 +32,7 @@ def ideal_sites(oxygens: Array, box: Array) -> Array:
     while len(left):
         site = left[0]
         for _ in range(3):  # the first guess may lie at the edge of its cloud
-            apart = shortest(left - site, cell)
+            apart = minimum_image(left - site, cell)
             cloud = np.linalg.norm(apart, axis=1) < ON_SITE
             site = site + apart[cloud].mean(axis=0)
         if cloud.sum() > repeats.prod() / 2:

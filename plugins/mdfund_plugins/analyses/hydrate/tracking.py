@@ -11,15 +11,14 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
-from mdfund.analysis.choices import time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import centres, whole
-from mdfund.analysis.readers import Indices
+from mdfund.analysis import Frames, time_column, whole
+from mdfund.analysis.periodic import centres
 from mdfund.base.errors import InputError
+from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
-from mdfund.units import Array, Time
+from mdfund.units import Array, Indices, Time
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
-from mdfund_plugins.analyses.hydrate.sites import ON_SITE, Finder, shortest
+from mdfund_plugins.analyses.hydrate.sites import ON_SITE, Finder
 from mdfund_plugins.analyses.neighbours import boxed
 
 Persistence = Annotated[Time, Field(ge=0)]
@@ -31,7 +30,7 @@ _TWO_ARMS = np.array(list(permutations(range(4), 2)))
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class LatticeFrame:
     """One frame, scaled to the lattice's box and with the drift taken out."""
 
     oxygens: Array
@@ -45,11 +44,11 @@ class Snapshot:
 
 
 class Tracker:
-    """Reads frames as `Snapshot`s, on the lattice of the first."""
+    """Reads frames as `LatticeFrame`s, on the lattice of the first."""
 
     def __init__(self, frames: Frames, oxygens: Selection | None) -> None:
         self.frames, self.lattice = frames, CageLattice(frames, oxygens)
-        self.oxygens = self.lattice._oxygens
+        self.oxygens = self.lattice.oxygens
         self.sites = Finder(self.lattice.sites, self.lattice.box)
         self.cages = Finder(self.lattice.centres, self.lattice.box)
         hydrogens = [
@@ -70,7 +69,7 @@ class Tracker:
         names = Counter(frames.topology.atom(atom).residue.name for atom in firsts)
         return chosen, f"Guests: {', '.join(f'{count} × {name}' for name, count in names.items()) or 'none'}."
 
-    def follow(self, guests: Indices | None = None, core: float = np.inf) -> Iterator[Snapshot]:
+    def follow(self, guests: Indices | None = None, core: float = np.inf) -> Iterator[LatticeFrame]:
         """Of the atoms in `guests`, those of one molecule are one guest. `core` is the radius of a core."""
         frames, lattice, count = self.frames, self.lattice, len(self.oxygens)
         guests = np.zeros(0, np.intp) if guests is None else guests
@@ -84,14 +83,14 @@ class Tracker:
             site = self._assign(oxygens, number)
             nearest, distance = self.cages(middles := mean @ others)
             cage = np.where(distance < core, nearest, cage)
-            yield Snapshot(oxygens, middles, site, self._pointing(oxygens, hydrogens, site), cage)
+            yield LatticeFrame(oxygens, middles, site, self._pointing(oxygens, hydrogens, site), cage)
 
     def _drift(self, oxygens: Array, site: Indices) -> Array:
         """Most waters are where they were a frame ago, so they show a shift of any size."""
         box, sites, placed = self.lattice.box, self.lattice.sites, site != NOWHERE
         phases = np.exp(2j * np.pi * (oxygens[placed] - sites[site[placed]]) @ np.linalg.inv(box))
         rough = np.angle(phases.mean(axis=0)) / (2 * np.pi) @ box
-        rest = shortest(oxygens - rough - sites[self.sites(oxygens - rough)[0]], box)
+        rest = minimum_image(oxygens - rough - sites[self.sites(oxygens - rough)[0]], box)
         return np.asarray(rough + np.median(rest, axis=0))
 
     def _assign(self, oxygens: Array, number: int) -> Indices:
@@ -116,7 +115,7 @@ class Tracker:
         """Give the two hydrogens different arms, so that a water always donates to two bonds."""
         if not self.has_hydrogens:
             return np.full((len(site), 2), NOWHERE)
-        arms = self.lattice._arms.reshape(-1, 4, 3)[site]
+        arms = self.lattice.arms.reshape(-1, 4, 3)[site]
         along = np.einsum("whx,wax->wha", hydrogens.reshape(-1, 2, 3) - oxygens[:, None], arms)
         best = (along[:, 0, _TWO_ARMS[:, 0]] + along[:, 1, _TWO_ARMS[:, 1]]).argmax(axis=1)
         return np.where(site[:, None] == NOWHERE, NOWHERE, 4 * site[:, None] + np.sort(_TWO_ARMS[best]))
@@ -124,7 +123,7 @@ class Tracker:
 
 def matched(first: Array, second: Array, box: Array, reach: float) -> tuple[Indices, Indices]:
     """Pair points one to one by least squares, leaving out those with no partner within reach."""
-    squares = np.square(shortest(first[:, None] - second, box)).sum(axis=2)
+    squares = np.square(minimum_image(first[:, None] - second, box)).sum(axis=2)
     rows, columns = linear_sum_assignment(np.minimum(squares, reach**2))
     near = squares[rows, columns] < reach**2
     return rows[near], columns[near]
@@ -142,13 +141,13 @@ def frames_within(frames: Frames, persistence: float) -> int:
     return count
 
 
-def persistent(snapshots: Iterable[Snapshot], ahead: int) -> Iterator[Snapshot]:
+def persistent(snapshots: Iterable[LatticeFrame], ahead: int) -> Iterator[LatticeFrame]:
     """Let a molecule change its site, arms or cage only if the new one holds for `ahead` more frames.
 
     It is the molecules that must persist, and not the defects. So one that hurries through the lattice is
     not lost, and none appears without its opposite.
     """
-    waiting: deque[Snapshot] = deque()
+    waiting: deque[LatticeFrame] = deque()
     states: dict[str, _Lasting] = {}
     for snapshot in snapshots:
         for name in ("site", "arms", "cage"):
@@ -172,5 +171,5 @@ class _Lasting:
         self.held = np.where(self._age > self._ahead, now.T, self.held.T).T
 
 
-def _with(snapshot: Snapshot, states: dict[str, _Lasting]) -> Snapshot:
+def _with(snapshot: LatticeFrame, states: dict[str, _Lasting]) -> LatticeFrame:
     return replace(snapshot, site=states["site"].held, arms=states["arms"].held, cage=states["cage"].held)

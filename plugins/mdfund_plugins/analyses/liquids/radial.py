@@ -7,17 +7,14 @@ import numpy as np
 from pydantic import Field
 from scipy import ndimage
 
-from mdfund.analysis.choices import chosen, time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, mean, time_column
 from mdfund.base.errors import InputError
 from mdfund.model.box import longest_cutoff, minimum_image
-from mdfund.model.residues import WATER_NAMES
 from mdfund.model.selection import Selection
-from mdfund.units import Array, Length
+from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.neighbours import boxed, histogram, nearest
+from mdfund_plugins.analyses.species import water_oxygens
+from mdfund_plugins.analyses.wording import few_samples
 
 Reach = Annotated[Length, Field(gt=0)]
 Width = Annotated[Length, Field(ge=1e-4)]
@@ -126,12 +123,12 @@ def gamma(
     """
     if atoms is None and frames.is_solvent.all():
         raise InputError("there is no solute; select the atoms at the centre with atoms (--atoms)")
-    solute, note = chosen(frames, atoms, "heavy")
-    if others is not None:
-        solvent = frames.select(others)
-    elif not len(solvent := water_oxygens(frames)):
+    solute, note = default_selection(frames, atoms, "heavy")
+    solvent = water_oxygens(frames) if others is None else frames.select(others)
+    if not len(solvent):
         solvent = np.flatnonzero(frames.is_solvent)
-    if not len(solvent := np.setdiff1d(solvent, solute)):
+    solvent = np.setdiff1d(solvent, solute)
+    if not len(solvent):
         raise InputError("the frames have no solvent besides these atoms; save it too, or select others")
     edges = width * np.arange(_bins(r_max, width) + 1)
     needed, random = np.union1d(solute, solvent), np.random.default_rng(seed)
@@ -162,12 +159,6 @@ def gamma(
     )
 
 
-def water_oxygens(frames: Frames) -> Indices:
-    """Return the oxygen of each water molecule."""
-    waters = (residue for residue in frames.topology.residues if residue.name in WATER_NAMES)
-    return np.array(sorted(a.index for r in waters for a in r.atoms if a.element.symbol == "O"), np.intp)
-
-
 @dataclass(frozen=True)
 class _Pairs:
     """The pairs between two selections, except those of atoms with the same label."""
@@ -188,11 +179,11 @@ class _Pairs:
         if atoms is None and len(centres := water_oxygens(frames)):
             notes = [f"The {len(centres)} oxygens of water."]
         else:
-            centres, note = chosen(frames, "all" if atoms is None else atoms, "solvent")
+            centres, note = default_selection(frames, "all" if atoms is None else atoms, "solvent")
             notes = [note]
         around = centres
         if others is not None:
-            around, note = chosen(frames, others, "solvent")
+            around, note = default_selection(frames, others, "solvent")
             notes.append(f"Around them: {note[0].lower()}{note[1:]}")
 
         def unlike(labels: Indices) -> int:
@@ -212,7 +203,7 @@ class _Pairs:
 
     def histogram(self, xyz: Array, box: Array, width: float, bins: int) -> Indices:
         # Taken row by row through the box, one centre after another finds its neighbours in the cache.
-        _, y, z = minimum_image(xyz[None, self.centres], box[None])[0].T
+        _, y, z = minimum_image(xyz[self.centres], box).T
         centres = self.centres[np.argsort(np.rint(z) * box[1, 1] + y)]
         labels = self.labels[centres], self.labels[self.around]
         return np.asarray(histogram(xyz[centres], xyz[self.around], box, *labels, width, bins))

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, effective_samples, lagged_products, mean
+from mdfund.analysis import Column, Frames, Result, analysis
+from mdfund.analysis.statistics import (
+    FEWEST_SAMPLES,
+    Estimate,
+    across,
+    effective_samples,
+    lagged_products,
+    mean,
+)
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.units import Array, Time
-from mdfund_plugins.analyses.centres_of_mass import CentreOfMassSeries, one_species
+from mdfund.units import Array
+from mdfund_plugins.analyses.centres_of_mass import CentreOfMassSeries
+from mdfund_plugins.analyses.diffusion import Lag, friction_notes, in_both_units, squared_displacements
+from mdfund_plugins.analyses.species import one_species
 
-Lag = Annotated[Time, Field(gt=0)]
-
-_CM2_PER_S = 0.01  # one nm²/ps
 _RESOLVED = 0.6  # if C falls to this in one frame, the trapezoid rule is 2% off for an exponential
 
 
@@ -44,7 +47,7 @@ def msd(
     )
     curve = sum(map(squared_displacements, paths), np.zeros(1)) / paths.molecules
     slope, offset = np.polyfit(lags[first : last + 1], curve[first : last + 1], 1)
-    error, doubts = _judge(frames, paths, partial(_slopes, first, last, frames.interval), slope / 6)
+    error, caveats = _error_of_d(frames, paths, partial(_slopes, first, last, frames.interval), slope / 6)
     with np.errstate(all="ignore"):
         power = np.log(curve[last] / curve[first]) / np.log(last / first)
     notes.append(f"The line is fitted from {lags[first]:.4g} to {lags[last]:.4g} ps.")
@@ -65,7 +68,7 @@ def msd(
             "log_slope": Estimate(power),
             **_range(frames.interval, first, last),
         },
-        [*notes, *doubts],
+        [*notes, *caveats],
     )
 
 
@@ -93,11 +96,11 @@ def green_kubo(
     curve, lags = curve[: last + 1], interval * np.arange(last + 1)
     running = _integral(curve, interval) / 3
     value = running[first:].mean()
-    error, doubts = _judge(frames, paths, partial(_plateaus, first, last, interval), value)
+    error, caveats = _error_of_d(frames, paths, partial(_plateaus, first, last, interval), value)
     notes.append(f"The integral is averaged from {lags[first]:.4g} to {lags[last]:.4g} ps.")
     if curve[1] < _RESOLVED * curve[0]:
         value, error = np.nan, np.nan
-        doubts = [
+        caveats = [
             f"Frames {interval:.4g} ps apart cannot resolve the autocorrelation, which falls to "
             f"{curve[1] / curve[0]:.0%} in one, so Green-Kubo gives no D; save velocities more often."
         ]
@@ -113,7 +116,7 @@ def green_kubo(
             Column("plateau_nm2_per_ps", "⅓ ∫ C dτ (nm²/ps)", plateau, "theory", "D"),
         ],
         in_both_units(value, error) | _range(frames.interval, first, last),
-        [*notes, *doubts],
+        [*notes, *caveats],
     )
 
 
@@ -123,7 +126,7 @@ def diffusion(
 ) -> Result:
     """The diffusion coefficient by Einstein and, if there are velocities, by Green and Kubo.
 
-    The two figures are those of `msd` and `green_kubo`. The curves are d(MSD)/dτ / 6 and ⅓ ∫ C dτ, which
+    The two values are those of `msd` and `green_kubo`. The curves are d(MSD)/dτ / 6 and ⅓ ∫ C dτ, which
     are equal in theory and level off at D (Komeiji, section 12.9). They come from the same motion, so their
     agreement checks the saving and the methods, and not whether the run was long enough.
 
@@ -170,14 +173,6 @@ def _window(
     return first, last
 
 
-def squared_displacements(paths: Array) -> Array:
-    """Return the sum of the molecules' MSDs, as ⟨R(t)²⟩ + ⟨R(t + τ)²⟩ − 2⟨R(t)·R(t + τ)⟩."""
-    paths = paths - paths.mean(axis=0)  # or large terms would cancel
-    squares = np.square(paths).sum(axis=(1, 2))
-    ends = (squares.cumsum() + squares[::-1].cumsum())[::-1] / np.arange(len(paths), 0, -1)
-    return np.append(0.0, (ends - 2 * lagged_products(paths).sum(axis=(1, 2)))[1:].clip(0))
-
-
 def _integral(series: Array, interval: float) -> Array:
     """The running integral along the first axis, by the trapezoid rule."""
     return np.asarray(interval * (series.cumsum(axis=0) - (series + series[0]) / 2))
@@ -198,7 +193,7 @@ def _plateaus(first: int, last: int, interval: float, velocities: Array) -> Arra
     return np.asarray(np.einsum("tmx,tmx->tm", velocities[:origins], ahead - paths[:origins]) / 3)
 
 
-def _judge(
+def _error_of_d(
     frames: Frames, paths: CentreOfMassSeries, sample: Callable[[Array], Array], value: float
 ) -> tuple[float, list[str]]:
     """Return the error of D, and notes on whatever else may have changed it."""
@@ -206,7 +201,6 @@ def _judge(
     for samples in map(sample, paths):
         by_origin = by_origin + samples.sum(axis=1) / paths.molecules
         by_molecule += samples.mean(axis=0).tolist()
-    scatter = np.std(by_molecule, ddof=1) / np.sqrt(paths.molecules) if paths.molecules > 1 else np.nan
     if max(paths.molecules, effective_samples(by_origin)) < 2 * FEWEST_SAMPLES:
         notes.append("There are few molecules and few independent origins, so the error is likely too small.")
 
@@ -217,25 +211,14 @@ def _judge(
             f"The centre of mass of the whole system drifts, which makes about {min(share, 1):.0%} of D; "
             "run with remove_motion."
         )
-    if (thermostat := frames.settings.get("thermostat", {})).get("type") == "langevin":
-        notes.append(
-            f"Langevin friction ({thermostat['friction']}) slows diffusion; to publish D, use a thermostat "
-            "that scales velocities, or none."
-        )
+    notes += friction_notes(frames, "diffusion")
     if frames.first.box is not None:
         notes.append(
             f"D is not corrected for the box, of L = {frames.first.box[0].diagonal().prod() ** (1 / 3):.3g} "
             "nm. In a cube of liquid with the viscosity η it is too low by 2.837 kT/(6πηL) "
             "(Yeh and Hummer, J. Phys. Chem. B 108, 15873, 2004)."
         )
-    return float(np.fmax(scatter, mean(by_origin).error)), notes
-
-
-def in_both_units(value: float, error: float) -> dict[str, Estimate]:
-    return {
-        "d_nm2_per_ps": Estimate(float(value), error),
-        "d_cm2_per_s": Estimate(float(value) * _CM2_PER_S, error * _CM2_PER_S),
-    }
+    return float(np.fmax(across(by_molecule).error, mean(by_origin).error)), notes
 
 
 def _range(interval: float, first: int, last: int) -> dict[str, Estimate]:

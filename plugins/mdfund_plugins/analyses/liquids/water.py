@@ -9,33 +9,23 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import centres, whole
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, whole
+from mdfund.analysis.periodic import centres
 from mdfund.base.errors import InputError
+from mdfund.dynamics.integrators import COUPLINGS
 from mdfund.model.box import ROOM, longest_cutoff
 from mdfund.model.pairs import COULOMB
 from mdfund.model.selection import Selection
-from mdfund.model.system import remove_forces
-from mdfund.units import Array, Energy
-from mdfund_plugins.analyses.centres_of_mass import one_species
-from mdfund_plugins.analyses.liquids.radial import Reach, water_oxygens
+from mdfund.model.system import forces, remove_forces
+from mdfund.units import Array, Energy, Indices
+from mdfund_plugins.analyses.liquids.radial import Reach
 from mdfund_plugins.analyses.neighbours import boxed, pairs
+from mdfund_plugins.analyses.species import one_species, water_oxygens
+from mdfund_plugins.analyses.wording import few_samples
 
 _MOST_BINS = 100_000
 # Forces that are no part of the energy between two molecules.
-_ASIDE = (
-    openmm.AndersenThermostat,
-    openmm.CustomAngleForce,
-    openmm.CustomExternalForce,
-    openmm.CustomTorsionForce,
-    openmm.MonteCarloAnisotropicBarostat,
-    openmm.MonteCarloBarostat,
-    openmm.MonteCarloFlexibleBarostat,
-    openmm.MonteCarloMembraneBarostat,
-)
+_ASIDE = (*COUPLINGS, openmm.CustomAngleForce, openmm.CustomExternalForce, openmm.CustomTorsionForce)
 
 
 @analysis
@@ -150,7 +140,6 @@ def pair_energy(
 
 def _parameters(frames: Frames, indices: Indices) -> tuple[Array, Indices, Array, Array]:
     """Return these atoms' charges and Lennard-Jones types, and σ and ε between each two types."""
-    from mdfund.model.system import forces
     from mdfund_plugins.formats.terms import Terms
 
     model, places = frames.prepared, frames.model_atoms[indices]
@@ -179,7 +168,7 @@ def _parameters(frames: Frames, indices: Indices) -> tuple[Array, Indices, Array
     if custom and (
         len(custom) > 1
         or custom[0].getNumInteractionGroups()
-        or any(plain.getParticleParameters(int(atom))[2]._value for atom in places)
+        or any(plain.getParticleParameters(int(atom))[2] for atom in places)
     ):
         raise unreadable("Lennard-Jones terms that are spread over several forces or groups")
     special = [plain.getExceptionParameters(k)[:2] for k in range(plain.getNumExceptions())]

@@ -2,15 +2,13 @@
 
 import numpy as np
 
-from mdfund.analysis.choices import time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, effective_samples, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, effective_samples, mean, time_column
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.micelle.harmonics import Degree, harmonics
 from mdfund_plugins.analyses.micelle.heads import find_heads
+from mdfund_plugins.analyses.wording import few_samples
 
 _BATCH = 2**20  # frames × heads × coefficients
 _UNSEEN = 1e-5  # of a mode's square at the heads, relative to that over the sphere
@@ -48,18 +46,20 @@ def shape_modes(
     squares, floors, roughness = map(np.concatenate, zip(*fits, strict=True))
     radius, amplitudes = np.sqrt(squares[:, 0]), np.sqrt(squares)
     columns = [time_column(frames), Column("fitted_radius_nm", "Radius (nm)", radius)]
-    values, drowned = {"radius_nm": mean(radius), "roughness_nm": _root(roughness)}, []
+    values, noisy = {"radius_nm": mean(radius), "roughness_nm": _root(roughness)}, []
     squares[:, 0] = (radius - radius.mean()) ** 2
-    for n in range(len(frames) == 1, max_degree + 1):  # one frame does not breathe
+    lowest = 0 if len(frames) > 1 else 1  # one frame does not breathe
+    for n in range(lowest, max_degree + 1):
         name = f"mode_{n}" if n else "breathing"
         values[f"{name}_nm"], values[f"{name}_floor_nm"] = _root(squares[:, n]), _root(floors[:, n])
-        drowned += [str(n)] * bool(squares[:, n].mean() < 2 * floors[:, n].mean())
+        if squares[:, n].mean() < 2 * floors[:, n].mean():
+            noisy.append(str(n))
         if n:
             columns.append(Column(f"amplitude_{n}_nm", "Amplitude (nm)", amplitudes[:, n], legend=f"n = {n}"))
     notes = [*found.notes, *few_samples(min(squares.T, key=effective_samples))]
-    if drowned:
+    if noisy:
         notes.append(
-            f"At n = {', '.join(drowned)}, over half of the mean square may be roughness and not shape."
+            f"At n = {', '.join(noisy)}, over half of the mean square may be roughness and not shape."
         )
     return Result("Breathing and shape modes", columns, values, notes)
 
@@ -68,9 +68,8 @@ def _fit(directions: Array, distances: Array, max_degree: int) -> tuple[Array, A
     """Return for each frame the squared amplitudes by degree, their floors, and the squared roughness."""
     degrees, functions = [], []
     for index, (n, harmonic) in enumerate(harmonics(directions, max_degree)):
-        for part in (
-            (harmonic.real,) if index <= max_degree else (harmonic.real, harmonic.imag)
-        ):  # m = 0 is real
+        is_real = index <= max_degree  # those with m = 0 come first
+        for part in [harmonic.real] if is_real else [harmonic.real, harmonic.imag]:
             degrees.append(n)
             functions.append(np.sqrt(2 * n + 1) * part)  # whose mean square over the sphere is 1
     basis, count = np.stack(functions, axis=2), distances.shape[1]

@@ -89,9 +89,11 @@ def checked(directions: ArrayLike) -> Array:
             f"directions: the shape must be (frames, N, 3) and not empty, but is {vectors.shape}; "
             "give a single frame as directions[None]"
         )
-    if not np.isfinite(lengths := np.linalg.norm(vectors, axis=2, keepdims=True)).all():
+    lengths = np.linalg.norm(vectors, axis=2, keepdims=True)
+    if not np.isfinite(lengths).all():
         raise InputError("directions: some are not finite; drop those frames")
-    if abs((worst := lengths.flat[abs(lengths - 1).argmax()]) - 1) > _UNIT:
+    worst = lengths.flat[abs(lengths - 1).argmax()]
+    if abs(worst - 1) > _UNIT:
         raise InputError(
             f"directions: must be unit vectors, but one has the length {worst:.6g}; "
             "subtract the centre of the sphere, and divide each by its length"

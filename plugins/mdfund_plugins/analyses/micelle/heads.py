@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdfund.analysis.choices import residue_names
+from mdfund.analysis import Frames, whole
 from mdfund.analysis.fit import centre
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import averaged, centres, whole
-from mdfund.analysis.readers import Indices
+from mdfund.analysis.periodic import averaged, centres
 from mdfund.base.errors import InputError, error_context
 from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
-from mdfund.units import Array
+from mdfund.units import Array, Indices
+from mdfund_plugins.analyses.wording import residue_names
 
 _FEWEST = 4  # heads that can enclose a centre
 _REACH = 1.5  # radii from the centre, beyond which a molecule has left
@@ -34,11 +33,11 @@ class Heads:
     distances: Array
     """From the centre, in nm, of the shape (frames, heads)."""
     note: str
-    doubts: list[str]
+    caveats: list[str]
 
     @property
     def notes(self) -> list[str]:
-        return [self.note, *self.doubts]
+        return [self.note, *self.caveats]
 
 
 def head_directions(source: Any, heads: Selection, atoms: Selection | None = None) -> Array:
@@ -49,11 +48,11 @@ def head_directions(source: Any, heads: Selection, atoms: Selection | None = Non
 
     The micelle may lie across a box of any shape. A molecule has left it if its centre is over 1.5 radii
     or half the box away. One that ever does is left out of all frames. Refused are the loss of over a tenth
-    of the heads, several micelles, and a shape far from a sphere. Lesser doubts come as warnings.
+    of the heads, several micelles, and a shape far from a sphere. Lesser faults come as warnings.
     """
     found = find_heads(source if isinstance(source, Frames) else Frames(source), heads, atoms)
-    for doubt in found.doubts:
-        warnings.warn(doubt, stacklevel=2)
+    for caveat in found.caveats:
+        warnings.warn(caveat, stacklevel=2)
     return found.directions
 
 
@@ -61,29 +60,32 @@ def find_heads(frames: Frames, heads: Selection, atoms: Selection | None) -> Hea
     """See `head_directions`."""
     with error_context("heads"):
         tips = frames.select(heads)
-        if (count := len(owners := np.unique(frames.molecule_of[tips]))) < _FEWEST:
+        owners = np.unique(frames.molecule_of[tips])
+        if len(owners) < _FEWEST:
             raise InputError(
-                f"a molecule has one head, and these atoms are in only {count}; select {_FEWEST} or more"
+                f"a molecule has one head, and these atoms are in only {len(owners)}; "
+                f"select {_FEWEST} or more"
             )
     with error_context("atoms"):
         body = np.flatnonzero(np.isin(frames.molecule_of, owners)) if atoms is None else frames.select(atoms)
     offsets, inside, elongation = _read(frames, tips, body)
 
     stays = inside.all(axis=0)
-    doubts = _leavers(frames, tips, inside) if not stays.all() else []
-    distances = np.linalg.norm(offsets := offsets[:, stays], axis=2)
-    doubts += _roundness("its longest axis over its shortest", elongation, *_ELONGATION)
+    caveats = _leavers(frames, tips, inside) if not stays.all() else []
+    offsets = offsets[:, stays]
+    distances = np.linalg.norm(offsets, axis=2)
+    caveats += _roundness("its longest axis over its shortest", elongation, *_ELONGATION)
     spread = distances.std(axis=1) / distances.mean(axis=1)
-    doubts += _roundness("the relative scatter of the heads' distances", spread, *_SPREAD)
+    caveats += _roundness("the relative scatter of the heads' distances", spread, *_SPREAD)
     if not distances.all():
         raise InputError("a head lies at the very centre, and has no direction; check heads and atoms")
     if atoms is None and len(others := np.setdiff1d(frames.molecule_of[~frames.is_solvent], owners)):
-        doubts.append(
+        caveats.append(
             f"The solute has other molecules ({len(others)}), which do not count towards the centre; "
             "if they belong to the micelle, select all of it as atoms."
         )
     if massless := np.count_nonzero(frames.masses[body] == 0):
-        doubts.append(
+        caveats.append(
             f"{massless} of these atoms have no mass, and do not count towards the centre; if they are "
             "beads, give the model, or a topology with elements, as top."
         )
@@ -91,7 +93,7 @@ def find_heads(frames: Frames, heads: Selection, atoms: Selection | None) -> Hea
         f"{stays.sum()} head groups, on average {distances.mean():.3g} nm from the centre of mass of "
         f"{len(body)} atoms."
     )
-    return Heads(offsets / distances[..., None], distances, note, doubts)
+    return Heads(offsets / distances[..., None], distances, note, caveats)
 
 
 def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[np.bool], Array]:
@@ -106,20 +108,20 @@ def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[
     parts = []
     for chunk in whole(frames, members):
         saved = averaged(of_molecules, chunk.xyz)
-        places, limbs = _linked(saved, chunk.box), chunk.xyz - saved[:, molecule]
-        necks = averaged(of_heads, limbs[:, is_tip])
-        middle = centre(places[:, molecule] + limbs, weights)
+        places, within = _linked(saved, chunk.box), chunk.xyz - saved[:, molecule]
+        to_heads = averaged(of_heads, within[:, is_tip])
+        middle = centre(places[:, molecule] + within, weights)
         for _ in range(4):  # the centre depends on which molecules are inside, and they on the centre
             places = _nearest(places - middle, chunk.box)
-            radius = np.median(np.linalg.norm(places[:, owners] + necks, axis=2), axis=1, keepdims=True)
+            radius = np.median(np.linalg.norm(places[:, owners] + to_heads, axis=2), axis=1, keepdims=True)
             inside = np.linalg.norm(places, axis=2) < np.minimum(_REACH * radius, _half_width(chunk.box))
-            xyz, counted = places[:, molecule] + limbs, (weights * inside[:, molecule])[..., None]
+            xyz, counted = places[:, molecule] + within, (weights * inside[:, molecule])[..., None]
             if not (mass := counted.sum(axis=1, keepdims=True)).all():
                 raise InputError("none of the atoms lie among the heads; select both in the same micelle")
             middle = (counted * xyz).sum(axis=1, keepdims=True) / mass
         spans = (xyz - middle) * inside[:, molecule, None]
         axes = np.sqrt(np.linalg.eigvalsh(spans.mT @ spans).clip(1e-12))
-        parts.append((places[:, owners] + necks - middle, inside[:, owners], axes[:, 2] / axes[:, 0]))
+        parts.append((places[:, owners] + to_heads - middle, inside[:, owners], axes[:, 2] / axes[:, 0]))
     offsets, present, elongation = map(np.concatenate, zip(*parts, strict=True))
     return offsets, present, elongation
 
@@ -144,12 +146,15 @@ def _linked(places: Array, box: Array | None) -> Array:
 
 
 def _nearest(apart: Array, box: Array | None) -> Array:
-    """Return the shortest images, also at distances where `minimum_image` misses them in a triclinic box."""
+    """Return the `minimum_image`, or one of its 26 neighbours if that is shorter still.
+
+    In a triclinic box that happens beyond half the smallest height, which a micelle may reach.
+    """
     if box is None:
         return apart
     apart, shifts = minimum_image(apart, box), _CELLS @ box
-    best = (2 * apart @ shifts.mT + np.square(shifts).sum(axis=2)[:, None]).argmin(axis=2)
-    return np.asarray(apart + _CELLS[best] @ box)
+    growth = 2 * apart @ shifts.mT + np.square(shifts).sum(axis=2)[:, None]  # |apart + shift|² − |apart|²
+    return np.asarray(apart + _CELLS[growth.argmin(axis=2)] @ box)
 
 
 def _half_width(box: Array | None) -> Array | float:

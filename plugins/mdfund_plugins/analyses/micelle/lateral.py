@@ -9,15 +9,13 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy.special import eval_legendre
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, across, effective_samples, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, effective_samples, mean
+from mdfund.analysis.statistics import FEWEST_SAMPLES, across
 from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.units import LENGTH, TIME, Array, QuantityLike
-from mdfund_plugins.analyses.liquids.transport import Lag, in_both_units
+from mdfund.units import LENGTH, TIME, Array, Indices, QuantityLike
+from mdfund_plugins.analyses.diffusion import Lag, friction_notes, in_both_units
 from mdfund_plugins.analyses.micelle.harmonics import checked, sphere_correlation
 from mdfund_plugins.analyses.micelle.heads import find_heads
 from mdfund_plugins.analyses.micelle.tumbling import lost_share, without_tumbling
@@ -54,9 +52,7 @@ def lateral_diffusion(
     """
     interval, found = frames.interval, find_heads(frames, heads, atoms)
     result = sphere_diffusion(found.directions, interval, found.distances.mean(), degree, fit_begin, fit_end)
-    notes = [*found.notes, *result.notes]
-    if (thermostat := frames.settings.get("thermostat", {})).get("type") == "langevin":
-        notes.append(f"Langevin friction ({thermostat['friction']}) slows both diffusion and tumbling.")
+    notes = [*found.notes, *result.notes, *friction_notes(frames, "both diffusion and tumbling")]
     values = {**result.values, "radius_nm": mean(found.distances.mean(axis=1))}
     return replace(result, values=values, notes=notes)
 
@@ -98,7 +94,7 @@ def sphere_diffusion(
             span = f"from {interval * fit.first:.4g} to {interval * fit.last:.4g} ps"
             corrected = f", and corrected for the {lost_share(count):.1%} of diffusion that looks like it"
             notes.append(f"D {kind} is fitted {span}{'' if prefix else corrected}.")
-            notes += [f"D {kind} is doubtful: {doubt}." for doubt in _doubts(fit, degree, count)]
+            notes += [f"D {kind} is doubtful: {why}." for why in _caveats(fit, degree, count)]
         values |= {prefix + name: value for name, value in found.items()}
     if not fits:
         raise InputError(reasons["with tumbling"])
@@ -168,7 +164,7 @@ def _line(directions: Array, degree: int, curve: Array, first: int, last: int) -
     return _Fit(curve, first, last, offset, Estimate(slope, error), origins, bend)
 
 
-def _doubts(fit: _Fit, degree: int, count: int) -> Iterator[str]:
+def _caveats(fit: _Fit, degree: int, count: int) -> Iterator[str]:
     if fit.cut:
         yield "the run is too short for the fit to be sure of passing the swaying of the heads; run longer"
     if fit.origins < 2 * FEWEST_SAMPLES:

@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
 from mdfund.units import Array
-from mdfund_plugins.analyses.liquids.transport import Lag
+from mdfund_plugins.analyses.diffusion import Lag
 from mdfund_plugins.analyses.micelle.harmonics import Degree, sphere_correlation, structure_by_frame
 from mdfund_plugins.analyses.micelle.heads import find_heads
 from mdfund_plugins.analyses.micelle.tumbling import lost_share, without_tumbling
+from mdfund_plugins.analyses.wording import few_samples
 
 _SIGNIFICANT = 4  # standard errors; the highest of dozens of degrees often stands out by 3
 
@@ -78,7 +77,7 @@ def surface_correlation(
 
     F_n(τ) = (1/N) Σ_ij ⟨P_n(e_i(t)·e_j(t + τ))⟩ starts at the S_n of `surface-structure`, and decays as the
     pattern of the heads changes. Its self part, i = j, decays as each head moves on: for free diffusion as
-    exp(−n(n + 1) Dτ/R²). The figures are the lags at which they first fall to 1/e of their start. They have
+    exp(−n(n + 1) Dτ/R²). The values are the lags at which they first fall to 1/e of their start. They have
     no error; for D and its error there is `lateral-diffusion`.
 
     heads: the atoms whose centre of mass in each molecule is its head group, such as 'name S'.

@@ -6,16 +6,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis.choices import chosen, time_column
-from mdfund.analysis.fit import average_structure
-from mdfund.analysis.fourier import WAVENUMBER
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import FEWEST_SAMPLES, Estimate, effective_samples
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    default_selection,
+    effective_samples,
+    time_column,
+)
+from mdfund.analysis.statistics import FEWEST_SAMPLES
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.units import KB, Array, Temperature
+from mdfund.units import KB, Array, Indices, Temperature
+from mdfund_plugins.analyses.average import average_structure
+from mdfund_plugins.analyses.fourier import WAVENUMBER
 from mdfund_plugins.analyses.modes.modes import Modes, Numbers, animations, as_frames, displacements, numbered
 from mdfund_plugins.analyses.simulation import set_point
 
@@ -25,7 +31,7 @@ _MOST_ATOMS = 2500  # whose covariance takes 450 MB
 def find_components(source: Any, atoms: Selection | None = None, weighted: bool = True) -> Modes:
     """Return the eigenvalues and eigenvectors behind `pca`. Those of no variance are left out."""
     frames = as_frames(source)
-    indices, note = chosen(frames, atoms, "trace")
+    indices, note = default_selection(frames, atoms, "trace")
     indices = indices[frames.masses[indices] > 0] if weighted else indices
     if not 2 <= len(indices) <= _MOST_ATOMS:
         raise InputError(
@@ -56,7 +62,8 @@ def components_about(
     rows *= np.sign(rows[np.arange(len(rows)), abs(rows).argmax(axis=1)])[:, None]  # the same on any machine
     centre = reference + shift.reshape(-1, 3) / np.sqrt(weights)[:, None]
     notes = []
-    if len(frames) <= (freedom := reference.size - 6 * fit):
+    freedom = reference.size - 6 if fit else reference.size
+    if len(frames) <= freedom:
         notes = [f"{len(frames)} frames can show only {len(kept)} of the {freedom} components."]
     return Modes(variances[kept], rows, centre, weights, atoms, frames.topology, target, notes)
 

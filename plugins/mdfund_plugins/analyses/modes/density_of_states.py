@@ -7,20 +7,16 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis.choices import chosen
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, whole
 from mdfund.analysis.fit import centre, rotations
-from mdfund.analysis.fourier import WAVENUMBER, power
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import whole
 from mdfund.analysis.readers import Chunk
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import Estimate
 from mdfund.base.errors import InputError
 from mdfund.dynamics.motion import count_rotations, without_rotation
 from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
 from mdfund.model.system import constraints
 from mdfund.units import KB, Array
+from mdfund_plugins.analyses.fourier import WAVENUMBER, power
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
 
 _BATCH = 2**22  # atoms × frames in memory at a time: 100 MB
@@ -44,13 +40,13 @@ def density_of_states(
     internal: whether to remove overall translation and rotation; yes for one whole, unrestrained molecule.
     segments: the number of pieces to average over; more give a smoother and coarser spectrum.
     """
-    indices, note = chosen(frames, atoms, "solute")
+    indices, note = default_selection(frames, atoms, "solute")
     moving, interval = MobileAtoms(frames, indices), frames.interval
     if internal is None:
         internal = _is_one_molecule(frames, moving) and not _is_held(frames)
     elif internal and not _is_one_molecule(frames, moving):
         raise InputError("internal: select one whole molecule of several atoms, none of them fixed")
-    freedom = _internal_freedom(frames, moving) if internal else moving.freedom().sum()
+    freedom = _internal_freedom(frames, moving) if internal else moving.dof().sum()
     if freedom < NO_FREEDOM:
         raise InputError("these atoms have no such motion; select others, or set internal to false")
 

@@ -9,7 +9,6 @@ from scipy import linalg
 
 from mdfund.base.errors import InputError
 from mdfund.dynamics.assembly import bare_context
-from mdfund.dynamics.directions import constraint_gradients, orthonormal, rigid_motions
 from mdfund.dynamics.minimize import minimize
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.surface import FORCE, Point, Surface
@@ -17,6 +16,7 @@ from mdfund.model.box import minimum_image
 from mdfund.model.model import Model
 from mdfund.model.system import constraints
 from mdfund.units import Array, strip_units
+from mdfund_plugins.analyses.directions import constraint_gradients, orthonormal, rigid_motions
 
 MOST_ATOMS = 2000
 _TOLERANCE = 1e-3  # kJ/mol/nm, of the rms force

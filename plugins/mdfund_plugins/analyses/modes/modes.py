@@ -8,12 +8,9 @@ import mdtraj
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mdfund.analysis.fit import fitted
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import assembled
-from mdfund.analysis.readers import Indices
+from mdfund.analysis import Frames, assembled, fitted
 from mdfund.base.errors import InputError
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 
 Numbers = Annotated[
     tuple[Annotated[int, Field(ge=1)], ...],

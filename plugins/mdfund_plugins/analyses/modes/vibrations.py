@@ -5,12 +5,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis.fit import superpose
-from mdfund.analysis.fourier import WAVENUMBER
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import Estimate
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, superpose
 from mdfund.units import KB, Temperature
+from mdfund_plugins.analyses.fourier import WAVENUMBER
 from mdfund_plugins.analyses.modes.components import components_about
 from mdfund_plugins.analyses.modes.hessian import vibrations
 from mdfund_plugins.analyses.modes.modes import Modes, Numbers, animations, as_frames

@@ -5,19 +5,19 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis import fourier
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.series_source import Of, SeriesSource
-from mdfund.analysis.statistics import Estimate, effective_samples
+from mdfund.analysis import Column, Estimate, Result, analysis, effective_samples
 from mdfund.base.errors import InputError
 from mdfund.units import Rate, Time
+from mdfund_plugins.analyses import fourier
+from mdfund_plugins.analyses.series.source import ColumnChoice, SeriesSource
+from mdfund_plugins.analyses.wording import few_samples
 
 _USUAL = "potential_kJ_mol"
 
 
 @analysis
 def autocorrelation(
-    signals: SeriesSource, of: Of | None = None, longest: Annotated[Time, Field(gt=0)] | None = None
+    signals: SeriesSource, column: ColumnChoice = None, longest: Annotated[Time, Field(gt=0)] | None = None
 ) -> Result:
     """The autocorrelation of a series: how long it remembers its value.
 
@@ -25,12 +25,9 @@ def autocorrelation(
     The correlation time is ∫R du up to where R first falls to zero or to noise, and never under half the
     sampling interval.
 
-    of: a column of a CSV file, or of a run's series.csv or energies.csv; two selections, as in
-        ["resid 0", "resid 9"], for the distance between their centres of mass; or a principal component of
-        `pca` with its defaults, as in "pc1". By default potential_kJ_mol, or else the only column.
     longest: the longest lag; half the series.
     """
-    series = signals.one(of, _USUAL)
+    series = signals.one(column, _USUAL)
     lags, covariance = fourier.autocorrelation(series.values, series.interval)
     shown, count = lags <= (longest or lags[-1] / 2) * (1 + 1e-6), len(lags)
     samples = effective_samples(series.values)
@@ -51,19 +48,16 @@ def autocorrelation(
 
 @analysis
 def spectrum(
-    signals: SeriesSource, of: Of | None = None, segments: Annotated[int, Field(ge=1)] = 1
+    signals: SeriesSource, column: ColumnChoice = None, segments: Annotated[int, Field(ge=1)] = 1
 ) -> Result:
     """The power spectrum of a series: at which frequencies it fluctuates.
 
     P(ν) = 2 |∫ δf exp(−2πiνt) dt|² / τ for a record of length τ, whose integral over ν is the variance
     (Komeiji, section 12.12). It is given as a share of that variance for each 1/ps.
 
-    of: a column of a CSV file, or of a run's series.csv or energies.csv; two selections, as in
-        ["resid 0", "resid 9"], for the distance between their centres of mass; or a principal component of
-        `pca` with its defaults, as in "pc1". By default potential_kJ_mol, or else the only column.
     segments: the number of pieces to average over; more give a smoother and coarser spectrum.
     """
-    series = signals.one(of, _USUAL)
+    series = signals.one(column, _USUAL)
     frequency, power = fourier.spectrum(series.values, series.interval, segments)
     peak = frequency[power.argmax()]
     return Result(
@@ -85,7 +79,7 @@ def spectrum(
 @analysis
 def band_filter(
     signals: SeriesSource,
-    of: Of | None = None,
+    column: ColumnChoice = None,
     low: Annotated[Rate, Field(ge=0)] = 0.0,
     high: Annotated[Rate, Field(gt=0)] | None = None,
 ) -> Result:
@@ -94,15 +88,12 @@ def band_filter(
     The Fourier components with low ≤ |ν| < high are kept, and so is the mean (Komeiji, section 12.12). The
     series is taken to repeat, so the result rings at ends that do not match.
 
-    of: a column of a CSV file, or of a run's series.csv or energies.csv; two selections, as in
-        ["resid 0", "resid 9"], for the distance between their centres of mass; or a principal component of
-        `pca` with its defaults, as in "pc1". By default potential_kJ_mol, or else the only column.
     low: the lowest frequency, such as "3 /ps", which is 100 /cm.
     high: the frequency at which the band ends.
     """
     if not low and high is None:
         raise InputError("give the band with low, high or both, as in high = '3 /ps'")
-    series = signals.one(of, _USUAL)
+    series = signals.one(column, _USUAL)
     average = series.values.mean()
     kept = fourier.band_filter(series.values - average, series.interval, low, high or np.inf)
     quantity, unit = series.words

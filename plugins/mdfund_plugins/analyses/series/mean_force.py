@@ -3,8 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import mean
+from mdfund.analysis import Column, Result, mean
 from mdfund.base.errors import InputError, error_context
 from mdfund.units import KB, TEMPERATURE, QuantityLike
 

@@ -4,16 +4,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mdfund.analysis.choices import chosen, residue_names, time_column
-from mdfund.analysis.fit import average_structure, fitted
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import assembled, averaged, centres
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    assembled,
+    default_selection,
+    fitted,
+    mean,
+    time_column,
+)
+from mdfund.analysis.periodic import averaged, centres
 from mdfund.base.errors import InputError, error_context
 from mdfund.model.selection import Selection
-from mdfund.units import Array
+from mdfund.units import Array, Indices
+from mdfund_plugins.analyses.average import average_structure
+from mdfund_plugins.analyses.wording import few_samples, residue_names
 
 
 @analysis
@@ -144,7 +152,7 @@ def _atoms(
     frames: Frames, atoms: Selection | None, fit: Selection | None, weighted: bool
 ) -> tuple[Indices, Indices, Array, list[str]]:
     """Return the atoms to read, which of them to measure, their weights in the fit, and notes."""
-    measured, note = chosen(frames, atoms, "trace")
+    measured, note = default_selection(frames, atoms, "trace")
     held = measured if fit is None else frames.select(fit)
     if len(held) < 3 and fit is not None:
         raise InputError("fit: an orientation takes at least three atoms; select more")

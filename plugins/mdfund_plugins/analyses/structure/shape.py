@@ -6,15 +6,23 @@ import numpy as np
 from pydantic import Field
 from scipy.spatial.distance import cdist, pdist, squareform
 
-from mdfund.analysis.choices import chosen, residue_names, time_column
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    assembled,
+    default_selection,
+    mean,
+    time_column,
+)
 from mdfund.analysis.fit import centre
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import assembled, averaged, centres
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis.periodic import averaged, centres
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
 from mdfund.units import Array, Length
+from mdfund_plugins.analyses.wording import few_samples, residue_names
 
 _ROWS = 512  # of the table of distances at a time, so that memory is not quadratic
 
@@ -29,7 +37,7 @@ def rg(frames: Frames, atoms: Selection | None = None, weighted: bool = True) ->
     atoms: the atoms to measure; the solute.
     weighted: whether to weight by mass.
     """
-    indices, note = chosen(frames, atoms, "solute")
+    indices, note = default_selection(frames, atoms, "solute")
     weights = frames.masses[indices] if weighted else np.ones(len(indices))
     squares = np.concatenate(
         [
@@ -59,7 +67,7 @@ def pair_distribution(
     atoms: the atoms to measure; the solute's heavy atoms.
     width: the width ΔR of a bin.
     """
-    indices, note = chosen(frames, atoms, "heavy")
+    indices, note = default_selection(frames, atoms, "heavy")
     if len(indices) < 2:
         raise InputError("a distance takes two atoms; select more")
     counts = np.zeros(0, int)
@@ -103,7 +111,7 @@ def contacts(
     show: the mean "distance", or the "frequency" of distances under the threshold.
     threshold: the distance that counts as a contact.
     """
-    indices, note = chosen(frames, atoms, "solute")
+    indices, note = default_selection(frames, atoms, "solute")
     residues = np.unique(frames.residue_of[indices])
     if not 2 <= len(residues) <= 10_000:
         raise InputError(f"a map takes 2 to 10,000 residues, and the selection has {len(residues):,}")

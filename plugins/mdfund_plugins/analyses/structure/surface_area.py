@@ -1,24 +1,23 @@
 """The solvent-accessible surface (Komeiji, section 12.6)."""
 
+import math
+from functools import cache
 from typing import Annotated, Literal
 
 import mdtraj
 import numba
 import numpy as np
 import openmm
-from mdtraj.geometry.sasa import _ATOMIC_RADII
+from openmm import unit
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from mdfund.analysis.choices import chosen, residue_names, time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import assembled
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis, few_samples
-from mdfund.analysis.statistics import mean
+from mdfund.analysis import Column, Frames, Result, analysis, assembled, default_selection, mean, time_column
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.units import Array, Length
+from mdfund.model.system import forces
+from mdfund.units import Array, Indices, Length
+from mdfund_plugins.analyses.wording import few_samples, residue_names
 
 
 @analysis
@@ -42,7 +41,7 @@ def sasa(
     points: the points on each sphere; raise it until the result is stable.
     radii: those of the "elements", as in mdtraj, or the "force-field"'s Lennard-Jones radii, as in the book.
     """
-    indices, note = chosen(frames, atoms, "solute")
+    indices, note = default_selection(frames, atoms, "solute")
     size = _by_element(frames.topology, indices) if radii == "elements" else _lennard_jones(frames, indices)
     indices, size = indices[size > 0], size[size > 0] + probe
     residues, residue = np.unique(frames.residue_of[indices], return_inverse=True)
@@ -67,21 +66,32 @@ def sasa(
 
 
 def _by_element(topology: mdtraj.Topology, atoms: Indices) -> Array:
-    symbols = [topology.atom(index).element.symbol for index in atoms]
-    known = _ATOMIC_RADII | {"VS": 0.0, "D": _ATOMIC_RADII["H"]}
-    if missing := set(symbols) - set(known):
-        raise InputError(f"no radius is known for {', '.join(sorted(missing))}; set radii to force-field")
-    return _some(np.array([known[symbol] for symbol in symbols]))
+    return _some(np.array([_radius(topology.atom(index).element.symbol) for index in atoms]))
+
+
+@cache
+def _radius(symbol: str) -> float:
+    """Return mdtraj's radius for surfaces, from a lone atom's area. `Element.radius` differs for ions."""
+    if symbol == "VS":
+        return 0.0
+    lone = mdtraj.Topology()
+    element = mdtraj.element.get_by_symbol("H" if symbol == "D" else symbol)
+    lone.add_atom(symbol, element, lone.add_residue(symbol, lone.add_chain()))
+    try:
+        area = mdtraj.shrake_rupley(mdtraj.Trajectory(np.zeros((1, 1, 3)), lone), probe_radius=0).item()
+    except KeyError:
+        raise InputError(f"no radius is known for {symbol}; set radii to force-field") from None
+    return round(math.sqrt(area / (4 * np.pi)), 4)  # the area is in single precision
 
 
 def _lennard_jones(frames: Frames, atoms: Indices) -> Array:
-    forces = [
-        force for force in frames.prepared.system.getForces() if isinstance(force, openmm.NonbondedForce)
-    ]
-    rows = [forces[0].getParticleParameters(int(i)) for i in frames.model_atoms[atoms]] if forces else []
-    return _some(
-        np.array([2 ** (1 / 6) * sigma._value / 2 * (epsilon._value > 0) for _, sigma, epsilon in rows])
-    )
+    radii = np.zeros(len(atoms))
+    for force in forces(frames.prepared.system, openmm.NonbondedForce)[:1]:
+        for place, atom in enumerate(frames.model_atoms[atoms].tolist()):
+            _, sigma, epsilon = force.getParticleParameters(atom)
+            if epsilon:
+                radii[place] = 2 ** (1 / 6) * sigma.value_in_unit(unit.nanometer) / 2
+    return _some(radii)
 
 
 def _some(radii: Array) -> Array:

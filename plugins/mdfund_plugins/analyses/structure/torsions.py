@@ -6,14 +6,11 @@ import mdtraj
 import numpy as np
 from mdtraj.geometry import dihedral as named
 
-from mdfund.analysis.choices import residue_names, time_column
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.readers import Indices
-from mdfund.analysis.result import Column, Result, analysis
-from mdfund.analysis.statistics import Estimate, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
 from mdfund.base.errors import InputError
 from mdfund.model.selection import Selection
-from mdfund.units import Array
+from mdfund.units import Array, Indices
+from mdfund_plugins.analyses.wording import residue_names
 
 Angle = Literal["phi", "psi", "omega", "chi1", "chi2", "chi3", "chi4", "chi5"]
 _MOST_CURVES = 7

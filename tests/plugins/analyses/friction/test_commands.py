@@ -9,7 +9,7 @@ import baths
 import mdfund
 from baths import DT, ONE, UNIT
 from mdfund import InputError, analysis
-from mdfund_plugins.analyses.friction import diagnostics as doubts
+from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_protocols import Equilibrate, Produce, Protocol
 from support import KB, ROOT, cli
 
@@ -47,11 +47,12 @@ def test_modes_keep_the_times_of_the_series(table):
 
 def test_stages_are_judged():
     def notes(**settings):
-        return " ".join(doubts.of_stage(Produce(duration=1, **settings).dump()))
+        stage = Produce(duration=1, temperature=300, save_every=1, **settings)
+        return " ".join(diagnostics.of_stage(stage.facts()))
 
     assert not notes() and not notes(thermostat="none")
-    assert "'bussi'" in notes(thermostat="bussi")
-    assert "'monte-carlo'" in notes(pressure=1)
+    assert "Bussi" in notes(thermostat="bussi")
+    assert "Monte Carlo barostat" in notes(pressure=1)
     with pytest.raises(InputError, match="its own friction"):
         notes(thermostat="langevin")
 

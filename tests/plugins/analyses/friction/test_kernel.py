@@ -9,10 +9,10 @@ import baths
 from baths import DT, ONE, TWO, UNIT
 from mdfund import InputError, analysis
 from mdfund.analysis import find_friction, hann_smooth
-from mdfund_plugins.analyses.friction import diagnostics as doubts
+from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_plugins.analyses.friction.force import fit_force
 from mdfund_plugins.analyses.friction.memory import deconvolve
-from mdfund_plugins.analyses.friction.terms import Term
+from mdfund_plugins.analyses.friction.terms import KernelTerm
 
 SEED = 1
 SHORT = baths.series(ONE, 20_000, SEED)
@@ -104,7 +104,7 @@ def test_the_potential_is_the_spring():
         assert np.ptp((table[name] - table["q"] ** 2 / 2)[inner]) < 8 * table["error_kJ_mol"][inner].max()
 
 
-@pytest.mark.parametrize("term", [Term(4, 2), Term(20, 1.5, 12, 0.5), Term(9, 3, 0, 1)])
+@pytest.mark.parametrize("term", [KernelTerm(4, 2), KernelTerm(20, 1.5, 12, 0.5), KernelTerm(9, 3, 0, 1)])
 def test_a_mode_is_the_friction_of_its_term(term):
     times = DT * np.arange(400)
     mode = term.driven(np.sin(3 * times), DT)
@@ -140,7 +140,7 @@ def test_a_smoothed_series_has_a_mass_of_its_own():
     assert friction.modes()[0].shape[0] == len(values) - 98
 
 
-def test_doubts_are_noted():
+def test_diagnostics_are_noted():
     assert says(find_friction(SHORT[:1500], DT, UNIT, longest=0.1), "not sampled")
     long = baths.series(ONE, 2**16, SEED)
     assert says(find_friction(long, DT, UNIT, longest=0.3), "no plateau")
@@ -184,8 +184,8 @@ def test_unfit_series_are_refused(values, options, words):
 
 
 def test_unlike_series_are_not_pooled_silently():
-    assert not doubts.of_pooling(np.c_[SHORT, SHORT[::-1]])
-    assert "not alike" in doubts.of_pooling(np.c_[SHORT, 2 * SHORT[::-1]])[0]
+    assert not diagnostics.of_pooling(np.c_[SHORT, SHORT[::-1]])
+    assert "not alike" in diagnostics.of_pooling(np.c_[SHORT, 2 * SHORT[::-1]])[0]
 
 
 def test_quantities_keep_their_units():

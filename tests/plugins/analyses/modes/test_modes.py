@@ -14,6 +14,7 @@ from scipy.spatial.transform import Rotation
 import mdfund
 from mdfund import InputError, analysis
 from mdfund.analysis import Frames
+from mdfund.model.system import remove_forces
 from mdfund.store import trr
 from mdfund_plugins import FixedAtoms, PositionRestraint
 from mdfund_protocols import Minimize, Produce, Protocol
@@ -187,7 +188,7 @@ def cold(data, tmp_path_factory):
     model = mdfund.prepare(topology=f"{files}.prmtop", coordinates=f"{files}.inpcrd", constraints="none")
     modes = analysis.find_normal_modes(model)
     system = model.copy_system()
-    mdfund.model.model.remove_forces(system, openmm.CMMotionRemover)
+    remove_forces(system, openmm.CMMotionRemover)
     model = model.replace(system=system, positions=modes.centre)
     moving = context(model, integrator := openmm.VerletIntegrator(0.0001))
     vibration = np.sqrt(2 * KB) * modes.vectors.sum(axis=0).reshape(-1, 3) / np.sqrt(modes.weights)[:, None]

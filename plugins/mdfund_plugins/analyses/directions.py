@@ -7,9 +7,9 @@ projecting. Atoms without mass have zeros throughout.
 import numpy as np
 from scipy import sparse
 
-from mdfund.base.units import Array
 from mdfund.model.model import Model
 from mdfund.model.system import constraints
+from mdfund.units import Array
 
 
 def constraint_gradients(model: Model, xyz: Array) -> sparse.csr_array:

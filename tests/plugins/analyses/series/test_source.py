@@ -6,8 +6,8 @@ from openmm import unit
 
 import mdfund
 from mdfund import InputError, analysis
-from mdfund.analysis import Frames
-from mdfund.analysis.series_source import SeriesSource
+from mdfund.analysis import Frames, SeriesSource
+from mdfund.cli.analyze import analyze
 from mdfund_protocols import Produce, Protocol
 
 PLAIN = "step,time_ps,r_nm\n0,0.0,1.5\n1,0.002,1.25\n2,0.004,-0.5\n3,0.006,2.0\n"
@@ -104,7 +104,7 @@ def test_a_recorded_column_is_a_series(tmp_path):
     for source, of in ((run, "apart"), (tmp_path / "01-produce" / "series.csv", None)):
         signals = SeriesSource(source, begin=0.02, end=0.08, stride=3)
         assert signals.one(of, "potential_kJ_mol").values == pytest.approx(rows["apart_nm"].to_numpy())
-        assert signals.settings["thermostat"]["type"] == "none"
+        assert signals.facts.dynamics.thermostat is None
     assert analysis.band_filter(Frames(run, stride=2), high=9)["time_ps"][:2] == pytest.approx([0.01, 0.03])
     assert any("dt is not used" in note for note in analysis.spectrum(run, dt=1).notes)
     with pytest.raises(InputError, match="chosen already"):
@@ -141,3 +141,26 @@ def test_a_spreadsheets_error_is_no_remark(tmp_path):
     (tmp_path / "q.csv").write_text("q\n#DIV/0!\n1.5\n2.5\n1.0\n")
     with pytest.raises(InputError, match="line 2 has '#DIV/0!'"):
         SeriesSource(tmp_path / "q.csv", dt=1).one(None)
+
+
+def test_of_is_another_name_for_column(tmp_path):
+    time = 0.01 * np.arange(200)
+    waves = np.c_[time, np.sin(2 * np.pi * 4 * time), np.sin(2 * np.pi * 7 * time)]
+    np.savetxt(tmp_path / "q.dat", waves, header="time_ps a_nm b_nm")
+    for options in ({"column": "b"}, {"of": "b"}):
+        assert analysis.spectrum(tmp_path / "q.dat", **options)["peak_per_ps"].value == pytest.approx(7)
+    with pytest.raises(InputError, match="'of'"):
+        analysis.spectrum(tmp_path / "q.dat", "a", of="b")
+    analyze("spectrum", tmp_path / "q.dat", tmp_path, assignments=["of=b"])
+    assert "peak_per_ps = 7\n" in (tmp_path / "spectrum.txt").read_text("utf-8")
+
+
+@pytest.mark.parametrize(("name", "unit"), [("q_rad", "rad"), ("q", "as given")])
+def test_a_column_keeps_its_own_unit(read, name, unit):
+    series = read(PLAIN.replace("r_nm", name), "q")
+    assert (series.name, series.words) == (name, ("q", unit))
+    assert series.values == pytest.approx(VALUES) and len(series.notes) == 1
+
+
+def test_an_angle_that_wraps_gets_a_warning(read):
+    assert "half a turn" in read("time_ps,phi_rad\n0,3.0\n1,3.1\n2,-3.1\n").notes[-1]

@@ -78,7 +78,7 @@ def test_a_distance_is_to_the_nearest_image():
 
 def test_bad_input(swinging):
     for call, words in (
-        (lambda: analysis.spectrum(swinging, "potential"), "potential_kJ_mol"),
+        (lambda: analysis.spectrum(swinging, "potental"), "potential_kJ_mol"),
         (lambda: analysis.spectrum(swinging, segments=400), "allow 1 to 250"),
         (lambda: analysis.spectrum(swinging.trajectory("produce")), "give a run folder"),
         (lambda: analysis.band_filter(swinging), "give the band"),

@@ -8,16 +8,20 @@ import numpy as np
 import pandas
 
 from mdfund.analysis.frames import choose
-from mdfund.analysis.tables import Table, in_nm, numbers
+from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError, error_context, unknown
-from mdfund.base.units import TIME, Array
+from mdfund.units import TIME, Array
+from mdfund_plugins.analyses.series.tables import Table, in_nm, numbers
 
-_UNITS = {"kJ_mol": "kJ/mol", "g_ml": "g/ml", "nm3": "nm³", "nm": "nm", "K": "K", "bar": "bar", "ps": "ps"}
+# How the name of a column ends, and how that unit is written.
+_UNITS = {unit: unit for unit in ("nm", "rad", "deg", "K", "bar", "ps")}
+_UNITS |= {"kJ_mol": "kJ/mol", "g_ml": "g/ml", "nm2": "nm²", "nm3": "nm³"}
+_HALF_TURN = {"rad": np.pi, "deg": 180.0}
 _JITTER = 0.05  # of the interval, by which the rounding of a file may move a time
 
 
 @dataclass(frozen=True)
-class Series:
+class TimeSeries:
     name: str
     """It ends in the unit, if that is known."""
     times: Array
@@ -33,18 +37,21 @@ class Series:
         return _words(self.name)
 
 
-def named(columns: list[str], of: str | None, usual: str) -> list[str]:
-    if of is None:
+def named(columns: list[str], wanted: str | None, usual: str) -> list[str]:
+    """Return the column of this name, which may lack its unit, or else all that match it as a pattern."""
+    if wanted is None:
         if usual not in columns and len(columns) > 1:
-            raise InputError(
-                f"of: name the series; there are {', '.join(columns[:12])}" + "…" * (len(columns) > 12)
-            )
+            more = "…" if len(columns) > 12 else ""
+            raise InputError(f"column: name the series; there are {', '.join(columns[:12])}{more}")
         return [usual] if usual in columns else columns
-    exact = [name for name in (of, f"{of}_nm", in_nm(of)[0]) if name in columns]
-    if not (names := exact[:1] or [name for name in columns if fnmatchcase(name, of)]):
-        raise InputError(f"of: {unknown('series', of, columns)}")
+    for name in (wanted, *(f"{wanted}_{ending}" for ending in _UNITS), in_nm(wanted)[0]):
+        if name in columns:
+            return [name]
+    names = [name for name in columns if fnmatchcase(name, wanted)]
+    if not names:
+        raise InputError(f"column: {unknown('series', wanted, columns)}")
     if len({_words(name)[1] for name in names}) > 1:
-        raise InputError(f"of: the columns that match {of!r} differ in their units; pool only like series")
+        raise InputError(f"column: those that match {wanted!r} differ in their units; pool only like series")
     return names
 
 
@@ -55,12 +62,10 @@ def _words(name: str) -> tuple[str, str]:
     return name, "as given"
 
 
-def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, dt: Any) -> Series:
+def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, dt: Any) -> TimeSeries:
     times, notes = table.times, []
     if dt is not None:
-        with error_context("dt"):
-            if (interval := TIME.read(dt)) <= 0:
-                raise InputError("the time between rows must be positive")
+        interval = positive("dt", dt, TIME)
         if times is not None and abs(times[-1] - times[0] - interval * (len(times) - 1)) > interval / 2:
             notes.append(f"The times are from dt, and differ from those in {table.name}.")
         times = interval * np.arange(len(table.rows), dtype=float)
@@ -69,10 +74,10 @@ def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, 
             f"{table.name} has no times with a unit; give the time between rows as dt (--dt), "
             "or in a file a column such as time_ps"
         )
-    chosen = choose(table.name, times, begin, end, stride)
-    span, kept = slice(chosen.start, chosen.stop), slice(chosen.start, chosen.stop, chosen.step)
+    rows = choose(table.name, times, begin, end, stride)
+    span, kept = slice(rows.start, rows.stop), slice(rows.start, rows.stop, rows.step)
     with error_context(table.name):
-        if len(chosen) < 3:
+        if len(rows) < 3:
             raise InputError("a series needs at least three rows; take more of it")
         if table.clock is not None:
             _require_even(table.clock.iloc[span])
@@ -83,7 +88,12 @@ def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, 
         notes.append(f"{len(names)} series are pooled, from {names[0]} to {names[-1]}.")
     if any(table.scales.get(name, 1) != 1 for name in names):
         notes.append("The values are converted to nm.")
-    return Series(names[0], times, values[::stride], (times[-1] - times[0]) / (len(times) - 1), notes)
+    if abs(np.diff(values, axis=0)).max() > _HALF_TURN.get(_words(names[0])[1], np.inf):
+        notes.append(
+            "Warning: the angle jumps by over half a turn, as where it wraps, and that counts as motion; "
+            "analyse its cosine, or undo the wrapping with numpy.unwrap."
+        )
+    return TimeSeries(names[0], times, values[::stride], (times[-1] - times[0]) / (len(times) - 1), notes)
 
 
 def _require_even(clock: pandas.Series) -> None:

@@ -5,29 +5,40 @@ from collections.abc import Callable
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import pandas
 from openmm import unit
+from pydantic import AliasChoices, Field
 
-from mdfund.analysis.columns import Series, named, of_table
+from mdfund.analysis import Frames, assembled
 from mdfund.analysis.fit import centre
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.periodic import assembled
-from mdfund.analysis.tables import ARRAY, SUFFIXES, Table, from_array, read_table
+from mdfund.analysis.frames import AnalysisInput
 from mdfund.base.errors import InputError, error_context
-from mdfund.base.units import TEMPERATURE, Array, QuantityLike
 from mdfund.model.box import minimum_image
 from mdfund.model.selection import Selection
+from mdfund.store.facts import StageFacts
 from mdfund.store.output import ENERGIES, SERIES
 from mdfund.store.run import owner
-from mdfund_plugins.analyses.modes.components import projections
+from mdfund.units import Array, QuantityLike
+from mdfund_plugins.analyses.series.columns import TimeSeries, named, of_table
+from mdfund_plugins.analyses.series.tables import ARRAY, SUFFIXES, Table, from_array, read_table
 
-Of = str | tuple[Selection, Selection]
+_WHICH = (
+    "which series. The name of a column, with or without its unit, in a table or in a run's series.csv or "
+    'energies.csv; two selections, as in ["resid 0", "resid 9"], for the distance between their centres of '
+    'mass; or a principal component of `pca` with its defaults, as in "pc1". By default the only column, '
+    "or potential_kJ_mol where that can be analysed."
+)
+ColumnChoice = Annotated[
+    str | tuple[Selection, Selection] | None,
+    Field(description=_WHICH, validation_alias=AliasChoices("column", "of")),
+]
+"""The type of the option `column`, which is also called `of`."""
 
 
-class SeriesSource:
+class SeriesSource(AnalysisInput):
     """The evenly spaced series that a source offers.
 
     `source` is a table in a file, an array with a row for each time, or whatever `Frames` opens. The
@@ -49,12 +60,13 @@ class SeriesSource:
         self._files = [SERIES, ENERGIES]
         self._origin: Frames | Table
         self._frames: Callable[[], Frames]
+        path = _table_file(source)
         if isinstance(source, Frames):
             if stride != 1 or any(given is not None for given in (top, stage, begin, end, dt)):
                 raise InputError("the frames are chosen already; give the choice to Frames")
-            self._origin, self._choice = source, source._choice
+            self._origin, self._choice = source, source.choice
             self._frames = lambda: source
-        elif (path := _table_file(source)) is None and not _is_array(source):
+        elif path is None and not _is_array(source):
             self._origin = Frames(source, top, stage=stage)  # all, since a span may hold rows but no frame
             self._frames = lambda: Frames(source, top, stage=stage, **self._choice)
         elif top is not None or stage is not None:
@@ -64,66 +76,72 @@ class SeriesSource:
             self._frames = lambda: Frames(path.parent, **self._choice)
         else:
             self._origin = read_table(path) if path else from_array(source)
-        self.notes: list[str] = self._origin.notes
-        self.settings: dict[str, Any] = self._origin.settings if isinstance(self._origin, Frames) else {}
-        """Those of the stage, if the source is a run."""
+        self.notes = self._origin.notes
+        self.facts: StageFacts | None = self._origin.facts if isinstance(self._origin, Frames) else None
+        """What the stage declared, if the source is a run."""
 
-    def one(self, of: Of | None, usual: str = "") -> Series:
-        """Return the series that `of` names; by default the `usual` one, or else the only one."""
-        found = self.pooled(of, usual)
+    def one(self, column: ColumnChoice = None, usual: str = "") -> TimeSeries:
+        """Return the series that `column` names; by default the `usual` one, or else the only one."""
+        found = self.pooled(column, usual)
         if (count := found.values.shape[1]) > 1:
-            raise InputError(f"of: this analysis takes one series, not {count}; name one, as {found.name!r}")
+            raise InputError(
+                f"column: this analysis takes one series, not {count}; name one, as {found.name!r}"
+            )
         return replace(found, values=found.values[:, 0])
 
-    def pooled(self, of: Of | None, usual: str = "") -> Series:
-        """Likewise, with a column for each series if `of` is a pattern such as "x*"."""
+    def pooled(self, column: ColumnChoice = None, usual: str = "") -> TimeSeries:
+        """Likewise, with several series side by side if `column` is a pattern such as "x*"."""
         if isinstance(self._origin, Table):
-            if isinstance(of, tuple):
-                raise InputError("of: a table has no atoms to select; name a column")
+            if isinstance(column, tuple):
+                raise InputError("column: a table has no atoms to select; name a column")
             table = self._origin
-            names = named(list(table.rows), of or ("*" if table.name == ARRAY else None), usual)
+            names = named(list(table.rows), column or ("*" if table.name == ARRAY else None), usual)
             found = of_table(table, names, **self._choice)
-        elif isinstance(of, tuple) or (of and re.fullmatch(r"pc[1-9]\d*", of)):
+        elif isinstance(column, tuple) or (column and re.fullmatch(r"pc[1-9]\d*", column)):
             frames = self._frames()
-            with error_context("of"):
-                found = _of_frames(frames, of)
+            with error_context("column"):
+                found = _of_frames(frames, column)
         else:
-            table, names = self._logged(self._origin, of, usual)
+            table, names = self._logged(self._origin, column, usual)
             untimed: dict[str, Any] = self._choice | {"dt": None}
             found = of_table(table, names, **untimed)
             if self._choice["dt"] is not None:
                 found.notes.append("The tables of a run have exact times, so dt is not used.")
         if not np.ptp(found.values, axis=0).all():
-            raise InputError(f"of: {found.name} never changes; choose another series")
+            raise InputError(f"column: {found.name} never changes; choose another series")
         return found
 
-    def _logged(self, frames: Frames, of: str | None, usual: str) -> tuple[Table, list[str]]:
-        tables = {SERIES: frames.series} if self.settings.get("record") and SERIES in self._files else {}
-        recorded = any(
-            fnmatchcase(name, of or usual or "*") for rows in tables.values() for name in rows.columns[2:]
-        )
-        if not recorded and ENERGIES in self._files and (of or usual or SERIES not in self._files):
+    def _logged(self, frames: Frames, column: str | None, usual: str) -> tuple[Table, list[str]]:
+        """Find the columns in the stage's series.csv, or else in its energies.csv."""
+        tables, wanted = {}, column or usual
+        if SERIES in self._files and SERIES in frames.tables:
+            tables[SERIES] = frames.series
+        recorded = SERIES in tables and any(fnmatchcase(n, wanted or "*") for n in tables[SERIES].columns[2:])
+        if ENERGIES in self._files and not recorded and (wanted or SERIES not in self._files):
             tables[ENERGIES] = frames.energies.dropna(axis="columns", how="all")
         if not tables:
-            raise InputError("of: no coordinate was recorded; give a stage `record`, or name two selections")
+            raise InputError("column: nothing was recorded; give a stage `record`, or name two selections")
         if any("time_ps" not in rows or len(rows) < 3 for rows in tables.values()):
             raise InputError(
                 "the stage has too few rows with times; choose a stage of dynamics, or more of it"
             )
         homes = {name: file for file, rows in tables.items() for name in rows.columns[2:]}
-        names = named(list(homes), of, usual)
-        rows = tables[file := homes[names[0]]][["step", "time_ps", *names]].dropna()
-        if len(steps := np.diff(rows["step"])) and steps[-1] < steps[0]:  # a stage also logs its last step
+        names = named(list(homes), column, usual)
+        file = homes[names[0]]
+        rows = tables[file][["step", "time_ps", *names]].dropna()
+        steps = np.diff(rows["step"])
+        if len(steps) and steps[-1] < steps[0]:  # a stage also logs its last step
             rows = rows[:-1]
-        rows.index += 2
+        rows.index += 2  # their lines in the file
         return Table(file, rows[names], rows["time_ps"].to_numpy(), rows["step"]), names
 
     def temperature(self) -> tuple[float, list[str]]:
-        """Return the stage's set point, or its mean if it holds none, and a note that says so."""
-        if not isinstance(self._origin, Frames) or "thermostat" not in self.settings:
+        """Return the set point of a production, or else the stage's mean and a note that says so."""
+        if not isinstance(self._origin, Frames) or not self.facts or not self.facts.dynamics:
             raise InputError("the temperature is not known; give it, as in temperature = '300 K'")
-        if self.settings["thermostat"]["type"] != "none" and self.settings["type"] == "produce":
-            return TEMPERATURE.read(self.settings["temperature"]), []
+        dynamics = self.facts.dynamics
+        if self.facts.role == "production" and dynamics.temperature and dynamics.start_temperature is None:
+            return dynamics.temperature, []
         kelvins = float(self._origin.energies["temperature_K"].mean())
         return kelvins, [f"The temperature is the mean of {ENERGIES}, {kelvins:.1f} K."]
 
@@ -137,19 +155,24 @@ def _is_array(source: Any) -> bool:
     return isinstance(source, np.ndarray | list | tuple | pandas.Series | pandas.DataFrame | unit.Quantity)
 
 
-def _of_frames(frames: Frames, of: Of) -> Series:
-    if isinstance(of, str):
-        result = projections(frames, components=int(of.removeprefix("pc")))
-        name, values = f"{of}_nm", result[f"{of}_nm"]
+def _of_frames(frames: Frames, column: str | tuple[Selection, Selection]) -> TimeSeries:
+    if isinstance(column, str):
+        from mdfund_plugins.analyses.modes.components import projections
+
+        result = projections(frames, components=int(column.removeprefix("pc")))
+        name, values = f"{column}_nm", result[f"{column}_nm"]
         notes = [note for note in result.notes if note not in frames.notes]
     else:
-        name, values = "distance_nm", _distance(frames, *of)
-        notes = [f"The distance between the centres of mass of {of[0]!r} and {of[1]!r}."]
-    return Series(name, frames.times, values[:, None], frames.interval, notes, from_frames=True)
+        name, values = "distance_nm", _distance(frames, *column)
+        notes = [f"The distance between the centres of mass of {column[0]!r} and {column[1]!r}."]
+    return TimeSeries(name, frames.times, values[:, None], frames.interval, notes, from_frames=True)
 
 
 def _distance(frames: Frames, first: Selection, second: Selection) -> Array:
-    """Within one molecule the distance is the direct one; between two, that to the nearest image."""
+    """Distances between molecules use the minimum image, and those within one do not.
+
+    The variable `distance` cannot serve here: it is bound to a Model, which a trajectory file does not have.
+    """
     ends = frames.select(first), frames.select(second)
     both, distances = np.union1d(*ends), []
     one_molecule = not np.ptp(frames.molecule_of[both])

@@ -1,0 +1,30 @@
+"""Words that many results share: the names of residues, and the note on too few samples."""
+
+from collections import Counter
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mdfund.analysis import Frames, effective_samples
+from mdfund.analysis.statistics import FEWEST_SAMPLES
+from mdfund.units import Indices
+
+
+def residue_names(frames: Frames, residues: Indices) -> list[str]:
+    """Name residues as their file does, such as `ALA12`, and with the chain if there are several."""
+    found = [frames.topology.residue(index) for index in residues]
+    names = [f"{residue.name}{residue.resSeq}" for residue in found]
+    if len({residue.chain.index for residue in found}) > 1:
+        names = [
+            f"{(r.chain.chain_id or '').strip() or r.chain.index}:{n}"
+            for r, n in zip(found, names, strict=True)
+        ]
+    repeated = {name for name, count in Counter(names).items() if count > 1}
+    return [f"{name}#{r.index}" if name in repeated else name for r, name in zip(found, names, strict=True)]
+
+
+def few_samples(series: ArrayLike) -> list[str]:
+    """Return a note if the error of this series' mean cannot be trusted."""
+    if (samples := effective_samples(series)) >= FEWEST_SAMPLES or np.size(series) == 1:
+        return []
+    return [f"Only about {samples:.0f} of the frames are independent, so the error is likely too small."]
