@@ -26,6 +26,7 @@ from mdfund.dynamics.step import Step as Step
 from mdfund.dynamics.surface import Point as Point
 from mdfund.dynamics.surface import Surface as Surface
 from mdfund.model.builder import Builder as Builder
+from mdfund.model.format import Format as Format
 from mdfund.model.model import Model as Model
 from mdfund.model.provenance import Provenance as Provenance
 from mdfund.model.selection import Selection as Selection

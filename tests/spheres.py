@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mdfund_plugins.builders.micelle import _spiral
+from mdfund_plugins.geometry import golden_spiral
 from toys import chains, trajectory, wrapped
 
 
@@ -17,7 +17,7 @@ def uniform(frames, n, seed=1):
 
 def balanced(frames, n, seed=1):
     """Points spread roughly evenly, each with its antipode, so that the centre of mass is the sphere's."""
-    rough = unit(_spiral(n)[: n // 2] + 0.1 * uniform(frames, n // 2, seed))
+    rough = unit(golden_spiral(n)[: n // 2] + 0.1 * uniform(frames, n // 2, seed))
     half = rough @ Rotation.random(frames, seed).as_matrix()
     return np.hstack([half, -half])
 

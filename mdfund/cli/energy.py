@@ -36,12 +36,13 @@ def energy(
 
     from mdfund.base.registry import build
     from mdfund.base.settings import reading_text
+    from mdfund.base.units import KCAL
     from mdfund.dynamics.forces import apply_forces
     from mdfund.dynamics.terms import energy as terms_of
+    from mdfund.model.builder import as_model
     from mdfund.report.output import as_text
     from mdfund.run import protocol_file
     from mdfund.store.run import Run
-    from mdfund_plugins.builders.prepare import build as prepare
 
     flags = parse_assignments(assignments) | ({"coordinates": coordinates} if coordinates else {})
     with reading_text(Path.cwd()):
@@ -56,9 +57,9 @@ def energy(
     elif is_protocol(source):
         refuse_beside(source, flags)
         protocol, settings = protocol_file.read(Path(source))
-        model, plugins = prepare(settings), [*protocol.forces, *plugins]
+        model, plugins = as_model(settings), [*protocol.forces, *plugins]
     else:
-        model = prepare(model_settings(source, flags))
+        model = as_model(model_settings(source, flags))
     terms = terms_of(apply_forces(plugins, model))
     if csv:
         rows = [(as_text(name), value) for name, value in terms.items()]
@@ -68,4 +69,4 @@ def energy(
     print(f"{f'The end of the stage {stage}' if stage else 'The model as prepared'}{applied}:")
     print(f"{'term':<28}{'kJ/mol':>18}{'kcal/mol':>18}")
     for name, value in terms.items():
-        print(f"{name:<28}{value:>18.4f}{value / 4.184:>18.4f}")
+        print(f"{name:<28}{value:>18.4f}{value / KCAL:>18.4f}")

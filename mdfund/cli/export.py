@@ -13,24 +13,25 @@ if TYPE_CHECKING:
 
 def export(
     source: Annotated[Path, Argument(metavar="SOURCE", help="A prepared or run folder.", show_default=False)],
-    format: Annotated[str, Option(metavar="NAME", help="amber or gromacs.", show_default=False)],
+    format: Annotated[str, Option(metavar="NAME", help="amber, gromacs, or a plugin.", show_default=False)],
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to write.")],
     stage: Annotated[
         str | None,
         Option(metavar="NAME", help="A stage, or 'model' for the start. By default the last finished one."),
     ] = None,
 ) -> None:
-    """Write a model or a stage's final state as AMBER or GROMACS files.
+    """Write a model or a stage's final state as the files of another program.
 
     The files are kept only if they read back with the same energy.
     """
-    from mdfund_plugins.formats.export import export as write
+    from mdfund import export as write
 
     model, origin = _model(source, stage)
     paths, difference, notes = write(model, output, format)
     print(f"Wrote {origin} to {paths[0]} and {paths[1]}.")
     print(f"  Read back, their energy differs by {difference:.2g} kJ/mol.")
-    print(*(f"  {note}" for note in notes), sep="\n")
+    for note in notes:
+        print(f"  {note}")
 
 
 def _model(source: Path, stage: str | None) -> tuple["Model", str]:

@@ -9,9 +9,7 @@ from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
 
 if TYPE_CHECKING:
-    from mdfund_plugins.builders.settings import ModelSettings
-
-_TOPOLOGY_SUFFIXES = {".prmtop", ".parm7", ".parm", ".top", ".psf", ".xml"}
+    from mdfund.model.builder import Builder
 
 
 def text_option(help: str, metavar: str, *names: str) -> Any:
@@ -73,26 +71,29 @@ def run(
     an unfinished run. --set takes any key of the protocol or of [model], as in --set salt=0.1M.
     """
     from mdfund.base.registry import plugin
-    from mdfund.base.settings import reading_text
+    from mdfund.base.settings import reading_text, respelt_keys
+    from mdfund.model.builder import model_keys
     from mdfund.run import protocol_file, replication
-    from mdfund_plugins.builders.settings import ModelSettings
 
-    flags = parse_assignments(assignments)
-    flags |= given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
+    assigned = parse_assignments(assignments)
+    flags = given(duration=duration, heat_duration=heat_duration, equilibrate_duration=equilibrate_duration)
     flags |= given(temperature=temperature, pressure=pressure, preset=preset, seed=seed, platform=platform)
-    flags |= given(threads=threads, max_time=max_time, recover=recover, coordinates=coordinates)
-    flags |= given(
-        forcefield=forcefield, water=water, drop_ligands=drop_ligands, workers=workers, cluster=cluster
-    )
-    for_model = {key: flags.pop(key) for key in list(flags) if key in ModelSettings.model_fields}
+    flags |= given(threads=threads, max_time=max_time, recover=recover, workers=workers, cluster=cluster)
+    for_model = given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
 
     if is_protocol(source):
-        protocol, model = protocol_file.read(Path(source), flags)
+        protocol, model = protocol_file.read(Path(source), assigned | flags)
         refuse_beside(source, for_model | given(protocol=name))
     else:
         chosen = plugin("protocol", name or "standard")
-        for key in flags.keys() - chosen.model_fields.keys():
-            raise InputError(unknown("setting", key, {*chosen.model_fields, *ModelSettings.model_fields}))
+        valid = {*chosen.model_fields, *model_keys()}
+        own = _builder_for(source, assigned | for_model).known_keys()
+        for key, value in respelt_keys(assigned, valid).items():
+            if key not in valid:
+                raise InputError(unknown("setting", key, valid))
+            # Not every builder's keys are the model's here: a test system has a seed, too.
+            target = flags if key in chosen.model_fields and key not in own else for_model
+            target.setdefault(key, value)
         with reading_text(Path.cwd()):
             protocol = chosen(**flags)
         model = model_settings(source, for_model)
@@ -118,10 +119,10 @@ def prepare(
     It also takes what `mdfund run` takes, a protocol file too. `mdfund run DIR` starts from the result.
     """
     from mdfund.base.progress import Progress
+    from mdfund.model.builder import as_model
     from mdfund.run import protocol_file
     from mdfund.store.lock import locked
     from mdfund.store.model_files import write_model
-    from mdfund_plugins.builders.prepare import build
 
     flags = parse_assignments(assignments)
     flags |= given(coordinates=coordinates, forcefield=forcefield, water=water, drop_ligands=drop_ligands)
@@ -130,7 +131,7 @@ def prepare(
     settings = protocol_file.read(Path(source))[1] if is_protocol(source) else model_settings(source, flags)
     if (output / "model").exists():
         raise InputError(f"{output / 'model'} exists; choose another folder")
-    model = build(settings)
+    model = as_model(settings)
     with locked(output):
         write_model(model, output / "model")
     Progress().notes(model.notes)
@@ -146,16 +147,30 @@ def is_protocol(source: str) -> bool:
 
 
 def refuse_beside(source: str, flags: dict[str, Any]) -> None:
-    for key in flags:
-        raise InputError(f"{key} cannot be given beside a protocol file; edit {source}")
+    if flags:
+        raise InputError(f"{next(iter(flags))} cannot be given beside a protocol file; edit {source}")
 
 
-def model_settings(source: str, settings: dict[str, Any]) -> "ModelSettings":
+def model_settings(source: str, settings: dict[str, Any]) -> "Builder":
+    """Return the builder of the input that a command names."""
     from mdfund.base.settings import reading_text
-    from mdfund_plugins.builders.settings import ModelSettings
+    from mdfund.model.builder import make_builder
 
-    key = "prepared" if Path(source).is_dir() else "topology" if "coordinates" in settings else "structure"
-    if key == "structure" and Path(source.lower().removesuffix(".gz")).suffix in _TOPOLOGY_SUFFIXES:
-        raise InputError(f"{source} is a topology; give its coordinates with --coordinates")
+    builder = _builder_for(source, settings)
     with reading_text(Path.cwd()):
-        return ModelSettings(**settings | {key: source})
+        return make_builder(settings | {"type": builder.name, builder.source_key: source})
+
+
+def _builder_for(source: str, settings: dict[str, Any]) -> "type[Builder]":
+    from mdfund.base.registry import plugin
+    from mdfund.model.builder import builders_with_source
+
+    if "type" in settings:
+        found = [plugin("builder", str(settings["type"]))]
+    else:
+        found = [builder for builder in builders_with_source() if builder.claims(source, settings)]
+        found += [builder for builder in builders_with_source() if builder.is_fallback]
+    if not found or not found[0].source_key:
+        raise InputError(f"no such builder takes {source}; describe the model in a protocol file's [model]")
+    builder: type[Builder] = found[0]
+    return builder

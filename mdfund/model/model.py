@@ -3,7 +3,7 @@
 import hashlib
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import openmm
@@ -16,7 +16,10 @@ from mdfund.base.units import Array, strip_units
 from mdfund.model.molecules import bonded_pairs, label_molecules
 from mdfund.model.provenance import Provenance
 from mdfund.model.selection import Selection, select
-from mdfund.model.system import masses
+from mdfund.model.system import energy_context, masses
+
+if TYPE_CHECKING:
+    from mdfund.model.builder import Builder
 
 SPEED = unit.nanometer / unit.picosecond
 
@@ -25,7 +28,8 @@ class Model:
     """An OpenMM topology and System with coordinates. Treat it as frozen: `replace` makes changed copies.
 
     Numbers without a unit are nm and nm/ps. `box` holds the three box vectors as rows, or three edge
-    lengths; it defaults to the System's own box. `notes` says what preparation added, replaced or dropped.
+    lengths; it defaults to the System's own box. `notes` says what preparation added, replaced or dropped,
+    and `provenance` is what code knows of that.
     """
 
     def __init__(
@@ -53,9 +57,16 @@ class Model:
         self.velocities = None if velocities is None else _per_atom("velocities", velocities, SPEED, atoms)
         self.notes = tuple(notes)
         self.provenance = provenance or Provenance()
-        self._origin: tuple[Any, str] | None = (
-            None  # the settings that it was prepared with, and its digest then
-        )
+        self._builder: Builder | None = None
+        self._digest_as_built = ""
+
+    def mark_built_by(self, builder: "Builder") -> None:
+        """Note that the model, as it is now, is what this builder makes."""
+        self._builder, self._digest_as_built = builder, self.digest()
+
+    def built_by(self) -> "Builder | None":
+        """Return the builder that makes this model, or None if a script has made or changed it."""
+        return self._builder if self._builder and self._digest_as_built == self.digest() else None
 
     def replace(self, **changes: Any) -> "Model":
         """Return a copy with some of the constructor's arguments changed."""
@@ -112,9 +123,7 @@ class Model:
     @property
     def molecules(self) -> list[list[int]]:
         """The atoms of each molecule, as OpenMM's barostats and its wrapping into the box see them."""
-        reference = openmm.Platform.getPlatform("Reference")
-        context = openmm.Context(self.system, openmm.VerletIntegrator(0.001), reference)
-        return [list(molecule) for molecule in context.getMolecules()]
+        return [list(molecule) for molecule in energy_context(self.system).getMolecules()]
 
     def digest(self) -> str:
         """Return a SHA-256 that identifies the System and the coordinates."""

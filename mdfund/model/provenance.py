@@ -4,12 +4,20 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from mdfund.base.plugin import Phrase
+
 
 class Provenance(BaseModel):
     """A builder fills in what it knows, and the model carries it through folders and stages."""
 
-    model_config = ConfigDict(frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
 
+    origin: tuple[Phrase, ...] = ()
+    """Sentences of the methods paragraph on where the coordinates came from."""
+    parameters: tuple[Phrase, ...] = ()
+    """Likewise on the force field."""
+    missing: tuple[str, ...] = ()
+    """What a paper must state, and the builder does not know."""
     force_field: str | None = None
     """Its short name, such as "amber14"."""
     water: str | None = None
@@ -25,6 +33,6 @@ class Provenance(BaseModel):
     radius: float | None = None
     """The radius of a droplet or a cap, or the thickness of a shell, in nm."""
     wall: dict[str, Any] | None = None
-    """The settings of the force that should hold water without a box."""
+    """The table of the force that should hold water without a box, as a protocol file has it."""
     implicit_solvent: str | None = None
     """Its short name, such as "gbn2"."""

@@ -1,18 +1,17 @@
 """The sentences of the methods paragraph that describe the model."""
 
-import re
-from collections.abc import Iterator
-from pathlib import PurePath
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.base.plugin import joined
+from mdfund.base.plugin import Phrase, joined
 from mdfund.base.units import Array, strip_units
 from mdfund.model.model import Model
+from mdfund.model.nonbonded import describe_nonbonded
 from mdfund.model.residues import WATER_NAMES
-from mdfund.model.system import constraints, forces, has_tail
+from mdfund.model.system import constraints, forces
 from mdfund.report import references
 from mdfund.report.history import History
 
@@ -31,10 +30,7 @@ class ModelWords:
 
     def __init__(self, history: History, bibliography: references.Bibliography) -> None:
         self.history, self.cite = history, bibliography.cite
-        self.settings, self.notes = (
-            history.manifest.model.settings or {},
-            " ".join(history.manifest.model.notes),
-        )
+        self.provenance = history.manifest.model.provenance
         self.missing: list[str] = []
 
     def sentences(self) -> Iterator[str]:
@@ -50,23 +46,20 @@ class ModelWords:
         else:
             self.missing.append("the box, long-range method and constraints (the System cannot be loaded)")
 
-    def _file(self, key: str) -> str:
-        return PurePath(self.settings[key]).name
+    def _cited(self, sentences: Iterable[Phrase]) -> Iterator[str]:
+        for sentence in sentences:
+            yield f"{sentence.text.removesuffix('.')}{self.cite(sentence.reference)}."
 
     def _origin(self) -> Iterator[str]:
-        settings = self.settings
-        if structure := settings.get("structure"):
-            source = "the file" if PurePath(structure).is_absolute() else "the PDB entry"
-            yield f"The initial coordinates were taken from {source} {self._file('structure')}."
-        elif settings.get("sequence"):
-            yield f"The peptide {settings['sequence']} was built from its sequence."
-        elif settings.get("topology"):
-            yield f"The initial coordinates were taken from the file {self._file('coordinates')}."
-        else:
-            made = f"taken from the folder {self._file('prepared')}" if settings else "made in a script"
-            self.missing.append(f"the origin of the initial coordinates (the model was {made})")
-        if ph := re.search(r"for pH (\d+(\.\d+)?)", self.notes):
-            yield f"Hydrogens were added for pH {ph[1]}."
+        known = self.provenance
+        yield from self._cited(known.origin)
+        if not known.origin:
+            self.missing.append("the origin of the initial coordinates")
+        if not self.history.manifest.model.settings and (known.origin or known.parameters):
+            self.missing.append("any change that a script made to the model after it was built")
+        self.missing += known.missing
+        if known.ph is not None:
+            yield f"Hydrogens were added for pH {known.ph:g}."
 
     def _content(self) -> str:
         history = self.history
@@ -82,51 +75,26 @@ class ModelWords:
             return (
                 f"{text} in a periodic box of initially {box_words(strip_units(model.box, unit.nanometer))}."
             )
-        if shape := re.search(r"in a (droplet|cap|shell) of (radius|thickness) \S+ nm", self.notes):
-            return f"{text} {shape[0]}, without periodic boundaries."
+        if shape := self.provenance.shape:
+            size = "thickness" if shape == "shell" else "radius"
+            radius = f" of {size} {self.provenance.radius:g} nm" if self.provenance.radius else ""
+            return f"{text} in a {shape}{radius}, without periodic boundaries."
         if forces(model.system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
-            if "implicit solvent (gbn2" in self.notes.lower():
-                return f"{text} in GBn2 implicit solvent{self.cite(references.GBN2)}."
             return f"{text} in generalised Born implicit solvent."
         return f"{text} without periodic boundaries."
 
     def _force_field(self) -> Iterator[str]:
-        # The notes name the force field even where the model has come by way of another folder.
-        named = re.search(
-            rf"; ({'|'.join(references.FORCE_FIELDS)})(?: with ([\w-]+) water)?[,;] ", self.notes
-        )
-        if self.settings.get("topology"):
-            yield f"The parameters were those of {self._file('topology')}."
-            self.missing.append("the names and references of the force field and any water model")
-        elif isinstance(files := self.settings.get("forcefield"), list):
-            yield f"The parameters were those of {joined(PurePath(file).name for file in files)}."
-            self.missing.append("the references of the force-field files")
-        elif named:
-            known = references.FORCE_FIELDS[named[1]]
-            sets = [
-                f"{name} for {kind}{self.cite(paper)}"
-                for kind, (name, paper) in known.items()
-                if kind in self.history.polymers
-            ]
-            text = f"The force field was {named[1].upper()}" + (f" ({joined(sets)})" if sets else "")
-            if water := references.WATERS.get(named[2]):
-                modified = "CHARMM's modified " if (named[1], named[2]) == ("charmm36", "tip3p") else ""
-                text += f" with {modified}{water[0]} water{self.cite(water[1])}"
-            yield f"{text}."
-        else:
+        yield from self._cited(self.provenance.parameters)
+        if not self.provenance.parameters:
             self.missing.append("the force field" + (" and the water model" if self.history.waters else ""))
-        if ligands := self.settings.get("ligands"):
-            yield f"Further parameters came from {joined(PurePath(file).name for file in ligands)}."
-        if ions := re.search(r"ions are those that \S+ has for (\w+) water", self.notes):
-            yield f"The ions had the force field's parameters for {references.WATERS[ions[1]][0]} water."
-        if spread := re.search(r"Spread a charge of (\S+) e", self.notes):
-            yield f"A charge of {spread[1]} e was spread evenly over the solute to neutralise the system."
+        if charge := self.provenance.spread_charge:
+            yield f"A charge of {charge:+.3g} e was spread evenly over the solute to neutralise the system."
 
     def _sums(self, system: openmm.System) -> Iterator[str]:
         """The model's own method counts only for the stages that did not replace it."""
         stages = self.history.stages
         kept = [stage.name for stage in stages if not stage.facts.replaces_nonbonded]
-        sentences = list(self._interactions(system))
+        sentences = list(self._cited(describe_nonbonded(system)))
         if len(kept) < len(stages):
             yield "Non-bonded interactions were treated as stated for each stage."
             self.missing.append(
@@ -136,35 +104,6 @@ class ModelWords:
         elif not sentences and system.getNumForces():
             self.missing.append("the treatment of non-bonded interactions")
         yield from sentences
-
-    def _interactions(self, system: openmm.System) -> Iterator[str]:
-        for force in forces(system, openmm.NonbondedForce)[:1]:
-            method, cutoff = force.getNonbondedMethod(), force.getCutoffDistance() / unit.nanometer
-            if method == force.NoCutoff:
-                yield "Non-bonded interactions had no cutoff."
-                return
-            if any(force.getParticleParameters(i)[0]._value for i in range(force.getNumParticles())):
-                yield self._electrostatics(force, cutoff)
-            if method == force.LJPME:
-                yield "Dispersion was summed by particle mesh Ewald."
-                return
-            end = f"cut off at {cutoff:g} nm"
-            if force.getUseSwitchingFunction():
-                end = f"switched off from {force.getSwitchingDistance() / unit.nanometer:g} to {cutoff:g} nm"
-            tail = "with" if has_tail(system) and system.usesPeriodicBoundaryConditions() else "without"
-            yield f"Lennard-Jones interactions were {end}, {tail} a tail correction."
-
-    def _electrostatics(self, force: openmm.NonbondedForce, cutoff: float) -> str:
-        if (method := force.getNonbondedMethod()) in (force.CutoffPeriodic, force.CutoffNonPeriodic):
-            dielectric = force.getReactionFieldDielectric()
-            return f"Electrostatics used a reaction field (dielectric {dielectric:g}) beyond {cutoff:g} nm."
-        name = (
-            "Ewald summation" if method == force.Ewald else "particle mesh Ewald" + self.cite(references.PME)
-        )
-        return (
-            f"Electrostatics were computed by {name} with a real-space cutoff of {cutoff:g} nm and an error "
-            f"tolerance of {force.getEwaldErrorTolerance():g}."
-        )
 
     def _constraints(self, model: Model) -> str:
         atoms, rigid = list(model.topology.atoms()), set(map(frozenset, constraints(model.system)))
@@ -176,13 +115,11 @@ class ModelWords:
         }
         parts = []
         if others := rigid - in_water:
-            which = (
-                "bonds to hydrogen"
-                if others == light
-                else "all bonds"
-                if others == every
-                else f"{len(others)} distances"
-            )
+            which = f"{len(others)} distances"
+            if others == light:
+                which = "bonds to hydrogen"
+            elif others == every:
+                which = "all bonds"
             parts.append(f"{which} were constrained{self.cite(references.CCMA)}")
         if in_water and len(in_water) == 3 * self.history.waters:
             parts.append(f"water was kept rigid{self.cite(references.SETTLE)}")

@@ -11,9 +11,10 @@ import tomli_w
 from mdfund.base.errors import InputError, error_context, unknown
 from mdfund.base.registry import plugin
 from mdfund.base.settings import reading_text, respelt_keys
+from mdfund.base.spelling import respelt
 from mdfund.base.text import read_text
+from mdfund.model.builder import Builder, make_builder, model_keys
 from mdfund.run.protocol import BaseProtocol
-from mdfund_plugins.builders.settings import ModelSettings
 
 _LARGEST_FILE, _DEEPEST = 1_000_000, 20
 _TOO_DEEP = f"is nested more than {_DEEPEST} levels deep; no protocol needs that"
@@ -25,22 +26,25 @@ _HINTS = {
 }
 
 
-def read(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[BaseProtocol, ModelSettings]:
-    """Return the protocol and the model settings in a file, all checked. `flags` override top-level keys."""
+def read(path: Path, flags: Mapping[str, Any] | None = None) -> tuple[BaseProtocol, Builder]:
+    """Return the protocol and the builder in a file, all checked. `flags` override top-level keys."""
     with error_context(path), reading_text(path.resolve().parent):
         table = _parse(read_text(path, _LARGEST_FILE))
         chosen = plugin("protocol", str(table.pop("protocol", "stages")))
         valid = {"model", "protocol", *chosen.model_fields}
         table = respelt_keys(table, valid)
-        for key in table.keys() - valid:
-            raise InputError(unknown("key", key, valid))
-        for key in (flags or {}).keys() - chosen.model_fields.keys():
-            raise InputError(f"{key} cannot be given beside this protocol file; edit its stages")
+        if misspelt := sorted(table.keys() - valid):
+            raise InputError(unknown("key", misspelt[0], valid))
+        flags = respelt_keys(flags or {}, chosen.model_fields)
+        if others := sorted(flags.keys() - chosen.model_fields.keys()):
+            keys = model_keys()
+            place = "[model]" if respelt(others[0], keys) in keys else "stages"
+            raise InputError(f"{others[0]} cannot be given beside this protocol file; edit its {place}")
         if not isinstance(model := table.pop("model", None), dict):
             raise InputError('needs a [model] table, with a line such as structure = "1ubq.pdb"')
-        protocol = chosen(**table | dict(flags or {}))
+        protocol = chosen(**table | flags)
         with error_context("[model]"):
-            return protocol, ModelSettings(**model)
+            return protocol, make_builder(model)
 
 
 def _parse(content: str) -> dict[str, Any]:
@@ -63,10 +67,12 @@ def _check_values(key: str, value: Any, depth: int) -> None:
         raise InputError(_TOO_DEEP)
     if isinstance(value, str) and "\ufffd" in value:
         raise InputError(f"{key}: {value!r} is in an unknown encoding; save the file as UTF-8")
-    for inner_key, inner in value.items() if isinstance(value, dict) else ():
-        _check_values(inner_key, inner, depth + 1)
-    for inner in value if isinstance(value, list) else ():
-        _check_values(key, inner, depth + 1)
+    if isinstance(value, dict):
+        for inner_key, inner in value.items():
+            _check_values(inner_key, inner, depth + 1)
+    elif isinstance(value, list):
+        for inner in value:
+            _check_values(key, inner, depth + 1)
 
 
 def text(top: Mapping[str, Any], model: Mapping[str, Any], stages: list[dict[str, Any]]) -> str:

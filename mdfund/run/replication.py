@@ -32,7 +32,7 @@ def replicate(
     stored = [folder / name / "model" for name in begun if (folder / name / "model").exists()]
     if stored and (settings := provenance.origin(model)):  # which another machine may prepare differently
         model = read_model(stored[0])
-        model._origin = settings, model.digest()
+        model.mark_built_by(settings)
     runs = {name: (protocol.replace(seed=seed), model) for name, seed in index.seeds.items()}
     with locked(folder):
         if not (folder / REPLICAS).exists():

@@ -3,13 +3,17 @@
 All of this describes folders that exist already, so it never follows a change of wording elsewhere.
 """
 
+import json
 import re
+import tomllib
+from pathlib import Path
 from typing import Any
 
 from mdfund.base.errors import InputError
 from mdfund.base.plugin import Phrase
-from mdfund.base.registry import build
+from mdfund.base.registry import build, plugin
 from mdfund.base.units import PRESSURE, TEMPERATURE, TIME
+from mdfund.model.provenance import Provenance
 
 Table = dict[str, Any]
 
@@ -22,10 +26,44 @@ _STAGES = {
     "produce": ("production", "production"),
     "replica-exchange": ("production", "replica exchange"),
 }
+_BUILDERS = ("structure", "sequence", "topology", "prepared")
+_NOTED = {
+    "force_field": r"; (amber14|amber19|amber99sb|amber99sbildn|charmm36)(?: with [\w-]+ water)?[,;] ",
+    "water": r"; \w+ with ([\w-]+) water[,;] ",
+    "ph": r"for pH (\d+(?:\.\d+)?)",
+    "ions_for": r"ions are those that \S+ has for (\w+) water",
+    "spread_charge": r"Spread a charge of (\S+) e",
+    "shape": r"in a (droplet|cap|shell) of (?:radius|thickness) \S+ nm",
+    "radius": r"in a (?:droplet|cap|shell) of (?:radius|thickness) (\S+) nm",
+    "implicit_solvent": r"implicit solvent \((\w+),",
+}
 
 
-def upgrade_run(content: Table) -> Table:
+def provenance(notes: list[str], settings: Table, model_folder: Path) -> Provenance:
+    """Return what a model's notes and recorded settings say. Its builder, as it is today, finds the words."""
+    text, facts = "\n".join(notes), {}
+    for key, pattern in _NOTED.items():
+        if found := re.search(pattern, text):
+            facts[key] = found[1]
+    if found := re.search(r"^The model has no wall\..* at the top: (forces = .*)", text, re.MULTILINE):
+        facts["wall"] = tomllib.loads(found[1])["forces"][0]
+    known = Provenance(**facts)
+    try:
+        chains = json.loads((model_folder / "topology.json").read_bytes())["chains"]
+    except (OSError, ValueError):  # the run was stopped before it had stored its model
+        chains = []
+    names = {residue[0] for _, residues in chains for residue in residues}
+    builder = "topology" if settings.get("topology") else "structure"
+    worded: Provenance = plugin("builder", builder).in_words(known, settings, names)
+    return worded
+
+
+def upgrade_run(content: Table, folder: Path) -> Table:
     """Return the content of a run.json of format 1 as format 2 has it."""
+    model = content["model"]
+    if settings := model.get("settings"):
+        model["settings"] = {"type": next(filter(settings.get, _BUILDERS), None)} | settings
+    model["provenance"] = provenance(model.get("notes", []), settings or {}, folder / "model")
     for stage in content["stages"]:
         settings = stage["settings"]
         coordinates = [
@@ -107,7 +145,7 @@ def _phrase(kind: str, settings: Table, noun: str = "") -> Any:
         f"{key} {value}" for key, value in settings.items() if key != "type" and value not in (None, [])
     ]
     name = f"the stage {settings['type']}" if kind == "stage" else f"{settings['type']} {noun}".strip()
-    return Phrase(text=f"{name} ({', '.join(details)})" if details else name)
+    return Phrase(text=f"{name} ({', '.join(details)})".replace("^2", "²") if details else name)
 
 
 def _events(stage: Table) -> list[Table]:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BaseModel, Field, ValidationError
 
 from mdfund.base.errors import InputError
+from mdfund.model.provenance import Provenance
 from mdfund.store import atomic, format1
 from mdfund.store.facts import StageFacts
 
@@ -23,6 +24,7 @@ class ModelRecord(BaseModel):
     """The SHA-256 of each input file."""
     atoms: int
     notes: list[str] = []
+    provenance: Provenance = Provenance()
 
 
 class Event(BaseModel):
@@ -97,7 +99,7 @@ class Index(BaseModel):
                     f"{FORMAT}; the folder is from a newer mdfund, so upgrade"
                 )
             if content["format_version"] == 1:
-                content = cls._upgrade(content) | {"format_version": FORMAT}
+                content = cls._upgrade(content, folder) | {"format_version": FORMAT}
             return cls.model_validate(content)
         except (FileNotFoundError, NotADirectoryError):
             if (folder / REPLICAS).exists():
@@ -123,7 +125,7 @@ class Index(BaseModel):
             ) from error
 
     @staticmethod
-    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
+    def _upgrade(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         return content
 
     def write(self, folder: Path) -> None:
@@ -144,8 +146,8 @@ class Manifest(Index):
     """The SHA-256 of protocol.toml as it was written, so that an edited one is never replaced."""
 
     @staticmethod
-    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
-        return format1.upgrade_run(content)
+    def _upgrade(content: dict[str, Any], folder: Path) -> dict[str, Any]:
+        return format1.upgrade_run(content, folder)
 
 
 class ReplicaIndex(Index):

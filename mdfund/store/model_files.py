@@ -18,7 +18,8 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.text import read_text
 from mdfund.base.units import Array, strip_units
 from mdfund.model.model import SPEED, Model, digest
-from mdfund.store import atomic
+from mdfund.model.provenance import Provenance
+from mdfund.store import atomic, format1
 
 
 def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
@@ -44,6 +45,7 @@ def write_model(model: Model, folder: Path) -> None:
     atomic.write(partial / "topology.json", json.dumps(_describe(model.topology)))
     atomic.write(partial / "topology.pdb", pdb_text(model.topology, model.positions, model.box))
     atomic.write(partial / "notes.txt", "".join(f"{note}\n" for note in model.notes))
+    atomic.write(partial / "provenance.json", model.provenance.model_dump_json(indent=2) + "\n")
     partial.rename(folder)
 
 
@@ -51,9 +53,14 @@ def read_model(folder: Path) -> Model:
     topology, (positions, velocities) = read_topology(folder), _read_coordinates(folder)
     try:
         notes = (folder / "notes.txt").read_text("utf-8").splitlines()
+        if (path := folder / "provenance.json").exists():
+            provenance = Provenance.model_validate_json(path.read_bytes())
+        else:
+            provenance = format1.provenance(notes, {}, folder)
     except (OSError, ValueError) as error:
         raise _damaged(folder, error) from error
-    return Model(topology, read_xml(folder / "system.xml", "System"), positions, None, velocities, notes)
+    system = read_xml(folder / "system.xml", "System")
+    return Model(topology, system, positions, None, velocities, notes, provenance)
 
 
 def _read_coordinates(folder: Path) -> tuple[Array, Array | None]:

@@ -15,12 +15,7 @@ def sha256(content: bytes) -> str:
 
 def origin(source: Model | Builder) -> Builder | None:
     """Return the settings that make this model, or None if a script has made or changed it."""
-    if isinstance(source, Builder):
-        return source.resolved()
-    if source._origin and source._origin[1] == source.digest():
-        settings: Builder = source._origin[0]
-        return settings.resolved()
-    return None
+    return source.resolved() if isinstance(source, Builder) else source.built_by()
 
 
 def record(model: Model, settings: Builder | None) -> ModelRecord:
@@ -30,6 +25,7 @@ def record(model: Model, settings: Builder | None) -> ModelRecord:
         files=_hashes(settings) if settings else {},
         atoms=model.topology.getNumAtoms(),
         notes=list(model.notes),
+        provenance=model.provenance,
     )
 
 
@@ -45,13 +41,10 @@ def changes(recorded: ModelRecord, settings: Builder) -> list[str]:
 
     then = {key: follow(value) for key, value in recorded.settings.items()}
     found = [f"model.{key}: was {old}, is now {new}" for key, old, new in settings.differences(then)]
-    # A run that began at the end of another's stage goes on from its own copy when that stage is extended.
-    watched = (
-        path for path in now if not (getattr(settings, "prepared", None) and Path(path).name == "final.xml")
-    )
+    watched = map(str, settings.watched_files())
     edited = (path for path in watched if recorded.files.get(path, now[path]) != now[path])
     return found + [f"model: the content of {Path(path).name} has changed" for path in edited]
 
 
 def _hashes(settings: Builder) -> dict[str, str]:
-    return {str(path): sha256(path.read_bytes()) for path in settings.files()}
+    return {str(path): sha256(Path(path).read_bytes()) for path in settings.files()}

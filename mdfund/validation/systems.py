@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import openmm
 
-from mdfund.base.registry import build
+from mdfund.base.registry import build, plugin
 from mdfund.model.model import Model
-from mdfund_plugins.builders import systems
+from mdfund.model.system import nonbonded
+
+_SIGMA = 0.3405  # nm, as argon has
 
 
 @dataclass(frozen=True)
@@ -20,12 +23,17 @@ class Case:
     remove_motion: str = "auto"
 
 
+def _built(name: str, **settings: Any) -> Model:
+    model: Model = plugin("builder", name)(**settings).build()
+    return model
+
+
 def _fluid() -> Case:
     """Lennard-Jones atoms about as heavy and stiff as water, for which defaults are made. 32 would freeze."""
-    model = systems.lj_liquid(29, density=0.65, cutoff=1.5 * systems.SIGMA, switch=systems.SIGMA)
+    model = _built("lj-liquid", n=29, density=0.65, cutoff=1.5 * _SIGMA, switch=_SIGMA)
     for atom in range(29):
         model.system.setParticleMass(atom, 18.0)
-        model.system.getForce(0).setParticleParameters(atom, 0.0, systems.SIGMA, 2.0)
+        model.system.getForce(0).setParticleParameters(atom, 0.0, _SIGMA, 2.0)
     return Case(model.replace(), 0.006, pressure=1500.0)
 
 
@@ -39,8 +47,8 @@ def _fixed_atoms() -> Case:
 
 def _water(kind: str) -> Case:
     """A reaction field spares the Ewald sum. Its force is continuous, so energy is conserved."""
-    model = systems.water_box(32, kind, cutoff=0.43, switch=0.33)
-    force = next(force for force in model.system.getForces() if isinstance(force, openmm.NonbondedForce))
+    model = _built("water-box", n=32, model=kind, cutoff=0.43, switch=0.33)
+    force = nonbonded(model.system)
     force.setNonbondedMethod(force.CutoffPeriodic)
     force.setReactionFieldDielectric(1e10)
     return Case(model, 0.002, pressure=1.0)
@@ -48,7 +56,7 @@ def _water(kind: str) -> Case:
 
 def _oscillator() -> Case:
     """A diatomic molecule without translation and rotation has one degree of freedom. Its period is 3 ps."""
-    model = systems.oscillator(2, mass=2000).replace(positions=[[0, 0, 0], [1.05, 0, 0]])
+    model = _built("oscillator", n=2, mass=2000).replace(positions=[[0, 0, 0], [1.05, 0, 0]])
     model.system.removeForce(0)
     model.system.addForce(bond := openmm.HarmonicBondForce())
     bond.addBond(0, 1, 1.0, 4000.0)
@@ -67,9 +75,7 @@ SYSTEMS: dict[str, Callable[[], Case]] = {
 
 def force_models() -> dict[str, Model]:
     """Return a neutral dipeptide in a little water, without a box and with one, to check forces on."""
-    from mdfund_plugins.builders.prepare import prepare
-
     return {
-        "in a droplet": prepare(sequence="AS", salt=0, solvent="droplet", radius=0.9),
-        "in a box": prepare(sequence="AS", salt=0, padding=0.3, cutoff=0.7, box_shape="cube"),
+        "in a droplet": _built("sequence", sequence="AS", salt=0, solvent="droplet", radius=0.9),
+        "in a box": _built("sequence", sequence="AS", salt=0, padding=0.3, cutoff=0.7, box_shape="cube"),
     }

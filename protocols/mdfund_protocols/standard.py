@@ -1,13 +1,15 @@
 """The protocol that `mdfund run STRUCTURE` uses."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from openmm import app
 from pydantic import Field
 
 from mdfund.base.errors import InputError
+from mdfund.base.progress import Progress
 from mdfund.base.registry import build
 from mdfund.contracts import Force, Model, Stage
 from mdfund.dynamics.forces import apply_forces
@@ -19,7 +21,6 @@ from mdfund.run.staged import StagedProtocol
 from mdfund.store.manifest import StageRecord
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
-from mdfund_plugins.builders.shapes import noted_wall
 from mdfund_plugins.forces.wall import Wall
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
@@ -38,7 +39,8 @@ class Standard(StagedProtocol):
     Equilibration is free and at constant pressure, until the density is flat. Production uses a
     Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat, and its
     rotation is removed unless a force acts from outside. A droplet, cap or shell gets the harmonic wall
-    that its notes give, unless `forces` has a wall. Flexible water gets steps of 0.5 fs.
+    of its provenance, unless `forces` has a wall; other water without a box draws a warning. Flexible
+    water gets steps of 0.5 fs.
     """
 
     name = "standard"
@@ -60,13 +62,25 @@ class Standard(StagedProtocol):
     timestep: Annotated[Time, Field(gt=0)] | None = None
     """Length of one step, in place of the 2 fs, 4 fs or 0.5 fs that the preset and the water ask for."""
 
+    _recorded_wall: Wall | None = None
+
     def resolve(self, model: Model, recorded: Sequence[StageRecord]) -> Self:
-        """A run that began with the usual step, its flexible water unnoticed, goes on with that step."""
+        """A run goes on with the step and the wall that it began with, where these would differ today."""
         began_with = {record.facts.dynamics.timestep for record in recorded if record.facts.dynamics}
         usual = _TIMESTEPS[self.preset]
-        if self.timestep is None and usual in began_with:
-            return self.replace(timestep=usual)
-        return self
+        # Flexible water once went unnoticed, and the wall once came with the notes of any model.
+        resolved = self.replace(timestep=usual) if self.timestep is None and usual in began_with else self
+        if model.box is not None or model.provenance.wall or self._has_wall:
+            return resolved
+        if wall := _added_wall(recorded, len(self.forces)):
+            resolved = resolved.replace()
+            resolved._recorded_wall = wall
+        elif any(_waters(model)):
+            Progress().warn(
+                "the model has water, but no box and no wall, so the water can evaporate; put a "
+                "harmonic-wall in `forces`. To change a droplet and keep its wall, use the model's `replace`"
+            )
+        return resolved
 
     def stages(self, model: Model) -> list[Stage]:
         has_solute = not all(map(is_solvent, model.topology.residues()))
@@ -107,30 +121,45 @@ class Standard(StagedProtocol):
             raise InputError("preset: 'fast' needs rigid water; choose another water model or preset")
         return _FLEXIBLE_TIMESTEP
 
+    @property
+    def _has_wall(self) -> bool:
+        return any(isinstance(force, Wall) for force in self.forces)
+
     def _wall(self, model: Model) -> tuple[Force, ...]:
-        noted, given = noted_wall(model.notes), any(isinstance(force, Wall) for force in self.forces)
-        if (noted or given) and "pressure" in self.model_fields_set:
+        wall = model.provenance.wall or self._recorded_wall
+        if (wall or self._has_wall) and "pressure" in self.model_fields_set:
             raise InputError(
                 "pressure: a wall cannot go with a barostat or a box; leave the pressure out, "
                 "or use solvent = 'explicit' and no wall"
             )
-        return (build("force", noted),) if noted and not given else ()
+        return (build("force", wall),) if wall and not self._has_wall else ()
+
+
+def _added_wall(recorded: Sequence[StageRecord], own_forces: int) -> Wall | None:
+    """Return the wall that a run's first stage had after the protocol's own forces."""
+    added = recorded[0].settings.get("forces", [])[own_forces:] if recorded else []
+    with suppress(InputError):  # a force from a script cannot be rebuilt
+        if added and isinstance(force := build("force", added[0]), Wall):
+            return force
+    return None
 
 
 def _has_flexible_water(model: Model) -> bool:
-    """Water is known by its atoms and not by its name: an oxygen with two hydrogens, and no other atom."""
+    rigid = set(map(frozenset, constraints(model.system)))
+    return any(not bonds <= rigid for bonds in _waters(model))
+
+
+def _waters(model: Model) -> Iterator[set[frozenset[int]]]:
+    """Yield the O-H bonds of each water, which is known not by its name but by its three atoms."""
     elements = [atom.element for atom in model.topology.atoms()]
     bonded: defaultdict[int, set[int]] = defaultdict(set)
     for first, second in bonded_pairs(model.topology, model.system):
         bonded[first] |= {first, second}
         bonded[second] |= {first, second}
     residues = [{atom.index for atom in residue.atoms()} for residue in model.topology.residues()]
-    rigid = set(map(frozenset, constraints(model.system)))
     for group in [*bonded.values(), *residues]:
         oxygens = [atom for atom in group if elements[atom] is app.element.oxygen]
         hydrogens = [atom for atom in group if elements[atom] and elements[atom].atomic_number == 1]
         real = sum(elements[atom] is not None for atom in group)
-        is_water = (len(oxygens), len(hydrogens), real) == (1, 2, 3)
-        if is_water and any(frozenset((oxygens[0], atom)) not in rigid for atom in hydrogens):
-            return True
-    return False
+        if (len(oxygens), len(hydrogens), real) == (1, 2, 3):
+            yield {frozenset((oxygens[0], atom)) for atom in hydrogens}

@@ -13,8 +13,8 @@ import mdfund
 from mdfund.base.settings import reading_text
 from mdfund.run import protocol_file
 from mdfund.store.checkpoint import Checkpoint
+from mdfund.systems import lj_liquid
 from mdfund.units import LENGTH, PRESSURE, TEMPERATURE, TIME
-from mdfund_plugins.builders.systems import lj_liquid
 from mdfund_protocols import Produce, Protocol
 
 seeded = settings(derandomize=True, deadline=None, database=None)

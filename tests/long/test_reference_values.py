@@ -5,8 +5,8 @@ import openmm
 import pytest
 
 import mdfund
+from mdfund.systems import EPSILON, SIGMA
 from mdfund.validation.statistics import standard_error
-from mdfund_plugins.builders.systems import EPSILON, SIGMA
 from support import KB, start
 
 pytestmark = pytest.mark.long

@@ -5,9 +5,11 @@ import openmm
 from openmm import app
 
 from mdfund.base.errors import InputError
-from mdfund.model.model import Model
-from mdfund.units import KB, Array
-from mdfund_plugins.builders.systems import check_count, quick_context
+from mdfund.contracts import Builder, Model, Phrase, Provenance
+from mdfund.model.system import energy_context
+from mdfund.units import KB
+from mdfund_plugins.builders.systems import Count, Seed, as_function
+from mdfund_plugins.geometry import golden_spiral
 
 # A tail bead, in nm, kJ/mol and Da. At 300 K chains of them are a liquid with hardly any vapour.
 _SIGMA, _EPSILON, _MASS = 0.42, 3.6, 42.0
@@ -19,8 +21,8 @@ _BOND, _STRETCH, _BEND = 0.45, 1250.0, 4.0
 _SWITCH, _CUTOFF = 0.9, 1.05
 
 
-def micelle(n: int = 60, seed: int = 0) -> Model:
-    """Return a micelle of `n` surfactants, 40 to 100, in the middle of a cube: relaxed, but not equilibrated.
+class Micelle(Builder):
+    """A micelle of bead surfactants in the middle of a cube: relaxed, but not equilibrated.
 
     A surfactant is a residue SRF: the bead HEAD, and a tail of the beads T1 to T5. Tails attract each other,
     which stands in for the water. Heads repel each other, by kT at 0.55 nm and 300 K, and so stay outside.
@@ -28,23 +30,42 @@ def micelle(n: int = 60, seed: int = 0) -> Model:
     It is made for 300 K, steps of 25 fs and Langevin friction, which then sets the scale of time. It has the
     size of a real micelle, but is fitted to no substance.
     """
-    check_count("n", n)
-    if not 40 <= n <= 100:
-        raise InputError(f"n: the model is made for 40 to 100 surfactants, not {n}")
-    core = (3 * n * _TAIL / (4 * np.pi * _DENSITY)) ** (1 / 3)
-    edge = round(2 * (core + _HEAD + 2 * _CUTOFF), 1)
 
-    topology, system = _surfactants(n)
-    topology.setUnitCellDimensions([edge] * 3)
-    system.setDefaultPeriodicBoxVectors(*topology.getPeriodicBoxVectors())
+    name = "micelle"
+    title = "a micelle"
 
-    # Each place along the tail gets a shell of the same volume; the minimiser then parts the beads.
-    radii = np.append(core + _HEAD / 2, core * ((np.arange(_TAIL, 0, -1) - 0.5) / _TAIL) ** (1 / 3))
-    xyz = (_spiral(n)[:, None] * radii[:, None]).reshape(-1, 3)
-    xyz += np.random.default_rng(seed).uniform(-0.05, 0.05, xyz.shape)
-    context = quick_context(system, xyz + edge / 2, "Reference")
-    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
-    return Model(topology, system, context.getState(positions=True).getPositions(asNumpy=True))
+    n: Count = 60
+    """The number of surfactants, 40 to 100."""
+    seed: Seed = 0
+
+    def build(self) -> Model:
+        if not 40 <= self.n <= 100:
+            raise InputError(f"n: the model is made for 40 to 100 surfactants, not {self.n}")
+        core = (3 * self.n * _TAIL / (4 * np.pi * _DENSITY)) ** (1 / 3)
+        edge = round(2 * (core + _HEAD + 2 * _CUTOFF), 1)
+
+        topology, system = _surfactants(self.n)
+        topology.setUnitCellDimensions([edge] * 3)
+        system.setDefaultPeriodicBoxVectors(*topology.getPeriodicBoxVectors())
+
+        # Each place along the tail gets a shell of the same volume; the minimiser then parts the beads.
+        radii = np.append(core + _HEAD / 2, core * ((np.arange(_TAIL, 0, -1) - 0.5) / _TAIL) ** (1 / 3))
+        xyz = (golden_spiral(self.n)[:, None] * radii[:, None]).reshape(-1, 3)
+        xyz += np.random.default_rng(self.seed).uniform(-0.05, 0.05, xyz.shape)
+        context = energy_context(system, xyz + edge / 2)
+        openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
+        positions = context.getState(positions=True).getPositions(asNumpy=True)
+        known = Provenance(
+            origin=(Phrase(text=f"The micelle was built from {self.n} surfactants that point outwards."),),
+            parameters=(
+                Phrase(text=f"Each was a repulsive head and {_TAIL} Lennard-Jones beads, without solvent."),
+            ),
+            missing=("the parameters of the beads",),
+        )
+        return Model(topology, system, positions, provenance=known)
+
+
+micelle = as_function(Micelle)
 
 
 def _surfactants(n: int) -> tuple[app.Topology, openmm.System]:
@@ -73,9 +94,3 @@ def _surfactants(n: int) -> tuple[app.Topology, openmm.System]:
     for force in (pairs, bonds, angles):
         system.addForce(force)
     return topology, system
-
-
-def _spiral(n: int) -> Array:
-    """Return unit vectors that cover the sphere evenly, each turned from the last by the golden angle."""
-    z, turn = 1 - (2 * np.arange(n) + 1) / n, np.pi * (3 - 5**0.5) * np.arange(n)
-    return np.column_stack([np.sqrt(1 - z**2) * np.cos(turn), np.sqrt(1 - z**2) * np.sin(turn), z])

@@ -1,7 +1,6 @@
 """Solvent without a box: what a model and the wall that holds it have to agree on (Komeiji, section 4.4)."""
 
 import json
-import tomllib
 from collections.abc import Iterable
 from numbers import Integral
 from typing import Annotated, Any
@@ -52,14 +51,12 @@ Centre = Annotated[str | tuple[float, ...], PlainValidator(_read_centre), PlainS
 """A fixed point, or a selection whose centre of mass is meant."""
 
 
-def wall_note(radius: float, **more: Any) -> str:
-    """Return the note that tells how to hold a model's water."""
-    keys = {"type": "harmonic-wall", "radius": LENGTH.write(radius)} | more
-    pairs = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in keys.items())
+def harmonic_wall(radius: float) -> dict[str, Any]:
+    """Return the table of the force that holds a model's water."""
+    return {"type": "harmonic-wall", "radius": LENGTH.write(radius)}
+
+
+def wall_note(wall: dict[str, Any]) -> str:
+    """Return the note that tells people of that force."""
+    pairs = ", ".join(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in wall.items())
     return f"{_WALL}forces = [{{ {pairs} }}]"
-
-
-def noted_wall(notes: Iterable[str]) -> dict[str, Any] | None:
-    """Return the settings of the wall that a model's notes ask for, if they do."""
-    lines = (note.removeprefix(_WALL) for note in notes if note.startswith(_WALL))
-    return next((tomllib.loads(line)["forces"][0] for line in lines), None)

@@ -7,8 +7,7 @@ import openmm
 from openmm import app
 
 from mdfund.model.residues import WATER_NAMES
-
-_KCAL = 4.184  # kJ
+from mdfund.units import KCAL
 
 
 @dataclass(frozen=True)
@@ -38,14 +37,14 @@ class ThreeSite:
         ]
         sigma = 0.2 * self.radius / 2 ** (1 / 6)
         for oxygen, *hydrogens in waters:
-            pairs.setParticleParameters(oxygen, self.charge, sigma, _KCAL * self.depth)
+            pairs.setParticleParameters(oxygen, self.charge, sigma, KCAL * self.depth)
             for hydrogen in hydrogens:
                 pairs.setParticleParameters(hydrogen, -self.charge / 2, 1, 0)
         if not self.springs:
             return
 
         # OpenMM's springs have a factor ½.
-        oh, hh = ((length / 10, 200 * _KCAL * k) for length, k in self.springs[:2])
+        oh, hh = ((length / 10, 200 * KCAL * k) for length, k in self.springs[:2])
         angle, k = self.springs[2]
         angles, oxygens = forces[openmm.HarmonicAngleForce], {water[0] for water in waters}
         for index in range(bonds.getNumBonds()):
@@ -53,7 +52,7 @@ class ThreeSite:
                 bonds.setBondParameters(index, *atoms, *oh)
         for index in range(angles.getNumAngles()):
             if oxygens.intersection(atoms := angles.getAngleParameters(index)[:3]):
-                angles.setAngleParameters(index, *atoms, radians(angle), 2 * _KCAL * k)
+                angles.setAngleParameters(index, *atoms, radians(angle), 2 * KCAL * k)
         for _, *hydrogens in waters:
             bonds.addBond(*hydrogens, *hh)
 

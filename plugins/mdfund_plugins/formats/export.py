@@ -9,24 +9,17 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.base.errors import InputError, error_context, unknown
-from mdfund.base.settings import reading_text
-from mdfund.model.model import SPEED, Model
-from mdfund.model.system import constraints, forces
+from mdfund.base.errors import InputError, error_context, format_error
+from mdfund.base.registry import build, installed
+from mdfund.contracts import Format, Model
+from mdfund.model.model import SPEED
+from mdfund.model.system import energy_context, forces, nonbonded
 from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.formats.atoms import HYDROGEN, waters
-from mdfund_plugins.formats.interactions import Reach, describe_method
+from mdfund_plugins.formats.choice import read_checked, title_of
+from mdfund_plugins.formats.interactions import NonbondedSettings
+from mdfund_plugins.formats.parameter_format import ParameterFormat
 from mdfund_plugins.formats.placement import same_lattice
-from mdfund_plugins.formats.read import read_prepared
-from mdfund_plugins.formats.terms import Terms
-from mdfund_plugins.formats.writers import write_amber, write_gromacs
 
-_FORMATS = {
-    "amber": (write_amber, "system.prmtop", "system.inpcrd"),
-    "gromacs": (write_gromacs, "system.top", "system.gro"),
-}
-_KEYWORDS = {"none": "ntc = ntf = 1", "h-bonds": "ntc = ntf = 2", "all-bonds": "ntc = ntf = 3"}
 _ROUNDING = 1e-5  # nm; that of a bond length or a box edge in GROMACS's files, the coarsest there is
 
 
@@ -39,67 +32,51 @@ class Exported(NamedTuple):
     """What the files cannot say, and the other program must be told."""
 
 
-def export(model: Model, folder: str | Path, format: str) -> Exported:
-    """Write a model, with its velocities and box, into `folder` as "amber" or "gromacs" files."""
-    if (format := format.lower()) not in _FORMATS:
-        raise InputError(unknown("format", format, _FORMATS))
-    write, *names = _FORMATS[format]
-    topology, coordinates = (Path(folder, name) for name in names)
+def export(model: Model, folder: str | Path, format: str | Format) -> Exported:
+    """Write a model, with its velocities and box, into `folder` in a format such as "amber" or "gromacs"."""
+    chosen: Format = build("format", format)
+    if not chosen.file_names:
+        writers = ", ".join(each.name for each in installed("format") if each.file_names)
+        raise InputError(
+            f"the format {chosen.name} has no `file_names` and is only read; choose from {writers}"
+        )
+    topology, coordinates = (Path(folder, name) for name in chosen.file_names)
     for path in (topology, coordinates):
         if path.exists():
             raise InputError(f"{path} exists; choose another folder")
 
-    with error_context(f"cannot export to {format.upper()}"), tempfile.TemporaryDirectory() as scratch:
-        Terms(model.system)  # refuses a force that has no place in the files, before anything evaluates it
-        if any(max(atoms) - min(atoms) >= len(atoms) for atoms in model.molecules):
-            raise InputError("the files need the atoms of each molecule in one stretch; reorder the chains")
-        settings = _settings(model)
-        notes = _advice(model, settings, format)
-        model = model.replace(positions=_positions(_context(model.system, model.xyz, constrain=True)))
-        drafts = [Path(scratch, name) for name in names]
+    with error_context(f"cannot export to {title_of(chosen)}"), tempfile.TemporaryDirectory() as scratch:
+        if isinstance(chosen, ParameterFormat):
+            chosen = chosen.fitted_to(model)
+        model = model.replace(positions=_constrained(model))
+        drafts = [Path(scratch, name) for name in chosen.file_names]
         try:
             with warnings.catch_warnings(action="ignore"):  # the comparison below is the judge
-                write(model, drafts[0], drafts[1])
+                notes = list(chosen.write(model, drafts[0], drafts[1]) or ())
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"ParmEd cannot write this model ({type(error).__name__}: {error})") from error
-        with reading_text(None), error_context("the files do not read back as the model"):
-            copy = read_prepared(ModelSettings(topology=drafts[0], coordinates=drafts[1], **settings))
+            raise InputError(f"the writer fails on this model ({format_error(error)})") from error
+        with error_context("the files do not read back as the model"):
+            copy = read_checked(chosen, drafts[0], drafts[1])
             _compare_atoms(model, copy)
-            difference = _compare_energies(model, copy)
+            difference = _compare_energies(model, copy, holds_method=not isinstance(chosen, ParameterFormat))
+        if model.velocities is not None and copy.velocities is None:
+            notes.append("The files do not hold the velocities.")
         _publish({topology: drafts[0], coordinates: drafts[1]})
     return Exported((topology, coordinates), difference, tuple(notes))
 
 
-def _settings(model: Model) -> dict[str, Any]:
-    """The settings under which the files give this model. They hold neither constraints nor a cutoff."""
-    fixed = set(map(frozenset, constraints(model.system)))
-    water = {atom.index for atoms in waters(model.topology) for atom in atoms}
-    others = [
-        (a, b)
-        for a, b in model.topology.bonds()
-        if frozenset((a.index, b.index)) in fixed and a.index not in water
-    ]
-    heavy = any(HYDROGEN not in (a.element, b.element) for a, b in others)
-    settings: dict[str, Any] = {
-        "constraints": "all-bonds" if heavy else "h-bonds" if others else "none",
-        "rigid_water": bool(fixed) or not water,
-    }
-    if model.box is None:
-        return settings | {"solvent": "vacuum"}
-    return settings | {"cutoff": forces(model.system, openmm.NonbondedForce)[0].getCutoffDistance()}
+def _constrained(model: Model) -> Array:
+    context = energy_context(model.system, model.xyz)
+    context.applyConstraints(1e-10)
+    context.computeVirtualSites()
+    return strip_units(context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
 
 
-def _advice(model: Model, settings: dict[str, Any], format: str) -> list[str]:
-    notes = [f"The files do not hold the non-bonded method: {describe_method(model.system)}."]
-    if model.system.getNumConstraints():
-        which = settings["constraints"]
-        if format == "amber" and which == "none":
-            which = "h-bonds"  # AMBER has no keyword for rigid water alone
-        keyword = _KEYWORDS[which] if format == "amber" else f"constraints = {which}"
-        notes.append(f"Run them with {keyword}: constrained bonds have a typical stiffness, not their own.")
-    return notes
+def _constraint_lengths(system: openmm.System) -> dict[frozenset[int], float]:
+    rows = map(system.getConstraintParameters, range(system.getNumConstraints()))
+    return {frozenset((i, j)): length / unit.nanometer for i, j, length in rows}
 
 
 def _compare_atoms(model: Model, copy: Model) -> None:
@@ -108,22 +85,30 @@ def _compare_atoms(model: Model, copy: Model) -> None:
             np.allclose(strip_units(first, wanted), strip_units(second, wanted), rtol=1e-7, atol=_ROUNDING)
         )
 
-    fixed, read = Terms(model.system).constraints, Terms(copy.system).constraints
+    if len(copy.xyz) != len(model.xyz):
+        raise InputError(f"they have {len(copy.xyz)} atoms, and not {len(model.xyz)}")
+    fixed, read = _constraint_lengths(model.system), _constraint_lengths(copy.system)
     if fixed.keys() != read.keys() or any(abs(fixed[pair] - read[pair]) > _ROUNDING for pair in fixed):
-        raise InputError("its constraints are not those of rigid water with none, h-bonds or all-bonds")
+        raise InputError("the constraints differ; most formats know only rigid water, h-bonds and all-bonds")
     if not same(model.masses, copy.masses, unit.dalton) or not same(model.xyz, copy.xyz, unit.nanometer):
         raise InputError("the masses or positions differ; are the molecules whole, and near the origin?")
-    if model.velocities is not None and not same(model.velocities, copy.velocities, SPEED):
+    both_move = model.velocities is not None and copy.velocities is not None
+    if both_move and not same(model.velocities, copy.velocities, SPEED):
         raise InputError("the velocities differ")
+    if (model.box is None) != (copy.box is None):
+        raise InputError("only one of them has a box")
     if model.box is not None and not same_lattice(
         strip_units(model.box, unit.nanometer), strip_units(copy.box, unit.nanometer), 2 * _ROUNDING
     ):
         raise InputError("the box differs")
 
 
-def _compare_energies(model: Model, copy: Model) -> float:
+def _compare_energies(model: Model, copy: Model, holds_method: bool) -> float:
     """Return the difference in energy. Forces are compared too, since errors in energy can cancel."""
-    (energy, force), (new_energy, new_force) = (_single_point(one, model) for one in (model, copy))
+    systems = [model.system, copy.system]
+    if not holds_method:
+        systems = [_with_plain_method(system, model) for system in systems]
+    (energy, force), (new_energy, new_force) = (_single_point(system, model) for system in systems)
     # Most rounding errors have random signs and grow as √N. That of a solvent is the same in every molecule.
     allowed = 1e-3 * len(force) ** 0.5 + 1e-5 * abs(energy)
     # A stiff bond of 5e5 kJ/mol/nm² turns the rounding of its length into a force of a few kJ/mol/nm.
@@ -138,36 +123,30 @@ def _compare_energies(model: Model, copy: Model) -> float:
     return new_energy - energy
 
 
-def _single_point(parameters: Model, state: Model) -> tuple[float, Array]:
-    """The energy and forces by one model's parameters, with another's positions, box and cutoff."""
-    system = parameters.copy_system()
-    if state.box is not None:
-        system.setDefaultPeriodicBoxVectors(*state.system.getDefaultPeriodicBoxVectors())
-        cutoff = forces(state.system, openmm.NonbondedForce)[0].getCutoffDistance() / unit.nanometer
-        Reach(cutoff, ewald_tolerance=5e-4, switch=None, tail=False).apply(system)
+def _with_plain_method(system: openmm.System, model: Model) -> openmm.System:
+    """Return a System with the model's box and cutoff and no switch, so that only its parameters count."""
+    system = openmm.XmlSerializer.clone(system)
+    if model.box is not None:
+        system.setDefaultPeriodicBoxVectors(*model.system.getDefaultPeriodicBoxVectors())
+        cutoff = nonbonded(model.system).getCutoffDistance() / unit.nanometer
+        NonbondedSettings(cutoff, ewald_tolerance=5e-4, switch=None, tail=False).apply(system)
     for force in forces(system, (openmm.NonbondedForce, openmm.CustomNonbondedForce)):
         force.setUseSwitchingFunction(False)
-        if state.box is None:
+        if model.box is None:
             force.setNonbondedMethod(force.NoCutoff)
         elif isinstance(force, openmm.NonbondedForce):
             force.setPMEParameters(0, 0, 0, 0)
-    result = _context(system, state.xyz, constrain=False).getState(energy=True, forces=True)
-    force = strip_units(result.getForces(asNumpy=True), unit.kilojoule_per_mole / unit.nanometer)
-    force[state.masses == 0] = 0  # already passed on to atoms; a water's two lone pairs may change places
-    return result.getPotentialEnergy() / unit.kilojoule_per_mole, force
+    return system
 
 
-def _context(system: openmm.System, xyz: Array, constrain: bool) -> openmm.Context:
-    context = openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
-    context.setPositions(xyz)
-    if constrain:
-        context.applyConstraints(1e-10)
+def _single_point(system: openmm.System, model: Model) -> tuple[float, Array]:
+    """The energy and forces of a System at a model's positions."""
+    context = energy_context(system, model.xyz)
     context.computeVirtualSites()
-    return context
-
-
-def _positions(context: openmm.Context) -> Array:
-    return strip_units(context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
+    result = context.getState(energy=True, forces=True)
+    force = strip_units(result.getForces(asNumpy=True), unit.kilojoule_per_mole / unit.nanometer)
+    force[model.masses == 0] = 0  # already passed on to atoms; a water's two lone pairs may change places
+    return result.getPotentialEnergy() / unit.kilojoule_per_mole, force
 
 
 def _publish(drafts: dict[Path, Path]) -> None:

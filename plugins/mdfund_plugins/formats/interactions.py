@@ -1,4 +1,4 @@
-"""How far non-bonded forces reach. No topology file says so, so readers leave it to this module."""
+"""The non-bonded method. No topology file holds it, so readers leave it to this module."""
 
 from dataclasses import dataclass, field
 
@@ -7,10 +7,8 @@ from openmm import app, unit
 from openmm.app.internal.customgbforces import GBSAGBn2Force
 
 from mdfund.base.errors import InputError
-from mdfund.model.system import forces, has_tail
+from mdfund.model.system import forces
 from mdfund.units import Array
-
-_METHODS = ("no cutoff", "reaction field", "reaction field", "Ewald", "PME", "LJ-PME")
 
 
 @dataclass
@@ -26,7 +24,7 @@ class Prepared:
 
 
 @dataclass(frozen=True)
-class Reach:
+class NonbondedSettings:
     """PME, with Lennard-Jones terms that end at `cutoff` and fade from `switch` on. Lengths are in nm."""
 
     cutoff: float
@@ -64,18 +62,3 @@ def add_implicit_solvent(topology: app.Topology, system: openmm.System) -> None:
             f"GBn2 has no radius for some of its atoms ({error}); use explicit solvent"
         ) from error
     system.addForce(born)
-
-
-def describe_method(system: openmm.System) -> str:
-    """Say in a few words how a System treats its non-bonded forces."""
-    if not (found := forces(system, openmm.NonbondedForce)):
-        return "the System's own forces"
-    force = found[0]
-    words = [_METHODS[force.getNonbondedMethod()]]
-    if force.getNonbondedMethod() != force.NoCutoff:
-        words.append(f"cutoff {force.getCutoffDistance() / unit.nanometer:g} nm")
-        if force.getUseSwitchingFunction():
-            words.append(f"switched from {force.getSwitchingDistance() / unit.nanometer:g} nm")
-    if force.usesPeriodicBoundaryConditions():
-        words.append("tail correction" if has_tail(system) else "no tail correction")
-    return ", ".join(words)

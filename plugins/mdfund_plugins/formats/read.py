@@ -1,167 +1,130 @@
-"""Reads a prepared system in whichever format it is."""
+"""What the built-in formats share: the coordinates, the choice of the box, and the notes."""
 
 import math
+from abc import abstractmethod
+from collections.abc import Collection
 from pathlib import Path
+from typing import Annotated, Any, Self
 
 import numpy as np
 import openmm
 from openmm import unit
+from pydantic import Field, field_validator, model_validator
 
 from mdfund.base.errors import InputError, error_context
-from mdfund.model.box import check_cutoff, is_triclinic
-from mdfund.model.model import Model
-from mdfund.model.system import forces, masses, net_charge
-from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.forcefields import FAMILIES
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.formats import placement
-from mdfund_plugins.formats.amber import read_amber
-from mdfund_plugins.formats.atoms import describe, make_water_rigid, waters
-from mdfund_plugins.formats.charmm import read_charmm
+from mdfund.contracts import Format, Model
+from mdfund.model.box import is_triclinic
+from mdfund.model.nonbonded import summarize_nonbonded
+from mdfund.model.system import forces, net_charge
+from mdfund.units import Angle, Array, Length, strip_units
 from mdfund_plugins.formats.coordinates import Coordinates, box_vectors, read_coordinates
-from mdfund_plugins.formats.gromacs import read_gromacs
-from mdfund_plugins.formats.interactions import Prepared, Reach, describe_method
-from mdfund_plugins.formats.kinds import topology_kind
-from mdfund_plugins.formats.serialized import read_serialized
+from mdfund_plugins.formats.interactions import Prepared
 
-MOST_MOLECULES_IN_VACUUM = 20  # more are taken for a liquid that has lost its box
+_Edge = Annotated[Length, Field(gt=0)]
 
 
-def read_prepared(settings: ModelSettings) -> Model:
-    """Return the model of a `topology` and its `coordinates`."""
-    path, source = settings.topology, settings.coordinates
-    assert path and source
-    if not (kind := topology_kind(path)):
-        raise InputError(
-            f"{path} is no AMBER prmtop, GROMACS top, CHARMM PSF or OpenMM System XML file; "
-            "give one of these as `topology` (ParmEd converts a prmtop so old that it has no %FLAG lines)"
-        )
-    state = read_coordinates(source)
-    prepared = _read_topology(kind, path, settings, len(state.xyz))
-    topology, system, notes = prepared.topology, prepared.system, prepared.notes
-    if topology.getNumAtoms() != len(state.xyz):
-        raise InputError(
-            f"{path} has {topology.getNumAtoms()} atoms, but {source} has {len(state.xyz)}; "
-            "give the coordinates that were written with it"
-        )
-    notes.insert(0, f"Took the {kind} parameters of {path.name} and the coordinates of {source.name}.")
-    if state.frames > 1:
-        notes.append(f"Used the first of {state.frames} frames.")
-    with error_context(source):
-        model = Model(topology, system, state.xyz, velocities=state.velocities)
-    with error_context(path):
-        box = (_as_it_is if kind == "OpenMM" else _complete)(prepared, state, settings)
-    with error_context(source):
-        xyz = state.xyz
-        if kind != "OpenMM":  # a System may have any kind of bond, across the box too
-            if (cell := state.box if box is None else box) is not None:
-                xyz = placement.made_whole(topology, xyz, cell)
-            if not np.array_equal(xyz, state.xyz):
-                notes.append("Joined the molecules that lay across the faces of the box.")
-            placement.check_bonds(topology, xyz, box, notes)
-        model = model.replace(positions=xyz, box=box)
-    topology.setPeriodicBoxVectors(
-        None if model.box is None else [openmm.Vec3(*row) for row in model.box._value.tolist()]
-    )
-    return model.replace(notes=[*notes, *_summary(model, path, settings)])
+class BoxedFormat(Format):
+    """A topology that goes with any of the usual files of coordinates, and with a box that may be given."""
 
+    box: tuple[_Edge, _Edge, _Edge] | None = None
+    """The edges of the box. By default those in the coordinates."""
+    box_angles: tuple[Angle, Angle, Angle] | None = None
+    """The angles α, β and γ of that box. By default right angles."""
 
-def _read_topology(kind: str, path: Path, settings: ModelSettings, atoms: int) -> Prepared:
-    assert settings.coordinates
-    if kind == "OpenMM":
-        return read_serialized(path, settings.coordinates)
-    if kind == "GROMACS":
-        return read_gromacs(path, settings, atoms)
-    return (read_amber if kind == "AMBER" else read_charmm)(path, settings)
+    @field_validator("box", "box_angles", mode="before")
+    @classmethod
+    def _three(cls, value: Any) -> Any:
+        if value is not None and (
+            isinstance(value, str) or not isinstance(value, Collection) or len(value) != 3
+        ):
+            raise InputError("takes a list of three values")
+        return None if value is None else tuple(value)
 
+    @field_validator("box_angles")
+    @classmethod
+    def _span_a_box(cls, angles: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if angles and not 2 * max(angles) + 1e-6 < sum(angles) < 2 * math.pi - 1e-6:
+            raise InputError("no box has these angles; write them like '90 deg'")
+        return angles
 
-def _as_it_is(prepared: Prepared, state: Coordinates, settings: ModelSettings) -> Array | None:
-    """Return the box of a System that has all its choices built in."""
-    built_in = ("cutoff", "ewald_tolerance", "constraints", "rigid_water", "solvent")
-    settings.refuse_changed(built_in, "an OpenMM System, which is taken as it is")
-    if prepared.box is None:
-        settings.refuse_changed(("box",), "a System that is not periodic")
-        return None
-    if settings.box or state.box is None or not placement.same_lattice(state.box, prepared.box, 1e-3):
-        box = _box(prepared, state, settings)
-        if state.box is not None and not settings.box:
-            prepared.notes.append("Used the box of the coordinates, which differs from the System's.")
-    else:
-        box = prepared.box  # a PDB file has fewer digits
-    assert box is not None
-    for force in prepared.system.getForces():
-        if force.usesPeriodicBoundaryConditions() and hasattr(force, "getCutoffDistance"):
-            check_cutoff(force.getCutoffDistance() / unit.nanometer, box)
-    return box
+    @model_validator(mode="after")
+    def _has_edges(self) -> Self:
+        if self.box_angles and not self.box:
+            raise InputError("box_angles: give the edges too, as `box`")
+        return self
 
+    @abstractmethod
+    def load(self, topology: Path, coordinates: Path, atoms: int) -> Prepared:
+        """Return what the topology holds. The coordinates have so many atoms."""
 
-def _complete(prepared: Prepared, state: Coordinates, settings: ModelSettings) -> Array | None:
-    """Add what a topology leaves to the run's settings, and return the box."""
-    topology, system = prepared.topology, prepared.system
-    for atom, mass in zip(topology.atoms(), masses(system), strict=True):
-        if (mass <= 0) != system.isVirtualSite(atom.index):
-            problem = "is a virtual site with a mass" if mass else "has no mass and no known construction"
-            raise InputError(f"{describe(atom)} {problem}; see docs/formats.md for the sites that are read")
-    for oxygen, *_ in (water := waters(topology)):
-        oxygen.residue.name = "HOH"  # as selections know it
-    if settings.rigid_water:
-        make_water_rigid(topology, system)
+    @abstractmethod
+    def complete(self, prepared: Prepared, state: Coordinates, coordinates: Path) -> Array | None:
+        """Add what the topology leaves to the keys, and return the box."""
 
-    if settings.solvent != "explicit":
-        settings.refuse_changed(("box", "cutoff", "ewald_tolerance"), f"solvent = {settings.solvent!r}")
-        if water and settings.solvent == "implicit":
-            raise InputError(f"it has {len(water)} waters; for implicit solvent, prepare it without them")
-        if state.box is not None or prepared.box is not None:
-            prepared.notes.append("Dropped the box.")
-        return None
-    if (box := _box(prepared, state, settings)) is None:
-        if water or placement.count_molecules(topology) > MOST_MOLECULES_IN_VACUUM:
+    def positions(self, prepared: Prepared, state: Coordinates, box: Array | None) -> Array:
+        """Return the positions that the model gets."""
+        return state.xyz
+
+    def name_of_born_model(self) -> str:
+        """Return the name of the implicit solvent that `complete` or `load` adds, if they add one."""
+        return ""
+
+    def read(self, topology: Path, coordinates: Path) -> Model:
+        state = read_coordinates(coordinates)
+        prepared = self.load(topology, coordinates, len(state.xyz))
+        atoms, notes = prepared.topology.getNumAtoms(), prepared.notes
+        if atoms != len(state.xyz):
             raise InputError(
-                f"the system is solvated, but {settings.coordinates} has no box; give its edges, as in "
-                'box = ["3.2 nm", "3.2 nm", "3.3 nm"], or ask for solvent = "vacuum"'
+                f"{topology} has {atoms} atoms, but {coordinates} has {len(state.xyz)}; "
+                "give the coordinates that were written with it"
             )
-        settings.refuse_changed(("cutoff", "ewald_tolerance"), "a system without a box")
-        return None
-
-    family = FAMILIES["charmm36" if prepared.charmm else "amber14"]
-    cutoff, width = settings.cutoff or family.cutoff, family.switch_width
-    if cutoff <= width:
-        raise InputError(f"cutoff: must exceed the {width:g} nm over which CHARMM's forces are switched")
-    check_cutoff(cutoff, box)
-    placement.check_density(int(np.count_nonzero(masses(system))), box)
-    if not water and placement.count_molecules(topology) <= MOST_MOLECULES_IN_VACUUM:
-        prepared.notes.append('The system has a box but no solvent; solvent = "vacuum" would drop the box.')
-    Reach(cutoff, settings.ewald_tolerance, cutoff - width if width else None, tail=not width).apply(system)
-    return box
-
-
-def _box(prepared: Prepared, state: Coordinates, settings: ModelSettings) -> Array | None:
-    """The user's box comes first, then that of the coordinates, then that of the topology."""
-    if settings.box:
-        if state.box is not None:
-            if not settings.box_angles and is_triclinic(state.box):
-                raise InputError("the box of its coordinates is not rectangular; give `box_angles` too")
-            prepared.notes.append("Used the given box instead of that of the coordinates.")
-        if (box := box_vectors(settings.box, settings.box_angles or [math.pi / 2] * 3)) is None:
-            raise InputError("box: it is smaller than an atom; check its unit")
-        return box
-    if state.box is None and prepared.box is not None:
-        prepared.notes.append(
-            "The coordinates have no box, so the topology's is used; it is stale if they are from a run."
+        notes.insert(
+            0,
+            f"Took the {self.title} parameters of {topology.name} and the coordinates of {coordinates.name}.",
         )
-    return prepared.box if state.box is None else state.box
+        if state.frames > 1:
+            notes.append(f"Used the first of {state.frames} frames.")
+        with error_context(coordinates):
+            model = Model(prepared.topology, prepared.system, state.xyz, velocities=state.velocities)
+        with error_context(topology):
+            box = self.complete(prepared, state, coordinates)
+        with error_context(coordinates):
+            model = model.replace(positions=self.positions(prepared, state, box), box=box)
+        rows = None if model.box is None else strip_units(model.box, unit.nanometer).tolist()
+        model.topology.setPeriodicBoxVectors(rows and [openmm.Vec3(*row) for row in rows])
+        return model.replace(notes=[*notes, *_summary(model, topology, self.name_of_born_model())])
+
+    def chosen_box(self, prepared: Prepared, state: Coordinates) -> Array | None:
+        """The user's box comes first, then that of the coordinates, then that of the topology."""
+        if self.box:
+            if state.box is not None:
+                if not self.box_angles and is_triclinic(state.box):
+                    raise InputError("the box of its coordinates is not rectangular; give `box_angles` too")
+                prepared.notes.append("Used the given box instead of that of the coordinates.")
+            if (box := box_vectors(self.box, self.box_angles or [math.pi / 2] * 3)) is None:
+                raise InputError("box: it is smaller than an atom; check its unit")
+            return box
+        if state.box is None and prepared.box is not None:
+            prepared.notes.append(
+                "The coordinates have no box, so the topology's is used; it is stale if they are from a run."
+            )
+        return prepared.box if state.box is None else state.box
 
 
-def _summary(model: Model, path: Path, settings: ModelSettings) -> list[str]:
+def _summary(model: Model, path: Path, born_model: str) -> list[str]:
     notes, system = [], model.system
     if model.box is None:
         implicit = forces(system, (openmm.CustomGBForce, openmm.GBSAOBCForce))
-        named = "GBn2 " if settings.solvent == "implicit" else ""
-        place = f"{named}implicit solvent" if implicit else "vacuum"
+        place = f"{born_model} implicit solvent".strip() if implicit else "vacuum"
     else:
         box = strip_units(model.box, unit.nanometer)
         edges = " x ".join(f"{edge:.2f}" for edge in np.linalg.norm(box, axis=1))
         place = f"a box of {edges} nm ({box.diagonal().prod():.0f} nm³)"
-        if "PME" in describe_method(system) and abs(charge := net_charge(system)) > 0.01:
+        methods = {force.getNonbondedMethod() for force in forces(system, openmm.NonbondedForce)}
+        has_mesh = methods & {openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME}
+        if has_mesh and abs(charge := net_charge(system)) > 0.01:
             notes.append(f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background.")
-    return [*notes, f"{system.getNumParticles()} atoms in {place}; {path.name}; {describe_method(system)}."]
+    return [
+        *notes,
+        f"{system.getNumParticles()} atoms in {place}; {path.name}; {summarize_nonbonded(system)}.",
+    ]

@@ -14,12 +14,12 @@ from parmed.geometry import box_vectors_to_lengths_and_angles
 
 from mdfund.base.errors import InputError
 from mdfund.model.model import SPEED, Model
-from mdfund.units import strip_units
+from mdfund.units import KCAL, strip_units
 from mdfund_plugins.formats.atom_types import atom_types, rounded_pair
 from mdfund_plugins.formats.atoms import describe, waters
 from mdfund_plugins.formats.terms import Pair, Row, Terms, combine
 
-KCAL = 4.184
+TITLE = "From mdfund. Keep its constraints: their force constants may be stand-ins."
 RMIN = 10 * 2 ** (1 / 6)  # from σ in nm to the distance of the minimum in Å
 
 # A constrained bond has a length but no stiffness, and the files want one. These are typical of AMBER's

@@ -5,7 +5,7 @@ import pytest
 
 import mdfund
 from mdfund.dynamics.terms import split_terms
-from mdfund_plugins.builders.systems import EPSILON, SIGMA
+from mdfund.systems import EPSILON, SIGMA
 from support import context, ideal_gas, kinetic, potential, start, water
 
 

@@ -106,7 +106,7 @@ def test_an_unfinished_run_is_reported_as_far_as_it_has_come_even_while_locked(t
         "144 atoms (48 water molecules) in a periodic box of initially 1.13 × 1.13 × 1.13 nm",
         "particle mesh Ewald",
         "Water was kept rigid",
-        "- the force field and the water model",
+        "The water model was TIP3P",
     ):
         assert part in methods(tmp_path)
 

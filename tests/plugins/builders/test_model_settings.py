@@ -6,7 +6,7 @@ import pytest
 
 from mdfund import InputError
 from mdfund.base.settings import reading_text
-from mdfund_plugins.builders.settings import ModelSettings
+from mdfund.model.builder import make_builder
 
 AMBER = {"topology": "a.prmtop", "coordinates": "a.inpcrd"}
 
@@ -15,6 +15,7 @@ AMBER = {"topology": "a.prmtop", "coordinates": "a.inpcrd"}
 def folder(tmp_path):
     for name in ("a.pdb", "a.prmtop", "a.inpcrd", "ligand.xml"):
         (tmp_path / name).touch()
+    (tmp_path / "a.prmtop").write_text("%FLAG TITLE\n")
     with reading_text(tmp_path):
         yield tmp_path
 
@@ -32,11 +33,9 @@ def folder(tmp_path):
     ],
 )
 def test_round_trip(given):
-    settings = ModelSettings(**given)
+    settings = make_builder(given)
     for each in (settings, settings.resolved()):
-        assert (
-            ModelSettings(**{key: value for key, value in each.dump().items() if value is not None}) == each
-        )
+        assert make_builder({key: value for key, value in each.dump().items() if value is not None}) == each
         assert each.resolved() == settings.resolved()
         assert not list(each.differences(each.dump()))
 
@@ -51,39 +50,39 @@ def test_round_trip(given):
     ],
 )
 def test_defaults_follow_the_force_field(forcefield, water, cutoff):
-    settings = ModelSettings(structure="a.pdb", forcefield=forcefield).resolved()
+    settings = make_builder({"structure": "a.pdb", "forcefield": forcefield}).resolved()
     assert (settings.water, settings.cutoff) == (water, cutoff)
 
 
 def test_files_are_the_users_own(folder):
-    settings = ModelSettings(structure="a.pdb", forcefield=["amber14-all.xml", Path("ligand.xml")])
+    settings = make_builder({"structure": "a.pdb", "forcefield": ["amber14-all.xml", Path("ligand.xml")]})
     assert settings.files() == [folder / "a.pdb", folder / "ligand.xml"]
 
 
 def test_a_ligands_coordinates_are_among_the_files(folder):
-    files = ModelSettings(structure="a.pdb", ligands=["a.prmtop"]).files()
+    files = make_builder({"structure": "a.pdb", "ligands": ["a.prmtop"]}).files()
     assert files == [folder / "a.pdb", folder / "a.prmtop", folder / "a.inpcrd"]
 
 
 def test_an_id_stays_an_id_unless_it_names_a_file(folder):
-    settings = ModelSettings(structure="1ubq")
+    settings = make_builder({"structure": "1ubq"})
     assert settings.dump()["structure"] == "1UBQ" and settings.files() == []
     (folder / "1ubq").touch()
-    assert ModelSettings(structure="1ubq").files() == [folder / "1ubq"]
+    assert make_builder({"structure": "1ubq"}).files() == [folder / "1ubq"]
 
 
 def test_usual_spellings():
     usual = {"forcefield": "AMBER99SB-ILDN", "water": "SPC/E", "constraints": "HBonds", "box_shape": "Cube"}
-    settings = ModelSettings(structure="a.pdb", **usual)
+    settings = make_builder(dict(structure="a.pdb", **usual))
     assert [getattr(settings, key) for key in usual] == ["amber99sbildn", "spce", "h-bonds", "cube"]
 
 
 @pytest.mark.parametrize(
     ("given", "message"),
     [
-        ({}, "either a structure"),
-        ({"topology": "a.prmtop"}, "either a structure"),
-        ({"structure": "a.pdb", **AMBER}, "either a structure"),
+        ({}, "just one of the keys prepared, sequence, structure and topology, or a `type`"),
+        ({"topology": "a.prmtop"}, "'coordinates' is required"),
+        ({"structure": "a.pdb", **AMBER}, "just one of the keys"),
         ({"structure": "b.pdb"}, "no file .*b.pdb"),
         ({"structure": "a.pdb", "forcefield": "charm36"}, "did you mean 'charmm36'"),
         ({"structure": "a.pdb", "forcefield": ["amber14all.xml"]}, "did you mean 'amber14-all.xml'"),
@@ -107,9 +106,12 @@ def test_usual_spellings():
 )
 def test_refusals(given, message):
     with pytest.raises(InputError, match=message):
-        ModelSettings(**given)
+        make_builder(given)
 
 
 def test_import_is_light():
-    code = "import sys, mdfund.model.settings; assert not {'pdbfixer', 'mdtraj'} & set(sys.modules)"
+    code = (
+        "import sys; from mdfund.model.builder import model_keys; assert 'includes' in model_keys(); "
+        "assert not {'pdbfixer', 'mdtraj', 'parmed', 'genice2'} & set(sys.modules)"
+    )
     subprocess.run([sys.executable, "-c", code], check=True)

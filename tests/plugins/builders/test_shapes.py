@@ -11,10 +11,9 @@ from scipy.spatial.distance import cdist, pdist
 import mdfund
 from mdfund.base.errors import InputError
 from mdfund.base.registry import build
+from mdfund.model.builder import make_builder
 from mdfund.model.system import nonbonded
 from mdfund.model.system import read_charges as charges
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.builders.shapes import noted_wall
 
 LIQUID = 33.0  # molecules per nm³ in OpenMM's box of water
 OXYGENS = "water and element O"
@@ -38,7 +37,7 @@ def centre_of_mass(model, atoms):
         {"solvent": "shell", "radius": 0.9},
     ],
 )
-def test_a_shape_is_filled_with_liquid_and_its_noted_wall_fits_it(settings):
+def test_a_shape_is_filled_with_liquid_and_its_wall_fits_it(settings):
     model, dry = peptide(salt=0, **settings), peptide(solvent="vacuum")
     solute, oxygens = model.xyz[model.select("solute")], model.xyz[model.select(OXYGENS)]
     assert model.box is None and nonbonded(model.system).getNonbondedMethod() == 0
@@ -56,7 +55,7 @@ def test_a_shape_is_filled_with_liquid_and_its_noted_wall_fits_it(settings):
     expected = LIQUID * 125 * clear.mean()
     assert abs((cdist(oxygens, solute).min(axis=1) > 0.3).sum() - expected) < 1.5 * expected**0.5
 
-    wall = build("force", noted_wall(model.notes))
+    wall = build("force", model.provenance.wall)
     squeezed = mdfund.energy(wall.replace(radius=radius - 0.1).apply(model))["harmonic-wall"]
     assert squeezed == pytest.approx(313.8 * (np.maximum(0, reach - radius + 0.1) ** 2).sum())
 
@@ -71,15 +70,15 @@ def test_the_wall_of_a_cap_leaves_the_files_ions_alone(tmp_path):
     app.PDBFile.writeFile(structure.topology, structure.positions, str(tmp_path / "zinc.pdb"))
     model = mdfund.prepare(tmp_path / "zinc.pdb", solvent="cap", radius=0.9, neutralise="none", water="opc")
     assert len(model.select("element Zn")) == 1 and "Dropped 1 waters" in " ".join(model.notes)
-    assert mdfund.energy(build("force", noted_wall(model.notes)).apply(model))["harmonic-wall"] < 1e-6
+    assert mdfund.energy(build("force", model.provenance.wall).apply(model))["harmonic-wall"] < 1e-6
 
 
 def test_the_books_droplet():
     model = mdfund.systems.water_droplet(125, "1 nm")
     oxygens = model.xyz[::3]
-    assert len(oxygens) == 125 and model.box is None and noted_wall(model.notes)["radius"] == "1 nm"
+    assert len(oxygens) == 125 and model.box is None and model.provenance.wall["radius"] == "1 nm"
     assert np.linalg.norm(oxygens, axis=1).max() < 1.001 and pdist(oxygens).min() > 0.24
-    assert noted_wall(mdfund.systems.water_droplet(125).notes)["radius"] == "0.964 nm"
+    assert mdfund.systems.water_droplet(125).provenance.wall["radius"] == "0.964 nm"
     with pytest.raises(InputError, match="do not fit"):
         mdfund.systems.water_droplet(125, 0.8)
 
@@ -149,9 +148,9 @@ def test_refusals(settings, message):
 
 def test_records_read_back_and_older_ones_still_match():
     for given in ({"centre": [0.5, 0, "2 A"], "water": "flexible SPC"}, {"centre": [4, 5, 6, 9]}):
-        settings = ModelSettings(sequence="AS", solvent="cap", radius=1, **given).resolved()
-        assert ModelSettings(**{k: v for k, v in settings.dump().items() if v is not None}) == settings
+        settings = make_builder(dict(sequence="AS", solvent="cap", radius=1, **given)).resolved()
+        assert make_builder({k: v for k, v in settings.dump().items() if v is not None}) == settings
     for solvent in ("explicit", "vacuum"):
-        settings = ModelSettings(sequence="AS", solvent=solvent).resolved()
+        settings = make_builder({"sequence": "AS", "solvent": solvent}).resolved()
         older = {k: v for k, v in settings.dump().items() if k not in ("radius", "centre", "neutralise")}
         assert not list(settings.differences(older))

@@ -1,3 +1,4 @@
+import numpy as np
 import openmm
 import pytest
 from openmm import unit
@@ -77,3 +78,8 @@ def test_flexible_water_has_no_constraints():
 def test_refusals(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_large_seed_from_numpy_is_not_rounded():
+    seed = 2**60 + 1
+    assert (systems.lj_liquid(8, seed=np.int64(seed)).xyz == systems.lj_liquid(8, seed=seed).xyz).all()

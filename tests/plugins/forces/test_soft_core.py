@@ -4,8 +4,8 @@ import pytest
 import mdfund
 from charges import evaluate, peptide, relative_error
 from examples.solvation.fluids import atom
+from mdfund.systems import EPSILON, SIGMA
 from mdfund_plugins import SoftCore
-from mdfund_plugins.builders.systems import EPSILON, SIGMA
 from mdfund_protocols.solvation.dissolve import dissolve
 from support import context, potential
 

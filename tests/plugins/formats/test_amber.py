@@ -107,7 +107,7 @@ def test_refusals(dipeptide, methanol, tmp_path):
         (dipeptide | {"cutoff": "1.6 nm"}, "longest that fits is 1.592 nm"),
         (methanol | {"cutoff": "1 nm"}, "cutoff cannot apply"),
         (dipeptide | {"coordinates": methanol["coordinates"]}, "has 2269 atoms, but .* has 6"),
-        (methanol | {"topology": methanol["coordinates"]}, "inpcrd is no AMBER prmtop"),
+        (methanol | {"topology": methanol["coordinates"]}, "inpcrd is no topology of the formats AMBER"),
         (methanol | {"coordinates": methanol["topology"]}, "prmtop as coordinates: it is no AMBER restart"),
         (edited(methanol, "topology", tmp_path / "a", lambda text: text + polar), "polarisable"),
         (edited(methanol, "topology", tmp_path / "b", lambda text: text[:2000]), "is it complete"),

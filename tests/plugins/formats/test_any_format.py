@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mdfund import InputError, prepare
-from mdfund_plugins.builders.settings import ModelSettings
+from mdfund.model.builder import make_builder
 from mdfund_protocols import Heat, Minimize, Protocol, Quench
 
 SAVED = {
@@ -42,8 +42,8 @@ def test_settings_survive_their_record(trialanine, gromacs, tmp_path):
         trialanine | {"box": ["3 nm"] * 3, "box_angles": ["60 deg", "60°", "90 deg"]},
         gromacs() | {"includes": tmp_path, "defines": ["-DA", "B=1 2"]},
     ):
-        record = ModelSettings(**given).dump()
-        again = ModelSettings(**{key: value for key, value in record.items() if value is not None})
+        record = make_builder(given).dump()
+        again = make_builder({key: value for key, value in record.items() if value is not None})
         assert again.dump() == record and not list(again.differences(record))
 
 
@@ -52,12 +52,12 @@ def test_box_angles(trialanine):
     assert np.linalg.det(model.box._value) == pytest.approx(64 / 2**0.5)
 
 
-def test_keys_that_do_not_apply(methanol, data, tmp_path):
+def test_keys_that_do_not_apply(methanol, gromacs, data, tmp_path):
     for settings, message in [
         ({"structure": data / "structures/1UBQ.pdb", "box": [3, 3, 3]}, "box can apply only to a prepared"),
-        (methanol | {"parameters": [methanol["topology"]]}, "only to a CHARMM topology"),
-        (methanol | {"includes": [tmp_path]}, "only to a GROMACS topology"),
-        (methanol | {"defines": ["A B"]}, "neither NAME nor NAME=VALUE"),
+        (methanol | {"parameters": [methanol["topology"]]}, "only to CHARMM"),
+        (methanol | {"includes": [tmp_path]}, "only to GROMACS"),
+        (gromacs() | {"defines": ["A B"]}, "neither NAME nor NAME=VALUE"),
         (methanol | {"box": "3 nm"}, "three values"),
         (methanol | {"box_angles": ["90 deg"] * 3}, "give the edges too"),
         (methanol | {"box": [3, 3, 3], "box_angles": [90, 90, 90]}, "no box has these angles"),

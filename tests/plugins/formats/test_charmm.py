@@ -3,7 +3,7 @@ import pytest
 from openmm import app
 
 from mdfund import InputError, prepare
-from mdfund_plugins.builders.settings import ModelSettings
+from mdfund.model.builder import make_builder
 from mdfund_plugins.formats.export import export
 
 # A water and two ions, with made-up parameters.
@@ -134,7 +134,7 @@ def test_a_list_of_files_whose_nbfix_precedes_its_types(brine, energy, tmp_path,
     (tmp_path / "toppar.str").write_text(listing)
     files |= BOX | {"parameters": [tmp_path / "toppar.str"]}
     assert energy(prepare(**files)) == expected
-    assert [path.name for path in ModelSettings(**files).topology_files()][2:] == [
+    assert [path.name for path in make_builder(files).files()][2:] == [
         *("toppar.str", "fix.prm", "brine.str")
     ]
 

@@ -8,8 +8,8 @@ from mdfund import InputError, prepare
 from mdfund.cli.export import export as command
 from mdfund.store.model_files import write_model
 from mdfund_plugins import DistanceConstraint, HydrogenMass, PositionRestraint
-from mdfund_plugins.formats import export as exporting
 from mdfund_plugins.formats.export import export
+from mdfund_plugins.formats.gromacs import writer
 from mdfund_protocols import Heat, Minimize, Protocol
 from support import context, positions
 
@@ -104,13 +104,13 @@ def test_refusals_write_nothing(gromacs, methanol, tmp_path, format):
 
 
 def test_a_wrong_file_is_caught(gromacs, tmp_path, monkeypatch):
-    write, *names = exporting._FORMATS["gromacs"]
+    write = writer.write_gromacs
 
     def slip(model, topology, *rest):
         write(model, topology, *rest)
         topology.write_text(topology.read_text().replace("0.8333", "0.83"))
 
-    monkeypatch.setitem(exporting._FORMATS, "gromacs", (slip, *names))
+    monkeypatch.setattr(writer, "write_gromacs", slip)
     with pytest.raises(InputError, match="the energy differs by"):
         export(prepare(**gromacs()), tmp_path / "out", "gromacs")
 

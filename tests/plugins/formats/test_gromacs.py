@@ -5,7 +5,7 @@ import pytest
 from openmm import app
 
 from mdfund import InputError, prepare
-from mdfund_plugins.builders.settings import ModelSettings
+from mdfund.model.builder import make_builder
 from support import context, positions
 
 RULE_1 = [
@@ -122,7 +122,7 @@ def test_includes_and_defines(gromacs, energy, tmp_path):
         prepare(**files)
     files |= {"includes": [tmp_path / "ff"], "defines": ["SINGLE=0.153 220000"]}
     assert energy(prepare(**files)) == expected
-    names = {path.name for path in ModelSettings(**files).topology_files()}
+    names = {path.name for path in make_builder(files).files()}
     assert names == {"system.top", "system.gro", "forcefield.itp", "bonded.itp", "water.itp"}
 
 

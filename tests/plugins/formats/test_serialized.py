@@ -45,7 +45,7 @@ def test_bonds_come_from_the_system(gromacs, tmp_path):
 def test_refusals(water, methanol, tmp_path):
     files = saved(water, tmp_path)
     for settings, message in [
-        ({"cutoff": "0.4 nm"}, "cutoff cannot apply to an OpenMM System"),
+        ({"cutoff": "0.4 nm"}, "cutoff cannot apply to the format OpenMM"),
         ({"box": ["0.5 nm"] * 3}, "longest that fits is 0.25 nm"),
         ({"coordinates": methanol["coordinates"]}, "PDB or mmCIF file that names"),
     ]:

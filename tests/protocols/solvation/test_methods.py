@@ -11,7 +11,7 @@ from examples.solvation import analogues, conformers, mixture, slab
 from examples.solvation.fluids import KELVIN, atom, mixed
 from mdfund.analysis import Solvation
 from mdfund.store.model_files import write_model
-from mdfund_plugins.builders.systems import EPSILON
+from mdfund.systems import EPSILON
 from mdfund_protocols import BAR, FEP, MBAR, TI, EnergyRepresentation, Widom
 from support import KB, cli
 

@@ -7,13 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mdfund.base.errors import InputError, error_context
-from mdfund.base.settings import Settings
-from mdfund.model.model import Model
+from mdfund.contracts import Builder, Model, Phrase, Provenance
 from mdfund.model.system import nonbonded
-from mdfund.units import Array, Length, QuantityLike
-from mdfund_plugins.builders.hydrate.crystal import Crystal, Indices, structure_one
-from mdfund_plugins.builders.hydrate.molecules import parametrised, waters
-from mdfund_plugins.builders.systems import set_cutoff
+from mdfund.units import Array, Indices, Length
+from mdfund_plugins.builders.hydrate.crystal import Crystal, structure_one
+from mdfund_plugins.builders.hydrate.molecules import PARAMETERS, parametrised, waters
+from mdfund_plugins.builders.systems import PositiveLength, Seed, as_function, set_cutoff
 
 _OFF_CENTRE = 0.15  # nm by which a water and a guest that share a cage each give way
 
@@ -28,100 +27,91 @@ def _three(place: Any) -> Any:
     return tuple(place)
 
 
-Count = Annotated[int, Field(ge=1, le=20)]
+Cells = Annotated[int, Field(ge=1, le=20)]
 Place = Annotated[tuple[Length, Length, Length], BeforeValidator(_three)]
 
 
-class Hydrate(Settings):
-    """The arguments of `hydrate`, checked."""
+class Hydrate(Builder):
+    """Methane hydrate of structure I, to be minimised before dynamics. It needs the extra "hydrate".
 
-    cells: Annotated[tuple[Count, Count, Count], BeforeValidator(_thrice)]
-    filling: float = Field(ge=0, le=1)
-    lattice_constant: Length = Field(ge=1.1, le=1.3)
-    empty: tuple[Place, ...]
-    vacancies: tuple[Place, ...]
-    interstitials: tuple[Place, ...]
-    bjerrum: tuple[tuple[Place, Place], ...]
-    seed: int = Field(ge=0)
+    A unit cell has 46 waters, 2 small and 6 large cages. GenIce arranges the hydrogens by the ice rules, such
+    that the hydrogen bonds add up to no dipole.
 
-
-def hydrate(
-    cells: int | tuple[int, int, int] = 2,
-    filling: float = 1.0,
-    *,
-    lattice_constant: QuantityLike = "1.2 nm",
-    empty: Sequence[Any] = (),
-    vacancies: Sequence[Any] = (),
-    interstitials: Sequence[Any] = (),
-    bjerrum: Sequence[Any] = (),
-    cutoff: "QuantityLike | None" = None,
-    seed: int = 0,
-) -> Model:
-    """Return methane hydrate of structure I, to be minimised before dynamics. It needs the extra "hydrate".
-
-    Each of the `cells`, one number or one for each axis, has 46 waters, 2 small and 6 large cages. The share
-    `filling` of the cages, chosen at random whatever their size, holds a methane (residue CH4). GenIce
-    arranges the hydrogens by the ice rules, such that the hydrogen bonds add up to no dipole.
-
-    The water is rigid TIP4P/Ice (Abascal et al., J. Chem. Phys. 122, 234511, 2005), and methane one site
-    with σ = 0.373 nm and ε/k = 147.5 K, mixed by the rules of Lorentz and Berthelot. There are PME and the
-    tail correction. The cutoff is 0.9 nm, or less in a box one cell wide, which is good only for tests.
+    The water is rigid TIP4P/Ice (Abascal et al., J. Chem. Phys. 122, 234511, 2005), and methane (residue CH4)
+    one site with σ = 0.373 nm and ε/k = 147.5 K, mixed by the rules of Lorentz and Berthelot. There are PME
+    and the tail correction.
 
     Defects are lists of places (x, y, z) in nm, such as those of an `analysis.CageLattice`. Each goes to the
     nearest cage, site or bond, and the notes say where that is. The rest of the crystal stays the same.
-
-    empty: cages to leave without a guest, besides those that `filling` leaves.
-    vacancies: sites to leave without their water.
-    interstitials: cages that get a water. If there is a guest, the two share the cage.
-    bjerrum: pairs of places, for a bond with two hydrogens (D) and a bond with none (L). The waters on the
-        shortest path between them are turned, which leaves a dipole. A close pair soon recombines.
     """
-    asked = Hydrate(
-        cells=cells,
-        filling=filling,
-        lattice_constant=lattice_constant,
-        empty=empty,
-        vacancies=vacancies,
-        interstitials=interstitials,
-        bjerrum=bjerrum,
-        seed=seed,
-    )
-    rng = np.random.default_rng(asked.seed)
-    crystal = structure_one(asked.cells, asked.lattice_constant, rng)
-    sites, centres = crystal.sites, crystal.cages
-    filled = rng.permutation(len(centres)) < round(asked.filling * len(centres))
 
-    emptied = _choose(crystal, centres, asked.empty, "empty")
-    vacant = _choose(crystal, sites, asked.vacancies, "vacancies")
-    hosts = _choose(crystal, centres, asked.interstitials, "interstitials")
-    ends = [place for pair in asked.bjerrum for place in pair]
-    pairs = _choose(crystal, crystal.bond_middles, ends, "bjerrum").reshape(-1, 2)
-    filled[emptied] = False
-    with error_context("bjerrum"):
-        directions = _hydrogens(crystal, pairs, vacant)
+    name = "hydrate"
+    title = "a hydrate"
 
-    extra, guests = centres[hosts], centres.copy()
-    for place, cage in zip(extra, hosts, strict=True):
-        if filled[cage]:
-            place += (aside := _roomiest(crystal, place, rng))
-            guests[cage] -= aside
-    framework = np.delete(waters(sites, directions), vacant, axis=0)
-    water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
-    topology, system, positions = parametrised(water, guests[filled], crystal.edges)
-    set_cutoff(nonbonded(system), crystal.edges.min(), 0.9, cutoff, None)
+    cells: Annotated[tuple[Cells, Cells, Cells], BeforeValidator(_thrice)] = (2, 2, 2)
+    """The number of unit cells: one for all axes, or one for each."""
+    filling: float = Field(1.0, ge=0, le=1)
+    """The share of the cages that hold a methane, chosen at random whatever their size."""
+    lattice_constant: Length = Field(1.2, ge=1.1, le=1.3)
+    """The edge of a unit cell, by default 1.2 nm."""
+    empty: tuple[Place, ...] = ()
+    """Cages to leave without a guest, besides those that `filling` leaves."""
+    vacancies: tuple[Place, ...] = ()
+    """Sites to leave without their water."""
+    interstitials: tuple[Place, ...] = ()
+    """Cages that get a water. If there is a guest, the two share the cage."""
+    bjerrum: tuple[tuple[Place, Place], ...] = ()
+    """Pairs of places, for a bond with two hydrogens (D) and a bond with none (L). The waters on the shortest
+    path between them are turned, which leaves a dipole. A close pair soon recombines."""
+    cutoff: PositiveLength | None = None
+    """By default 0.9 nm, or less in a box one cell wide, which is good only for tests."""
+    seed: Seed = 0
 
-    notes = [
-        f"Structure I of {len(water)} TIP4P/Ice waters; methane fills {filled.sum()} of {len(filled)} cages.",
-        *(f"The cage at {_written(centres[cage])} is empty." for cage in emptied),
-        *(f"A vacancy is at {_written(sites[site])}." for site in vacant),
-        *(f"An interstitial water is at {_written(place % crystal.edges)}." for place in extra),
-        *(
-            f"A D defect is at {_written(d)} and an L defect at {_written(l_)}, "
-            f"{np.linalg.norm(crystal.between(d, l_)):.2f} nm away."
-            for d, l_ in crystal.bond_middles[pairs]
-        ),
-    ]
-    return Model(topology, system, positions, notes=notes)
+    def build(self) -> Model:
+        rng = np.random.default_rng(self.seed)
+        crystal = structure_one(self.cells, self.lattice_constant, rng)
+        sites, centres = crystal.sites, crystal.cages
+        filled = rng.permutation(len(centres)) < round(self.filling * len(centres))
+
+        emptied = _choose(crystal, centres, self.empty, "empty")
+        vacant = _choose(crystal, sites, self.vacancies, "vacancies")
+        hosts = _choose(crystal, centres, self.interstitials, "interstitials")
+        ends = [place for pair in self.bjerrum for place in pair]
+        pairs = _choose(crystal, crystal.bond_middles, ends, "bjerrum").reshape(-1, 2)
+        filled[emptied] = False
+        with error_context("bjerrum"):
+            directions = _hydrogens(crystal, pairs, vacant)
+
+        extra, guests = centres[hosts], centres.copy()
+        for place, cage in zip(extra, hosts, strict=True):
+            if filled[cage]:
+                place += (aside := _roomiest(crystal, place, rng))
+                guests[cage] -= aside
+        framework = np.delete(waters(sites, directions), vacant, axis=0)
+        water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
+        topology, system, positions = parametrised(water, guests[filled], crystal.edges)
+        set_cutoff(nonbonded(system), crystal.edges.min(), 0.9, self.cutoff, None)
+
+        filling = f"methane fills {filled.sum()} of {len(filled)} cages"
+        notes = [
+            f"Structure I of {len(water)} TIP4P/Ice waters; {filling}.",
+            *(f"The cage at {_written(centres[cage])} is empty." for cage in emptied),
+            *(f"A vacancy is at {_written(sites[site])}." for site in vacant),
+            *(f"An interstitial water is at {_written(place % crystal.edges)}." for place in extra),
+            *(
+                f"A D defect is at {_written(d)} and an L defect at {_written(l_)}, "
+                f"{np.linalg.norm(crystal.between(d, l_)):.2f} nm away."
+                for d, l_ in crystal.bond_middles[pairs]
+            ),
+        ]
+        origin = Phrase(text=f"The crystal has structure I, with hydrogens from GenIce; {filling}.")
+        defects = len(vacant) + len(hosts) + len(pairs)
+        missing = ("the point defects, which the model's notes list",) if defects else ()
+        known = Provenance(origin=(origin,), parameters=(PARAMETERS,), missing=missing, water="tip4pice")
+        return Model(topology, system, positions, notes=notes, provenance=known)
+
+
+hydrate = as_function(Hydrate, positional=2)
 
 
 def _choose(crystal: Crystal, points: Array, places: Sequence[Place], key: str) -> Indices:

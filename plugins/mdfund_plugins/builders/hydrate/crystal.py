@@ -9,9 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from mdfund.base.errors import InputError, RunError
-from mdfund.units import Array
-
-Indices = np.typing.NDArray[np.intp]
+from mdfund.model.box import minimum_image
+from mdfund.units import Array, Indices
 
 _ATTEMPTS = 100
 
@@ -29,7 +28,7 @@ class Crystal:
 
     def between(self, start: Array, end: Array) -> Array:
         """Return the shortest vectors between points."""
-        return np.asarray((end - start + self.edges / 2) % self.edges - self.edges / 2)
+        return minimum_image(end - start, np.diag(self.edges))
 
     def nearest(self, points: Array, place: Array) -> int:
         # Rounded, so that a place of high symmetry chooses alike on every machine.

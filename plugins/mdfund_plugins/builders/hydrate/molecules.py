@@ -6,12 +6,18 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
+from mdfund.contracts import Phrase
 from mdfund.units import KB, Array
 from mdfund_plugins.builders import forcefields
 from mdfund_plugins.builders.water import append_water
 
 _OH, _OM, _ANGLE, _CHARGE = 0.09572, 0.01577, radians(104.52), 0.5897
 _SHARE = _OM / (2 * _OH * cos(_ANGLE / 2))  # of each hydrogen in the position of M
+
+PARAMETERS = Phrase(
+    text="The water model was TIP4P/Ice, and methane one site with σ = 0.373 nm and ε/k = 147.5 K.",
+    reference="Abascal et al., J. Chem. Phys. 122, 234511 (2005)",
+)
 
 _FORCEFIELD = f"""
 <ForceField>

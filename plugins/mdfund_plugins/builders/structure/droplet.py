@@ -10,16 +10,16 @@ from scipy.spatial import KDTree
 from mdfund.base.errors import InputError, error_context
 from mdfund.model.selection import is_solvent, select
 from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.builders.shapes import CONFINED, by_index, wall_note, write_centre
+from mdfund_plugins.builders.shapes import CONFINED, by_index, harmonic_wall, wall_note, write_centre
+from mdfund_plugins.builders.structure.preparation import Preparation
 from mdfund_plugins.builders.structure.residues import is_water
 from mdfund_plugins.builders.water import cut_water
 
 
-class Region:
+class WaterRegion:
     """All that lies within a radius of one point or, for a shell, of any atom of the solute."""
 
-    def __init__(self, structure: app.Modeller, settings: ModelSettings) -> None:
+    def __init__(self, structure: app.Modeller, settings: Preparation) -> None:
         assert settings.radius
         self.settings, self.radius = settings, settings.radius
         # These count the atoms that are not water, so that they hold when waters come and go.
@@ -66,10 +66,12 @@ class Region:
         waters = cut_water(np.ptp(self._points, axis=0) + 2 * self.radius) + corner
         return np.array(waters[~self.outside(waters[:, 0])])
 
-    def notes(self, topology: app.Topology) -> list[str]:
-        """Say which wall holds the water of the solvated structure."""
+    def wall(self, topology: app.Topology, notes: list[str]) -> dict[str, Any]:
+        """Return and note the wall that holds the water of the solvated structure."""
         dry, centre = [atom.index for atom in _dry_atoms(topology)], self.settings.centre
-        wall: dict[str, Any] = {"nearest": True} if self.settings.solvent == "shell" else {}
+        wall = harmonic_wall(self.radius)
+        if self.settings.solvent == "shell":
+            wall["nearest"] = True
         if centre is not None:
             wall["centre"] = write_centre(centre)
         # A selection such as "resSeq 5" now matches a water too.
@@ -77,8 +79,12 @@ class Region:
             wall["centre"] = by_index(meant)
         if self._strays:  # the wall must not tear the file's own ions out of their sites
             wall["atoms"] = f"{CONFINED} and not ({by_index(dry[n] for n in self._strays)})"
-        drift = ["The centre is fixed and the solute is not; restrain it, or it can drift out of the water."]
-        return [*(drift if isinstance(centre, tuple) else []), wall_note(self.radius, **wall)]
+        if isinstance(centre, tuple):
+            notes.append(
+                "The centre is fixed and the solute is not; restrain it, or it can drift out of the water."
+            )
+        notes.append(wall_note(wall))
+        return wall
 
 
 def _dry_atoms(topology: app.Topology) -> list[app.Atom]:

@@ -62,12 +62,12 @@ class Sites:
             energy[self.free] += 1 / np.linalg.norm(points[self.free] - points[best], axis=1)
 
 
-def spread_charge(system: openmm.System, topology: app.Topology, scale14: float, notes: list[str]) -> None:
-    """Add −Q/N to each of the solute's N atoms, and bring their 1-4 pairs into line."""
+def spread_charge(system: openmm.System, topology: app.Topology, scale14: float, notes: list[str]) -> float:
+    """Add −Q/N to each of the solute's N atoms, bring their 1-4 pairs into line, and return −Q."""
     old, weights = read_charges(system), masses(system)
     solute = [atom.index for atom in topology.atoms() if atom.element and not is_solvent(atom.residue)]
     if abs(net := old.sum()) < 1e-6:
-        return
+        return 0.0
     if round(abs(net), 2) > (limit := _SPREAD_LIMIT * weights[solute].sum()):
         raise InputError(
             f"neutralise: a charge of {net:+.3g} e is too much to spread over this solute, whose limit is "
@@ -90,3 +90,4 @@ def spread_charge(system: openmm.System, topology: app.Topology, scale14: float,
         scale = both._value / (old[i] * old[j]) if old[i] * old[j] else scales.get(frozenset((i, j)), 0)
         force.setExceptionParameters(index, i, j, scale * new[i] * new[j], *lennard_jones)
     notes.append(f"Spread a charge of {-net:+.3g} e evenly over the solute's {len(solute)} atoms.")
+    return -float(net)

@@ -6,11 +6,11 @@ from openmm import app
 
 from mdfund.base.errors import InputError
 from mdfund_plugins.builders.forcefields import unmatched
-from mdfund_plugins.builders.settings import ModelSettings
 from mdfund_plugins.builders.structure import ligands
 from mdfund_plugins.builders.structure.bonds import join_cysteines
 from mdfund_plugins.builders.structure.building import Builder
 from mdfund_plugins.builders.structure.checks import check_bonds, check_overlaps, is_ligand
+from mdfund_plugins.builders.structure.from_file import StructureBuilder
 from mdfund_plugins.builders.structure.gaps import describe, drop_fragments, find_gaps, trim_ends
 from mdfund_plugins.builders.structure.modified import replace_modified, use_templates
 from mdfund_plugins.builders.structure.residues import is_water, listing
@@ -31,7 +31,7 @@ def repair(
     residues: list[Residue],
     parents: Mapping[str, str],
     forcefield: app.ForceField,
-    settings: ModelSettings,
+    settings: StructureBuilder,
     notes: list[str],
 ) -> None:
     """Leave every residue with the heavy atoms and bonds that it will have in the model."""
@@ -64,7 +64,7 @@ def repair(
 
 
 def settle_ligands(
-    residues: list[Residue], forcefield: app.ForceField, settings: ModelSettings, notes: list[str]
+    residues: list[Residue], forcefield: app.ForceField, settings: StructureBuilder, notes: list[str]
 ) -> None:
     """Complete the ligands that have a topology, and drop those without parameters if that is asked for."""
     for prmtop, coordinates in settings.ligand_topologies():

@@ -1,4 +1,8 @@
-"""Put a solute into water and NaCl."""
+"""Put a solute into water and NaCl.
+
+OpenMM's `Modeller.addSolvent` is not used. It fills only a periodic box, so it makes no droplet, cap or
+shell, and it places ions only at random, never by their potential.
+"""
 
 from collections import Counter
 from string import ascii_letters, digits
@@ -12,9 +16,9 @@ from scipy.spatial import KDTree
 from mdfund.base.errors import InputError
 from mdfund.model.box import ROOM, SHAPES, check_size, longest_cutoff, wrap
 from mdfund.units import G_PER_ML, Array, strip_units
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.builders.structure.droplet import Region
+from mdfund_plugins.builders.structure.droplet import WaterRegion
 from mdfund_plugins.builders.structure.ions import ION_GAP, Sites, images
+from mdfund_plugins.builders.structure.preparation import Preparation
 from mdfund_plugins.builders.structure.residues import is_water, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, drop
 from mdfund_plugins.builders.water import append_water, cut_water
@@ -55,15 +59,20 @@ def strip_solvent(residues: list[Residue], keep_water: bool, solvated: bool, not
         drop(residues, waters + salt)
 
 
-def solvate(structure: app.Modeller, charges: Array, settings: ModelSettings, notes: list[str]) -> None:
-    """Add water, counter-ions and salt to a structure with these charges, in a new box or in a shape."""
+def solvate(
+    structure: app.Modeller, charges: Array, settings: Preparation, notes: list[str]
+) -> dict[str, Any] | None:
+    """Add water, counter-ions and salt to a structure with these charges, in a new box or in a shape.
+
+    Return the wall that a shape needs.
+    """
     charge, charges = round(charges.sum()), charges[_dry(structure)]
     if settings.solvent == "explicit":
         box = _place_in_box(structure, settings, notes)
         waters = cut_water(box.diagonal())
         keep = ~_clash_at_faces(waters[:, 0], box)
     else:
-        box, region = None, Region(structure, settings)
+        box, region = None, WaterRegion(structure, settings)
         _drop_waters(structure, region.outside(strip_units(structure.positions, unit.nanometer)), notes)
         waters = region.water()
         keep = np.ones(len(waters), bool)
@@ -106,9 +115,9 @@ def solvate(structure: app.Modeller, charges: Array, settings: ModelSettings, no
     if by_potential:
         notes.append("Put the counter-ions at the best electrostatic sites, one after another.")
     if box is None:
-        notes += region.notes(structure.topology)
-    else:
-        structure.topology.setPeriodicBoxVectors(box.tolist())
+        return region.wall(structure.topology, notes)
+    structure.topology.setPeriodicBoxVectors(box.tolist())
+    return None
 
 
 def _dry(structure: app.Modeller) -> list[int]:
@@ -128,7 +137,7 @@ def _add_solvent(structure: app.Modeller, waters: Array, ions: Array, sodium: in
     structure.add(solvent, np.concatenate([waters.reshape(-1, 3), ions]) * unit.nanometer)
 
 
-def _place_in_box(structure: app.Modeller, settings: ModelSettings, notes: list[str]) -> Array:
+def _place_in_box(structure: app.Modeller, settings: Preparation, notes: list[str]) -> Array:
     """Choose the box, and move the solute to the middle of the brick into which OpenMM wraps molecules."""
     xyz = strip_units(structure.positions, unit.nanometer)
     solute = _dry(structure)

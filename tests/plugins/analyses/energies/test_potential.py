@@ -6,8 +6,8 @@ import pytest
 import mdfund
 from mdfund import InputError, analysis
 from mdfund.analysis import Frames
+from mdfund.systems import EPSILON, SIGMA
 from mdfund_plugins import DistanceRestraint, PositionRestraint
-from mdfund_plugins.builders.systems import EPSILON, SIGMA
 from mdfund_protocols import Produce, Protocol
 from support import context, ideal_gas, potential
 

@@ -1,6 +1,5 @@
-"""Writes a model as AMBER or GROMACS files, through ParmEd."""
+"""Writes a model as AMBER files, through ParmEd."""
 
-import io
 from collections.abc import Iterator
 from math import cos, pi
 from pathlib import Path
@@ -9,15 +8,10 @@ import numpy as np
 import parmed
 from parmed.constants import AMBER_ELECTROSTATIC, CHARMM_ELECTROSTATIC
 
-from mdfund.base.errors import InputError
 from mdfund.model.model import Model
-from mdfund_plugins.formats.atoms import waters
-from mdfund_plugins.formats.structure import KCAL, to_structure
+from mdfund.units import KCAL
+from mdfund_plugins.formats.structure import TITLE, to_structure
 from mdfund_plugins.formats.terms import Row, Terms
-
-# The usual three would move the energy by many kT. Of the longer forms, OpenMM reads this one.
-GRO_DECIMALS = 11
-_TITLE = "From mdfund. Keep its constraints: their force constants may be stand-ins."
 
 
 def write_amber(model: Model, topology: Path, coordinates: Path) -> None:
@@ -49,7 +43,7 @@ def write_amber(model: Model, topology: Path, coordinates: Path) -> None:
     parm._set_ifbox()  # ParmEd calls any oblique chamber box an octahedron, and sander then refuses it
     parm.write_parm(str(topology))
 
-    restart = parmed.amber.Rst7(natom=len(structure.atoms), title=_TITLE)
+    restart = parmed.amber.Rst7(natom=len(structure.atoms), title=TITLE)
     restart.coordinates, restart.vels, restart.box = (
         structure.coordinates,
         structure.velocities,
@@ -72,21 +66,3 @@ def _cosine_series(terms: Terms) -> Iterator[Row]:
         constants.append((list(row[:4]), constant - sum(amplitudes)))
     for atoms, constant in constants:  # two opposite cosines add up to a constant
         yield from ((*atoms, 1, phase, constant / 2) for phase in (0, pi) if abs(constant) > 1e-10)
-
-
-def write_gromacs(model: Model, topology: Path, coordinates: Path) -> None:
-    terms, water = Terms(model.system), waters(model.topology)
-    if any(len(oxygen.residue) > 4 for oxygen, *_ in water):
-        raise InputError("ParmEd cannot write five-site water for GROMACS; choose AMBER")
-    structure = to_structure(model, terms, "SOL")
-    parmed.gromacs.GromacsTopologyFile.from_structure(structure).write(text := io.StringIO())
-    header = f"; {_TITLE}\n"
-    if water and not terms.constraints:
-        header += "\n#define FLEXIBLE\n"
-    # ParmEd's own header names the user, the machine and the command.
-    topology.write_text(f"{header}\n{text.getvalue()[text.getvalue().index('[ defaults ]') :]}", "utf-8")
-
-    with coordinates.open("w", encoding="utf-8") as file:
-        parmed.gromacs.GromacsGroFile.write(structure, file, GRO_DECIMALS, nobox=True, combine="all")
-        if model.box is None:
-            file.write(f"{0:10.5f}" * 3 + "\n")

@@ -2,6 +2,8 @@
 
 OpenMM's own reader is not used, since it departs from GROMACS without a word: it adds 1-4 pairs that the file
 does not list, takes the last wildcard dihedral instead of the best, and skips the sections it does not know.
+Nor is ParmEd's: a System made by way of its version 4.3 ignores `nrexcl`, [ constraints ] and restraints,
+also without a word, and it fails on the bonds of GROMOS.
 """
 
 from collections import Counter
@@ -13,27 +15,24 @@ from openmm import app
 
 from mdfund.base.errors import InputError, error_context
 from mdfund.model.elements import guess_element
-from mdfund_plugins.builders.settings import ModelSettings
 from mdfund_plugins.formats.atoms import HYDROGEN
-from mdfund_plugins.formats.gromacs_bonded import Bonded
-from mdfund_plugins.formats.gromacs_nonbonded import is_chemical_bond, nonbonded_forces
-from mdfund_plugins.formats.gromacs_tables import Molecule, Tables, Term
+from mdfund_plugins.formats.gromacs.bonded import Bonded
+from mdfund_plugins.formats.gromacs.nonbonded import is_chemical_bond, nonbonded_forces
+from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeType, Tables
+from mdfund_plugins.formats.gromacs.text import Line
 from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
+from mdfund_plugins.formats.parameter_format import ParameterFormat
 
 _BEAD_MASSES = (36, 45, 54, 72)  # of Martini
 
 
-def read_gromacs(path: Path, settings: ModelSettings, atoms: int) -> Prepared:
-    """Return the system of a topology that should have as many `atoms` as its coordinates."""
-    text = settings.preprocessed()
-    tables = Tables(text.lines)
+def read_gromacs(
+    path: Path, lines: list[Line], settings: ParameterFormat, coordinates: Path, atoms: int
+) -> Prepared:
+    """Return the system in a topology's `lines`, which should have as many `atoms` as its coordinates."""
+    tables = Tables(lines)
     with error_context(path):
-        for name in (define.partition("=")[0] for define in settings.defines or ()):
-            if name == "FLEXIBLE" and settings.rigid_water:
-                raise InputError("for flexible water, set rigid_water = false instead of defining FLEXIBLE")
-            if name not in text.used:
-                raise InputError(f"it never uses the macro {name}; correct it or remove it from `defines`")
-        _check(tables, atoms, settings)
+        _check(tables, settings, coordinates, atoms)
 
     topology, system = app.Topology(), openmm.System()
     bonded, charmm = Bonded(system), False
@@ -56,18 +55,17 @@ def read_gromacs(path: Path, settings: ModelSettings, atoms: int) -> Prepared:
     return Prepared(topology, system, charmm)
 
 
-def _check(tables: Tables, atoms: int, settings: ModelSettings) -> None:
+def _check(tables: Tables, settings: ParameterFormat, coordinates: Path, atoms: int) -> None:
     if not tables.rule or not tables.molecules:
         raise InputError("it lacks [ defaults ] or [ molecules ]; give the whole .top file, not an .itp")
     if (listed := sum(len(molecule.atoms) * copies for molecule, copies in tables.molecules)) != atoms:
-        raise InputError(
-            f"it has {listed} atoms, but {settings.coordinates} has {atoms}; check [ molecules ]"
-        )
+        raise InputError(f"it has {listed} atoms, but {coordinates} has {atoms}; check [ molecules ]")
     masses = [atom.mass for molecule, _ in tables.molecules for atom in molecule.atoms if atom.mass]
     if masses and all(mass in _BEAD_MASSES for mass in masses):
         raise InputError("it is coarse-grained and not made for PME; give it as an OpenMM System XML file")
     for molecule, _ in tables.molecules:
-        for place, section in molecule.unsupported:
+        if molecule.unsupported:
+            place, section = molecule.unsupported[0]
             remedy = "see docs/formats.md for the sections that are"
             if section.endswith("_restraints"):
                 remedy = "leave its macro undefined or remove it, and add restraints to a stage's `forces`"
@@ -76,7 +74,7 @@ def _check(tables: Tables, atoms: int, settings: ModelSettings) -> None:
             raise InputError("its water has [ settles ] and no flexible form; leave rigid_water true")
 
 
-def _elements(tables: Tables, molecule: Molecule) -> list[app.Element | None]:
+def _elements(tables: Tables, molecule: MoleculeType) -> list[app.Element | None]:
     sites = {term.atoms[0] for term in molecule.terms if term.section.startswith("virtual_sites")}
     sizes = Counter(atom.residue_id for atom in molecule.atoms)
     elements: list[app.Element | None] = []
@@ -91,8 +89,8 @@ def _elements(tables: Tables, molecule: Molecule) -> list[app.Element | None]:
 
 
 def _terms(
-    tables: Tables, molecule: Molecule, elements: list[app.Element | None], settings: ModelSettings
-) -> list[Term]:
+    tables: Tables, molecule: MoleculeType, elements: list[app.Element | None], settings: ParameterFormat
+) -> list[BondedTerm]:
     """The bonded terms with their parameters, and with constraints in place of the bonds that are fixed."""
     fixed = {frozenset(term.atoms) for term in molecule.terms if term.section == "constraints"}
     fixed |= {frozenset(pair) for pair in _settled(molecule)}
@@ -112,7 +110,7 @@ def _terms(
     return terms
 
 
-def _settled(molecule: Molecule) -> list[tuple[int, ...]]:
+def _settled(molecule: MoleculeType) -> list[tuple[int, ...]]:
     """The O–H bonds of a rigid water, which [ settles ] only implies."""
     oxygens = [term.atoms[0] for term in molecule.terms if term.section == "settles"]
     if any(oxygen + 2 >= len(molecule.atoms) for oxygen in oxygens):
@@ -121,7 +119,7 @@ def _settled(molecule: Molecule) -> list[tuple[int, ...]]:
 
 
 def _add_atoms(
-    topology: app.Topology, molecule: Molecule, elements: list[app.Element | None], copies: int
+    topology: app.Topology, molecule: MoleculeType, elements: list[app.Element | None], copies: int
 ) -> None:
     """Add copies of a molecule, under the PDB's names for standard residues, as selections expect."""
     app.PDBFile._loadNameReplacementTables()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from mdfund.base.errors import InputError
-from mdfund_plugins.formats.gromacs_text import Line
+from mdfund_plugins.formats.gromacs.text import Line
 
 # Each section of a molecule, with the number of atoms on a line and the section that has its parameters.
 TERMS = {
@@ -36,7 +36,7 @@ class AtomType(NamedTuple):
     lennard_jones: Numbers
 
 
-class Atom(NamedTuple):
+class MoleculeAtom(NamedTuple):
     type: str
     residue_id: str
     residue: str
@@ -45,7 +45,7 @@ class Atom(NamedTuple):
     mass: float
 
 
-class Term(NamedTuple):
+class BondedTerm(NamedTuple):
     place: str
     section: str
     atoms: tuple[int, ...]
@@ -54,10 +54,10 @@ class Term(NamedTuple):
 
 
 @dataclass
-class Molecule:
+class MoleculeType:
     excluded_bonds: int
-    atoms: list[Atom] = field(default_factory=list)
-    terms: list[Term] = field(default_factory=list)
+    atoms: list[MoleculeAtom] = field(default_factory=list)
+    terms: list[BondedTerm] = field(default_factory=list)
     exclusions: list[tuple[int, int]] = field(default_factory=list)
     unsupported: list[tuple[str, str]] = field(default_factory=list)
     """The place and section of other lines. They matter only if the system has this molecule."""
@@ -69,8 +69,8 @@ class Tables:
     def __init__(self, lines: Iterable[Line]) -> None:
         self.rule, self.generate_pairs, self.fudge_lj, self.fudge_qq = 0, False, 1.0, 1.0
         self.atom_types: dict[str, AtomType] = {}
-        self.molecules: list[tuple[Molecule, int]] = []
-        self._kinds: dict[str, Molecule] = {}
+        self.molecules: list[tuple[MoleculeType, int]] = []
+        self._kinds: dict[str, MoleculeType] = {}
         self._types: dict[tuple[str, int], dict[tuple[str, ...], list[Numbers]]] = defaultdict(dict)
         self._last_types: tuple[str, ...] = ()
         section = ""
@@ -104,7 +104,7 @@ class Tables:
         elif section == "moleculetype":
             if words[0] in self._kinds:
                 raise InputError(f"the molecule {words[0]} is defined twice; remove one definition")
-            self._kinds[words[0]] = Molecule(int(words[1]))
+            self._kinds[words[0]] = MoleculeType(int(words[1]))
         elif section == "molecules":
             names = [name for name in self._kinds if name.casefold() == words[0].casefold()]
             if not names:
@@ -128,7 +128,7 @@ class Tables:
             table[key] = [numbers]
         self._last_types = types
 
-    def _add_to(self, molecule: Molecule, section: str, words: list[str], place: str) -> None:
+    def _add_to(self, molecule: MoleculeType, section: str, words: list[str], place: str) -> None:
         def indices(numbers: list[str]) -> tuple[int, ...]:
             if not all(0 < int(number) <= len(molecule.atoms) for number in numbers):
                 raise InputError(f"the molecule has only {len(molecule.atoms)} atoms; correct the numbers")
@@ -141,7 +141,7 @@ class Tables:
                 raise InputError("the atoms are not numbered 1, 2, 3 and so on; is a line missing?")
             kind, given = self.atom_types[words[1]], _numbers(words[6:8])
             charge, mass = given + (kind.charge, kind.mass)[len(given) :]
-            molecule.atoms.append(Atom(words[1], words[2], words[3], words[4], charge, mass))
+            molecule.atoms.append(MoleculeAtom(words[1], words[2], words[3], words[4], charge, mass))
         elif section == "exclusions":
             first, *others = indices(words)
             molecule.exclusions += [(first, other) for other in others]
@@ -149,7 +149,7 @@ class Tables:
             count = TERMS[section][0]
             function = int(words[count]) if len(words) != count else 1
             molecule.terms.append(
-                Term(place, section, indices(words[:count]), function, _numbers(words[count + 1 :]))
+                BondedTerm(place, section, indices(words[:count]), function, _numbers(words[count + 1 :]))
             )
         else:
             molecule.unsupported.append((place, section))
@@ -157,7 +157,7 @@ class Tables:
     def _table(self, section: str, function: int) -> dict[tuple[str, ...], list[Numbers]]:
         return self._types[section, 1 if (section, function) == ("dihedraltypes", 9) else function]
 
-    def parameters(self, molecule: Molecule, term: Term) -> list[Numbers]:
+    def parameters(self, molecule: MoleculeType, term: BondedTerm) -> list[Numbers]:
         """Return the numbers on a term's own line, or else those of its atoms' types."""
         if term.numbers:
             return [term.numbers]

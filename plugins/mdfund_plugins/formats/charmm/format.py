@@ -3,6 +3,7 @@
 import re
 import warnings
 from pathlib import Path
+from typing import Annotated
 
 from openmm import app
 from openmm.app.internal.charmm.exceptions import MissingParameter
@@ -10,38 +11,59 @@ from openmm.app.internal.charmm.exceptions import MissingParameter
 from mdfund.base.errors import InputError, error_context
 from mdfund.base.text import read_text, reading
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
-from mdfund_plugins.builders.settings import ModelSettings
-from mdfund_plugins.formats.charmm_text import Toppar
+from mdfund_plugins.builders.keys import File, OneOrMore
+from mdfund_plugins.formats.charmm.toppar import Toppar
 from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
+from mdfund_plugins.formats.parameter_format import ParameterFormat
 
 _REMEDY = "add the file that defines it to `parameters`"
 
 
-def read_charmm(path: Path, settings: ModelSettings) -> Prepared:
-    if not settings.parameters:
-        raise InputError(f"{path} holds no parameters; list its .rtf, .prm and .str files as `parameters`")
-    with reading(path, "a CHARMM PSF"):
-        _check_text(text := read_text(path))
-        with plain_file(text) as copy:
-            psf = app.CharmmPsfFile(copy)
-    notes: list[str] = []
-    parameters = _read_parameters(toppar := Toppar(settings.parameters), notes)
-    with error_context(path):
-        _assign(psf, parameters, toppar)
-    with reading(path, "a CHARMM PSF"):
-        system = psf.createSystem(
-            parameters, constraints=CONSTRAINTS[settings.constraints], rigidWater=settings.rigid_water
-        )
-    for force in system.getForces():
-        force.setForceGroup(0)
-    for atom in psf.topology.atoms():
-        if system.isVirtualSite(atom.index):
-            atom.element = None  # the reader gives a lone pair the element of the atom before it
-    if settings.solvent == "implicit":
-        with error_context(path):
-            add_implicit_solvent(psf.topology, system)
-    return Prepared(psf.topology, system, charmm=True, notes=notes)
+class Charmm(ParameterFormat):
+    """A CHARMM or X-PLOR PSF, with its parameter files."""
+
+    name = "charmm"
+    title = "CHARMM"
+    suffixes = (".psf", ".top")
+
+    parameters: Annotated[tuple[File, ...] | None, OneOrMore] = None
+    """The residue topology, parameter and stream files."""
+
+    @classmethod
+    def detect(cls, topology: Path) -> bool:
+        return bool(re.match(r"\s*PSF\b", read_text(topology)))
+
+    def included_files(self, topology: Path) -> list[Path]:
+        return Toppar(self.parameters or ()).files
+
+    def load(self, topology: Path, coordinates: Path, atoms: int) -> Prepared:
+        if not self.parameters:
+            raise InputError(
+                f"{topology} holds no parameters; list its .rtf, .prm and .str files as `parameters`"
+            )
+        with reading(topology, "a CHARMM PSF"):
+            _check_text(text := read_text(topology))
+            with plain_file(text) as copy:
+                psf = app.CharmmPsfFile(copy)
+        notes: list[str] = []
+        toppar = Toppar(self.parameters)
+        parameters = _read_parameters(toppar, notes)
+        with error_context(topology):
+            _assign(psf, parameters, toppar)
+        with reading(topology, "a CHARMM PSF"):
+            system = psf.createSystem(
+                parameters, constraints=CONSTRAINTS[self.constraints], rigidWater=self.rigid_water
+            )
+        for force in system.getForces():
+            force.setForceGroup(0)
+        for atom in psf.topology.atoms():
+            if system.isVirtualSite(atom.index):
+                atom.element = None  # the reader gives a lone pair the element of the atom before it
+        if self.solvent == "implicit":
+            with error_context(topology):
+                add_implicit_solvent(psf.topology, system)
+        return Prepared(psf.topology, system, charmm=True, notes=notes)
 
 
 def _check_text(text: str) -> None:
@@ -50,7 +72,10 @@ def _check_text(text: str) -> None:
     counts = {name: int(count) for count, name in re.findall(r"^ *(\d+) +!(N[A-Z]+)", text, re.MULTILINE)}
     if "DRUDE" in flags:
         raise InputError("it is polarisable; only force fields with fixed charges are supported")
-    for section in ["NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI"] + ["NCRTERM"] * ("CMAP" in flags):
+    needed = ["NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI"]
+    if "CMAP" in flags:
+        needed.append("NCRTERM")
+    for section in needed:
         if section not in counts:
             raise InputError(f"it has no !{section} section; is it cut short?")
     if counts.get("NNB"):

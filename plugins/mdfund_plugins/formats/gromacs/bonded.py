@@ -8,7 +8,7 @@ import numpy as np
 import openmm
 
 from mdfund.base.errors import InputError
-from mdfund_plugins.formats.gromacs_tables import Numbers, Term
+from mdfund_plugins.formats.gromacs.tables import BondedTerm, Numbers
 
 
 def _custom(force: Any, add_parameter: str, *names: str) -> Any:
@@ -54,7 +54,7 @@ class Bonded:
             self._system.addForce(self.forces[name])
         return self.forces[name]
 
-    def add(self, term: Term, atoms: Sequence[int]) -> None:
+    def add(self, term: BondedTerm, atoms: Sequence[int]) -> None:
         """Add a term between `atoms`. Further numbers are those of a free-energy state B, and not used."""
         force, system = self._force, self._system
         match term.section, term.function, term.numbers:
@@ -101,7 +101,7 @@ class Bonded:
         return self._maps[numbers]
 
 
-def _site(term: Term, atoms: Sequence[int]) -> openmm.VirtualSite:
+def _site(term: BondedTerm, atoms: Sequence[int]) -> openmm.VirtualSite:
     local = openmm.LocalCoordinatesSite
     match term.section, term.function, term.numbers:
         case "virtual_sites2", 1, (a,):

@@ -6,7 +6,7 @@ import numpy as np
 import openmm
 
 from mdfund.base.errors import InputError
-from mdfund_plugins.formats.gromacs_tables import Atom, Molecule, Tables, Term
+from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeAtom, MoleculeType, Tables
 
 Pair = tuple[int, int]
 
@@ -29,7 +29,7 @@ def nonbonded_forces(tables: Tables) -> list[openmm.Force]:
     return [force, custom] if custom else [force]
 
 
-def _custom_lennard_jones(tables: Tables, atoms: list[Atom]) -> openmm.CustomNonbondedForce | None:
+def _custom_lennard_jones(tables: Tables, atoms: list[MoleculeAtom]) -> openmm.CustomNonbondedForce | None:
     """A force for Lennard-Jones terms, unless they follow the one rule that NonbondedForce knows."""
     types = sorted({atom.type for atom in atoms})
     c6, c12 = np.array([[tables.lennard_jones(a, b) for a in types] for b in types]).T
@@ -53,11 +53,11 @@ def _custom_lennard_jones(tables: Tables, atoms: list[Atom]) -> openmm.CustomNon
     return force
 
 
-def is_chemical_bond(term: Term) -> bool:
+def is_chemical_bond(term: BondedTerm) -> bool:
     return (term.section, term.function) in {("bonds", 1), ("bonds", 2), ("bonds", 5), ("constraints", 1)}
 
 
-def _exceptions(tables: Tables, molecule: Molecule) -> dict[Pair, tuple[float, float, float]]:
+def _exceptions(tables: Tables, molecule: MoleculeType) -> dict[Pair, tuple[float, float, float]]:
     """The product of charges, σ and ε of excluded atoms. Only those listed in [ pairs ] interact."""
     sums = {pair: np.zeros(3) for pair in sorted(_excluded(molecule))}
     for term in molecule.terms:
@@ -73,7 +73,7 @@ def _exceptions(tables: Tables, molecule: Molecule) -> dict[Pair, tuple[float, f
     }
 
 
-def _excluded(molecule: Molecule) -> set[Pair]:
+def _excluded(molecule: MoleculeType) -> set[Pair]:
     partners = defaultdict(set)
     for i, j in (term.atoms for term in molecule.terms if is_chemical_bond(term)):
         partners[i].add(j)
@@ -87,7 +87,7 @@ def _excluded(molecule: Molecule) -> set[Pair]:
     return {(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}
 
 
-def _pair(tables: Tables, term: Term, first: Atom, second: Atom) -> tuple[float, ...]:
+def _pair(tables: Tables, term: BondedTerm, first: MoleculeAtom, second: MoleculeAtom) -> tuple[float, ...]:
     """The product of charges, C₆ and C₁₂ of a line of [ pairs ]."""
     charges = tables.fudge_qq * first.charge * second.charge
     match term.function, term.numbers:

@@ -1,0 +1,65 @@
+"""Keys that several builders and formats have, and the ways in which people write their values."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+
+from mdfund.base.errors import InputError
+from mdfund.base.registry import canonical
+from mdfund.base.settings import FilePath, Settings
+from mdfund.units import Length
+
+
+def spelt(value: Any, names: Iterable[str]) -> Any:
+    """Return the name that `value` spells, as `SPC/E` does `spce`, or else `value` itself."""
+    squeezed = {name.replace("-", ""): name for name in names}
+    return squeezed.get(re.sub("[-/]", "", canonical(value)), value) if isinstance(value, str) else value
+
+
+def refuse_changed(settings: Settings, keys: Iterable[str], source: str) -> None:
+    """Refuse any of `keys` that is not at its default, once the files show that it cannot apply."""
+    if changed := [key for key in keys if getattr(settings, key) != type(settings).model_fields[key].default]:
+        raise InputError(f"{', '.join(changed)} cannot apply to {source}")
+
+
+def _listed(value: Any) -> Any:
+    # An OpenMM quantity claims to be iterable even when it is a single number.
+    is_list = isinstance(getattr(value, "_value", value), Iterable) and not isinstance(value, str)
+    return value if is_list or value is None else [value]
+
+
+def _is_file(path: Path) -> Path:
+    if not path.is_file():
+        raise InputError(f"there is no file {path}")
+    return path
+
+
+OneOrMore = BeforeValidator(_listed)
+"""For a tuple that may be given as a single value."""
+File = Annotated[FilePath, AfterValidator(_is_file)]
+
+
+class InteractionKeys(Settings):
+    """What neither a force field's files nor a topology decide."""
+
+    cutoff: Length | None = Field(default=None, gt=0)
+    """The range of Lennard-Jones and real-space Ewald terms. By default the force field's own."""
+    ewald_tolerance: float = Field(default=5e-4, gt=0, le=0.01)
+    """The relative error in the forces that PME aims for."""
+    constraints: Literal["none", "h-bonds", "all-bonds"] = "h-bonds"
+    """The bonds whose length is fixed. Water follows `rigid_water` instead."""
+    rigid_water: bool = True
+    """Whether water is rigid, as the usual models are meant to be. The models named flexible never are."""
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: Any, field: ValidationInfo) -> Any:
+        choices = get_args(cls.model_fields[str(field.field_name)].annotation)
+        return spelt(value, [choice for choice in choices if isinstance(choice, str)])
+
+    def check_flexible_water(self) -> None:
+        if not self.rigid_water and self.constraints != "none":
+            raise InputError("rigid_water: flexible water needs constraints = 'none'")

@@ -1,0 +1,118 @@
+"""A system that another program has prepared, in any installed format."""
+
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, model_validator
+
+from mdfund.base.errors import InputError, unknown
+from mdfund.base.plugin import joined
+from mdfund.base.registry import build, installed
+from mdfund.base.settings import absolute, respelt_keys
+from mdfund.contracts import Builder, Choice, Format, Model, Phrase, Provenance
+from mdfund_plugins.builders.keys import File
+from mdfund_plugins.formats.choice import detect_format, read_checked, title_of
+
+
+class TopologyBuilder(Builder):
+    """A system that was prepared with AMBER, GROMACS, CHARMM, OpenMM or another program.
+
+    It takes the keys of its format too, such as `cutoff`; `mdfund plugins amber` shows those of one.
+    """
+
+    name = "topology"
+    title = "a prepared system"
+    source_key = "topology"
+
+    topology: File
+    """An AMBER prmtop, GROMACS top, CHARMM PSF or OpenMM System XML file, or one of another format."""
+    coordinates: File
+    """The AMBER restart, gro, CHARMM CRD, PDB or mmCIF file that goes with the topology."""
+    format: Annotated[Format, Choice()] = Field(default=None)  # type: ignore[assignment]
+    """By default it is detected from the topology."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _hand_keys_to_the_format(cls, given: dict[str, Any]) -> dict[str, Any]:
+        own = {key: value for key, value in given.items() if key in cls.model_fields}
+        if not isinstance(own.get("topology"), str | Path) or "coordinates" not in own:
+            return own  # which the fields refuse
+        if not (path := absolute(own["topology"])).is_file():
+            return own
+        chosen = build("format", own.get("format") or detect_format(path))
+        keys = {key: value for key, value in given.items() if key not in own}
+        return own | {"format": chosen.replace(**_keys_for(chosen, keys))}
+
+    @classmethod
+    def known_keys(cls) -> set[str]:
+        return super().known_keys().union(*(each.model_fields for each in installed("format")))
+
+    @classmethod
+    def claims(cls, source: str, keys: Collection[str]) -> bool:
+        if Path(source).is_dir():
+            return False
+        suffix = Path(source.lower().removesuffix(".gz")).suffix
+        if "coordinates" not in keys and any(suffix in each.suffixes for each in installed("format")):
+            raise InputError(f"{source} is a topology; give its coordinates with --coordinates")
+        return "coordinates" in keys
+
+    def build(self) -> Model:
+        model = read_checked(self.format, self.topology, self.coordinates)
+        return model.replace(provenance=self.in_words(model.provenance, self.dump()))
+
+    @staticmethod
+    def in_words(
+        known: Provenance, settings: Mapping[str, Any], residues: Collection[str] = ()
+    ) -> Provenance:
+        """Add the sentences that the format has not given, from dumped settings."""
+        topology, coordinates = (Path(settings[key]).name for key in ("topology", "coordinates"))
+        words: dict[str, Any] = {}
+        if not known.origin:
+            words["origin"] = (
+                Phrase(text=f"The initial coordinates were taken from the file {coordinates}."),
+            )
+        if not known.parameters:
+            words["parameters"] = (Phrase(text=f"The parameters were those of {topology}."),)
+            words["missing"] = (
+                *known.missing,
+                "the names and references of the force field and any water model",
+            )
+        return known.model_copy(update=words)
+
+    def files(self) -> list[Path]:
+        included = self.format.included_files(self.topology)
+        return list(dict.fromkeys([self.topology, self.coordinates, *included]))
+
+    def dump(self) -> dict[str, Any]:
+        """The format's keys stand beside the others, as they are given."""
+        keys = self.format.dump()
+        return super().dump() | {"format": keys.pop("type")} | keys
+
+    def differences(self, recorded: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
+        now = self.dump()
+        if recorded.get("type") != self.name:
+            yield "type", recorded.get("type"), self.name
+            return
+        for key in type(self).model_fields:
+            if recorded.get(key, now[key]) != now[key]:
+                yield key, recorded[key], now[key]
+        yield from self.format.differences({**recorded, "type": self.format.name})
+
+
+def _keys_for(chosen: Format, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the format's own keys. Another's passes only at its default, at which older files list it."""
+    own = type(chosen).model_fields
+    given = respelt_keys(given, own)
+    for key, value in given.items():
+        if key in own:
+            continue
+        owners = [each for each in installed("format") if key in each.model_fields]
+        if not owners:
+            raise InputError(unknown("key", key, {*TopologyBuilder.model_fields, *own}))
+        if value != owners[0].model_fields[key].default:
+            raise InputError(
+                f"{key} cannot apply to the format {title_of(chosen)}; "
+                f"it applies only to {joined(map(title_of, owners))}"
+            )
+    return {key: value for key, value in given.items() if key in own}

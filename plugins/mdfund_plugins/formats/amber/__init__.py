@@ -1,0 +1,1 @@
+"""AMBER: a prmtop and its coordinates."""

@@ -1,0 +1,1 @@
+"""CHARMM: a PSF with its parameter files and coordinates."""

@@ -1,0 +1,1 @@
+"""GROMACS: a topology with the files that it includes, and coordinates."""
