@@ -14,7 +14,7 @@ from benchmarks.timing import CPU, race, report
 from mdfund_protocols import BAR, EnergyRepresentation, Produce, Protocol, Widom
 from mdfund_protocols.solvation import widom_estimator as widom
 from mdfund_protocols.solvation.dissolve import dissolve
-from mdfund_protocols.solvation.insertion import Probe
+from mdfund_protocols.solvation.insertion import InsertionEnergy
 from mdfund_protocols.solvation.trials import Trials
 
 SHARED = {"timestep": "4 fs", "molecules": 170, "equilibration": "2 ps", "seed": 1, "report": False}
@@ -35,7 +35,7 @@ def insertion(solute: mdfund.Model, folder: Path) -> None:
     )
     solution, rng = dissolve(solute, water, np.zeros(3)), np.random.default_rng(1)
     trials = Trials(
-        Probe(solution, len(solute.xyz)), solute.xyz[None], folder, (0.6, 1.0), 10_000, 2500, 298, 1
+        InsertionEnergy(solution, len(solute.xyz)), solute.xyz[None], folder, (0.6, 1.0), 10_000, 2500, 298, 1
     )
     context = openmm.Context(solution.system, openmm.VerletIntegrator(0.001), CPU, {"Threads": "1"})
 

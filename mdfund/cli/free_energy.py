@@ -9,14 +9,14 @@ from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
 from mdfund.cli.run import Output, given, model_settings, text_option
 
-METHODS = ("widom", "fep", "bar", "ti", "mbar", "energy-representation")
+_METHODS = "bar, fep, ti, mbar, widom, energy-representation, or one from another package."
 
 
 def free_energy(
     topology: Annotated[str, Argument(metavar="SOLUTE.prmtop", show_default=False)],
     coordinates: Annotated[Path, Argument(metavar="SOLUTE.inpcrd", show_default=False)],
     output: Output,
-    method: Annotated[str, Option(metavar="NAME", help=", ".join(METHODS) + ".")] = "bar",
+    method: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "bar",
     duration: Annotated[str | None, text_option("Length of each sampling run (1ns).", "TIME")] = None,
     temperature: Annotated[str | None, text_option("Temperature (298.15K).", "T")] = None,
     solvent: Annotated[
@@ -39,15 +39,16 @@ def free_energy(
     duration to extend it. fep, bar, ti and mbar share their runs. `mdfund plugins bar` shows the keys
     for --set.
     """
-    from mdfund.base.registry import canonical, plugin
+    from mdfund.base.registry import canonical, entries, installed, plugin
     from mdfund.base.settings import reading_text
 
-    if canonical(method) not in METHODS:
-        raise InputError(unknown("method", method, METHODS))
+    chosen = plugin("protocol", method) if canonical(method) in entries("protocol") else None
+    if chosen is None or not getattr(chosen, "is_solvation_method", False):
+        names = [each.name for each in installed("protocol") if getattr(each, "is_solvation_method", False)]
+        raise InputError(unknown("method", method, names))
     flags = parse_assignments(assignments)
     flags |= given(duration=duration, temperature=temperature, solvent=solvent, solvent_run=solvent_run)
     flags |= given(seed=seed, platform=platform, workers=workers, cluster=cluster, max_time=max_time)
-    chosen = plugin("protocol", method)
     with reading_text(Path.cwd()):
         protocol = chosen(**flags)
     solute = model_settings(topology, {"coordinates": coordinates})

@@ -7,29 +7,29 @@ from typer import Argument
 
 
 def status(folder: Annotated[Path, Argument(metavar="DIR", show_default=False)]) -> None:
-    """Show where a run stands, or each of a folder of replicas."""
+    """Show where a run stands, or each run of a folder of replicas or of a calculation."""
     from mdfund.run.replicas import Replicas
     from mdfund.store.calculation import RESULT, Calculation
-    from mdfund.store.manifest import CALCULATION, FILE, REPLICAS
+    from mdfund.store.folders import folder_kind
 
-    if (folder / CALCULATION).exists():
-        result = (
-            f", with its {RESULT}" if (folder / RESULT).exists() else ", unfinished; its command continues it"
-        )
-        print(f"{folder}: a {Calculation.read(folder).kind}{result}")
-        for path in sorted(folder.glob(f"*/{FILE}")):
-            _show(path.parent)
-        return None
-    if not (folder / REPLICAS).exists():
-        return _show(folder)
-    begun = (replicas := Replicas(folder)).begun()
-    print(f"{folder}: {sum(run.finished for run in begun.values())} of {len(replicas)} replicas are finished")
-    for name in replicas.seeds:
-        if name in begun:
-            _show(folder / name)
-        else:
-            print(f"{folder / name}: not begun")
-    return None
+    if folder_kind(folder) == "calculation":
+        state = f"with its {RESULT}" if (folder / RESULT).exists() else "unfinished; its command continues it"
+        print(f"{folder}: a {Calculation.read(folder).kind}, {state}")
+        for path in sorted(folder.iterdir()):
+            if folder_kind(path) == "run":
+                _show(path)
+    elif folder_kind(folder) == "replicas":
+        replicas = Replicas(folder)
+        begun = replicas.begun()
+        finished = sum(run.finished for run in begun.values())
+        print(f"{folder}: {finished} of {len(replicas)} replicas are finished")
+        for name in replicas.seeds:
+            if name in begun:
+                _show(folder / name)
+            else:
+                print(f"{folder / name}: not begun")
+    else:
+        _show(folder)
 
 
 def _show(folder: Path) -> None:
@@ -50,7 +50,8 @@ def _show(folder: Path) -> None:
     for record in manifest.stages:
         state, detail = str(record.state), record.summary if record.state == "done" else ""
         if record.state in ("started", "failed"):
-            state = "failed" if record.state == "failed" else "running" if running else "stopped"
+            if record.state == "started":
+                state = "running" if running else "stopped"
             detail = f"checkpoint at step {record.step:,} of {record.steps:,}"
             stage = StageFolder(folder / record.folder, manifest.id).first
             if (stage.path / ENERGIES).exists() and len(rows := stage.energies()):

@@ -1,3 +1,4 @@
+from mdfund.report.calculation import write_calculation as write_calculation
 from mdfund.report.indicators import verdicts as verdicts
 from mdfund.report.output import save as save
 from mdfund.report.page import write as write

@@ -1,51 +1,54 @@
-"""The reports of calculations that are made of many runs."""
+"""The page of a calculation that is made of many runs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mdfund.analysis import EquationOfState, Estimate, Profile, Result, Solvation
+import pandas
+from matplotlib.figure import Figure
+
+from mdfund.analysis.result import Result
 from mdfund.report import html
 from mdfund.report.figures import WIDTH, Image
 from mdfund.report.output import table_text
 from mdfund.report.plots import plot, style
-from mdfund_protocols.phases.plots import isochores, phase_diagram
-from mdfund_protocols.solvation.functional import KCAL
+from mdfund.run.section import Section
 
 
-def publish_solvation(found: Solvation, folder: Path, methods: str, reference: str) -> Path:
-    def in_kcal(each: Estimate) -> Estimate:
-        return Estimate(each.value / KCAL, each.error / KCAL)
-
-    words: dict[str, Any] = {"methods": methods, "reference": reference}
-    return _publish("solvation.html", folder, *_drawn(found.plots), found=found, in_kcal=in_kcal, **words)
-
-
-def publish_profile(found: Profile, folder: Path, methods: str, reference: str) -> Path:
-    return _publish(
-        "calculation.html", folder, *_drawn(found.plots), found=found, methods=methods, reference=reference
-    )
-
-
-def publish_phases(found: EquationOfState, folder: Path, methods: str, reference: str) -> Path:
+def write_calculation(
+    folder: str | Path,
+    headline: str,
+    *,
+    subtitle: str = "",
+    warnings: Sequence[str] = (),
+    sections: Sequence[Section] = (),
+    methods: str = "",
+    references: Sequence[str] = (),
+    tables: Mapping[str, Result | pandas.DataFrame] | None = None,
+) -> Path:
+    """Write report.html, whose `headline` states the result, and NAME.csv for each of the `tables`."""
     with style():
-        images = [Image.of(draw(found), draw.__doc__ or "") for draw in (phase_diagram, isochores)]
-    tables = {"states.csv": found.states, "lines.csv": found.lines, "coexistence.csv": found.coexistence}
-    texts = {name: table.to_csv(index=False, float_format="%.8g") for name, table in tables.items()}
-    return _publish(
-        "calculation.html", folder, images, texts, found=found, methods=methods, reference=reference
-    )
+        drawn = [(section, [_image(picture) for picture in section.pictures]) for section in sections]
+    words = {"headline": headline, "subtitle": subtitle, "methods": methods, "references": references}
+    page = html.render("calculation.html", Path(folder), warnings=warnings, sections=drawn, **words)
+    files = {f"{name}.csv": _csv(table) for name, table in (tables or {}).items()}
+    return html.save(Path(folder), files | {html.PAGE: page})
 
 
-@style()
-def _drawn(plots: Mapping[str, Result]) -> tuple[list[Image], dict[str, str]]:
-    """Return the picture of each plot, and the CSV files of their numbers."""
-    images = []
-    for result in plots.values():
-        (drawn := plot(result)).set_size_inches(WIDTH, 3.3)
-        images.append(Image.of(drawn, " ".join(result.notes)))
-    return images, {f"{name}.csv": table_text(result) for name, result in plots.items()}
+def publish_profile(found: Any, folder: Path, methods: str, reference: str) -> Path:
+    note = "An error is one standard error; it says nothing of the force field. The numbers of each plot"
+    sections = [Section("", f"{note} are in a CSV file beside this page.", None, list(found.plots.values()))]
+    parts: Any = {"warnings": found.warnings, "references": [reference], "tables": found.plots}
+    return write_calculation(folder, f"{found}.", sections=sections, methods=methods, **parts)
 
 
-def _publish(template: str, folder: Path, images: list[Image], tables: dict[str, str], **values: Any) -> Path:
-    return html.save(folder, tables | {html.PAGE: html.render(template, folder, images=images, **values)})
+def _image(picture: Result | tuple[Figure, str]) -> Image:
+    if not isinstance(picture, Result):
+        return Image.of(*picture)
+    figure = plot(picture)
+    figure.set_size_inches(WIDTH, 3.3)
+    return Image.of(figure, " ".join(picture.notes))
+
+
+def _csv(table: Result | pandas.DataFrame) -> str:
+    return table_text(table) if isinstance(table, Result) else table.to_csv(index=False, float_format="%.8g")

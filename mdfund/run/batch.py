@@ -3,10 +3,12 @@
 import math
 import secrets
 import time
-from collections.abc import Iterable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from mdfund.base.errors import InputError, Interrupted, RunError, format_error
 from mdfund.base.progress import Progress
@@ -19,11 +21,12 @@ from mdfund.store.manifest import Manifest
 from mdfund.store.run import Run
 
 Runs = Mapping[str, tuple[BaseProtocol, Model]]
+T = TypeVar("T")
 _LINE_EVERY, _GRACE = 30.0, 10.0  # seconds
 
 
-def run_all(runs: Runs, folder: Path, leader: BaseProtocol, progress: Progress) -> dict[str, Run]:
-    """Run or continue each in its sub-folder, on the workers and within the time that `leader` gives.
+def run_all(runs: Runs, folder: Path, settings: BaseProtocol, progress: Progress) -> dict[str, Run]:
+    """Run or continue each in its sub-folder, on the workers and within the time that `settings` give.
 
     The caller holds the folder's lock. A failure stops no other run, and is raised when all have ended.
     """
@@ -32,40 +35,49 @@ def run_all(runs: Runs, folder: Path, leader: BaseProtocol, progress: Progress) 
     # Workers may be on other machines, so a request to stop is a file. It goes when this call ends.
     for stale in folder.glob(".driver-*"):
         stale.unlink()
-    atomic.write(signal := folder.resolve() / f".driver-{secrets.token_hex(4)}", "")
-    failures: dict[str, BaseException] = {}
+    signal = folder.resolve() / f".driver-{secrets.token_hex(4)}"
+    tasks = {}
+    for name, (protocol, model) in runs.items():
+        alone = protocol.replace(workers=1, cluster=None, max_time=None)
+        tasks[name] = partial(_run, alone, model, signal.parent / name, signal)
+    atomic.write(signal, "")
+    unfinished, failures = set(runs), dict[str, BaseException]()
     try:
         with (
-            stop_on_signal(time.monotonic() + (leader.max_time or math.inf)) as stop_reason,
+            stop_on_signal(time.monotonic() + (settings.max_time or math.inf)) as stop_reason,
             inherit_stop(stop_reason),
-            leader.executor(len(runs), progress) as executor,
+            settings.executor(len(runs), progress) as executor,
         ):
-            pending: dict[Future[str], str] = {}
-            for name, (protocol, model) in runs.items():
-                alone = protocol.replace(workers=1, cluster=None, max_time=None)
-                pending[executor.submit(_run, alone, model, signal.parent / name, signal)] = name
-                _collect(pending, 0, failures, progress)
             next_line, give_up = time.monotonic() + _LINE_EVERY, math.inf
-            while pending:
+            for ended in poll(executor, tasks):
+                unfinished.difference_update(ended)
+                _collect(ended, failures, progress)
                 if (reason := stop_reason()) and give_up == math.inf:
                     atomic.write(signal, reason)
                     give_up = time.monotonic() + _GRACE
-                waiting = pending.values()  # perhaps on a cluster that has no workers left
-                if time.monotonic() > give_up and not any(is_locked(folder / name) for name in waiting):
-                    failures |= dict.fromkeys(waiting, Interrupted(reason))
+                # They may be waiting on a cluster that has no workers left.
+                if time.monotonic() > give_up and not any(is_locked(folder / name) for name in unfinished):
+                    failures |= dict.fromkeys(unfinished, Interrupted(reason))
                     break
-                _collect(pending, 0.2, failures, progress)
-                if time.monotonic() > next_line:
-                    share = _share_saved(folder / name for name in runs)
-                    progress.say(
-                        f"{len(runs) - len(pending)} of {len(runs)} runs have ended; {share:.0%} is saved"
-                    )
-                    next_line += _LINE_EVERY
+                if unfinished and time.monotonic() > next_line:
+                    count, share = len(runs) - len(unfinished), _share_saved(folder / name for name in runs)
+                    progress.say(f"{count} of {len(runs)} runs have ended; {share:.0%} is saved")
+                    next_line = time.monotonic() + _LINE_EVERY
     finally:
         signal.unlink(missing_ok=True)
     if failures:
         raise _summed_up(failures, len(runs))
     return {name: Run(folder / name) for name in runs}
+
+
+def poll(executor: Executor, tasks: Mapping[str, Callable[[], T]]) -> Iterator[dict[str, Future[T]]]:
+    """Submit the tasks, and yield those that have ended: before each, and then five times a second."""
+    pending: dict[Future[T], str] = {}
+    for name, task in tasks.items():
+        yield {pending.pop(future): future for future in wait(pending, 0).done}
+        pending[executor.submit(task)] = name
+    while pending:
+        yield {pending.pop(future): future for future in wait(pending, 0.2, FIRST_COMPLETED).done}
 
 
 def _run(protocol: BaseProtocol, model: Model, folder: Path, signal: Path) -> str:
@@ -78,22 +90,15 @@ def _run(protocol: BaseProtocol, model: Model, folder: Path, signal: Path) -> st
     if not signal.parent.exists():
         raise InputError(f"a worker does not see {signal.parent}; choose a folder that the cluster shares")
     with inherit_stop(reason):
-        return _continue(protocol, model, folder)
-
-
-def _continue(protocol: BaseProtocol, model: Model, folder: Path) -> str:
-    with stop_on_signal(math.inf) as stop_reason:
-        if reason := stop_reason():
-            raise Interrupted(reason)
-    protocol.run(model, folder, quiet=True)
+        with stop_on_signal(math.inf) as stop_reason:
+            if why := stop_reason():
+                raise Interrupted(why)
+        protocol.run(model, folder, quiet=True)
     return Manifest.read(folder).stages[-1].summary
 
 
-def _collect(
-    pending: dict[Future[str], str], patience: float, failures: dict[str, BaseException], progress: Progress
-) -> None:
-    for future in wait(pending, patience, FIRST_COMPLETED).done:
-        name = pending.pop(future)
+def _collect(ended: dict[str, Future[str]], failures: dict[str, BaseException], progress: Progress) -> None:
+    for name, future in ended.items():
         try:
             progress.say(f"{name}: {future.result()}")
         except Exception as error:

@@ -17,13 +17,13 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import Field
 
-import mdfund
+from mdfund import __version__
 from mdfund.base.errors import InputError, RunError
 from mdfund.base.progress import Progress
 from mdfund.dynamics.platform import DEVICE, Hardware
 
 T = TypeVar("T")
-_LIVES = 3  # the workers that one task may outlast
+_ATTEMPTS = 3  # of one task, each on a new worker
 _THREADS = ("OPENMM_CPU_THREADS", "NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # OpenMM keeps one stream of random numbers for a whole process, and nothing guards it against threads.
 _ONE_AT_A_TIME = threading.Lock()
@@ -44,7 +44,7 @@ class Resources(Hardware):
         if self.cluster:
             made = _Cluster(self.cluster, progress)
         elif 1 in (tasks, self.workers):
-            made = _Here()
+            made = _InProcess()
         else:
             made = _Processes(*self._share(tasks), progress)
         try:
@@ -68,7 +68,7 @@ class Resources(Hardware):
         return workers, threads or max(1, cores // workers)
 
 
-class _Here(Executor):
+class _InProcess(Executor):
     """Runs each task at once, in this process."""
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
@@ -100,25 +100,24 @@ class _Processes(ThreadPoolExecutor):
     def _delegate(self, task: Callable[[], T]) -> T:
         if not hasattr(self._own, "number"):
             self._own.number = next(self._numbers)
-        for _ in range(_LIVES):
+        for _ in range(_ATTEMPTS):
             try:
                 result: T = self._start(self._own.number, task).result()
                 return result
             except BrokenExecutor:
                 del self._processes[self._own.number]
                 self._progress.warn("a worker process has died; another takes over its task")
-        raise RunError(f"{_LIVES} worker processes died in turn; if memory ran out, give fewer workers")
+        raise RunError(f"{_ATTEMPTS} worker processes died in turn; if memory ran out, give fewer workers")
 
     def _start(self, number: int, task: Callable[[], T]) -> Any:
         from loky import ProcessPoolExecutor
 
         with self._opening:
             if self._closed:
-                raise RunError("the workers have been dismissed")
+                raise RunError("the workers have been shut down")
             if number not in self._processes:
-                share = dict.fromkeys(_THREADS, str(self._threads_each)) | {
-                    DEVICE: os.environ.get(DEVICE, str(number))
-                }
+                share = dict.fromkeys(_THREADS, str(self._threads_each))
+                share[DEVICE] = os.environ.get(DEVICE, str(number))
                 self._processes[number] = ProcessPoolExecutor(
                     1, initializer=_serve, initargs=(os.getpid(),), env=share
                 )
@@ -150,10 +149,13 @@ class _Cluster(Executor):
     """The workers of a Dask scheduler, which itself gives a dead worker's task to another."""
 
     def __init__(self, address: str, progress: Progress) -> None:
-        _check_scheduler(address)
-        from distributed import Client
+        try:
+            from distributed import Client
 
-        self._client: Any = Client(address, set_as_default=False)
+            self._client: Any = Client(address, set_as_default=False)
+        except (ImportError, OSError, ValueError):
+            _check_scheduler(address)  # for its message
+            raise
         self._executor = self._client.get_executor(pure=False)
         threads = self._client.nthreads().values()
         progress.say(f"Workers: {len(threads) or 'none yet; waiting for some'} at {address}.")
@@ -161,7 +163,7 @@ class _Cluster(Executor):
             progress.warn("a Dask worker runs one simulation at a time; start more, each with --nthreads 1")
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
-        future: Future[T] = self._executor.submit(_alone, mdfund.__version__, partial(fn, *args, **kwargs))
+        future: Future[T] = self._executor.submit(_run_exclusively, __version__, partial(fn, *args, **kwargs))
         return future
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
@@ -183,8 +185,8 @@ def _check_scheduler(address: str) -> None:
         ) from error
 
 
-def _alone(version: str, task: Callable[[], T]) -> T:
-    if version != mdfund.__version__:
-        raise RunError(f"a worker has mdfund {mdfund.__version__}; install {version} on the cluster too")
+def _run_exclusively(version: str, task: Callable[[], T]) -> T:
+    if version != __version__:
+        raise RunError(f"a worker has mdfund {__version__}; install {version} on the cluster too")
     with _ONE_AT_A_TIME:
         return task()

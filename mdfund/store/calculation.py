@@ -1,7 +1,6 @@
 """calculation.json: marks a folder whose runs serve one calculation, and keeps what was left open in it."""
 
-from collections.abc import Sequence
-from typing import Protocol
+from typing import Any
 
 from pydantic import Field
 
@@ -13,18 +12,13 @@ RESULT = "result.json"
 class Calculation(Index):
     file = CALCULATION
 
-    kind: str = "free energy"
+    kind: str
     seed: int
     subject: str
     """The digest of the model that it is about."""
     choices: dict[str, float] = Field(default_factory=dict)
     """Settings that follow from the duration unless given, and so must not change when that is raised."""
 
-
-class Outcome(Protocol):
-    """What a calculation finds."""
-
-    @property
-    def warnings(self) -> Sequence[str]: ...
-
-    def to_json(self) -> str: ...
+    @staticmethod
+    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
+        return {"kind": "free energy"} | content

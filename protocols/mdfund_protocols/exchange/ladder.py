@@ -1,5 +1,6 @@
 """What a replica exchange shows: how the replicas moved, and means at any temperature in its range."""
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from itertools import pairwise
@@ -13,7 +14,7 @@ from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import jackknife
 from mdfund.base.errors import InputError, error_context
 from mdfund.store.run import Run
-from mdfund.units import BAR, KB, TEMPERATURE, TIME, Array, QuantityLike
+from mdfund.units import BAR, KB, TEMPERATURE, TIME, Array, Indices, QuantityLike
 from mdfund_protocols import mbar
 from mdfund_protocols.exchange import replica_states
 
@@ -44,7 +45,8 @@ class Ladder:
         """For each temperature, the name that `Run` and the analyses take as a stage."""
         logs = [self._run.energies(state) for state in self.states]
         common = min(map(len, logs))  # a running stage has written some states further than others
-        self._rows = [rows[(rows.index < common) & (rows.time_ps > self._begin)] for rows in logs]
+        self.logs = [rows[(rows.index < common) & (rows.time_ps > self._begin)] for rows in logs]
+        """For each temperature, the rows of its energies.csv."""
         self._pressure = (dynamics.pressure or 0.0) * BAR
 
         whole = replica_states.read(self._run.folder / record.folder)
@@ -53,7 +55,7 @@ class Ladder:
         """Those of the exchanges, in ps."""
         self.paths = whole[times > self._begin]
         """The state that each replica (column) was in up to each exchange (row)."""
-        if len(self.paths) < 2 or not len(self._rows[0]):
+        if len(self.paths) < 2 or not len(self.logs[0]):
             raise InputError(f"{record.folder} has under two exchanges after {TIME.write(self._begin)}")
 
     @cached_property
@@ -69,7 +71,7 @@ class Ladder:
         return 1 - self.transitions.diagonal()
 
     @property
-    def round_trips(self) -> replica_states.States:
+    def round_trips(self) -> Indices:
         """How often each replica went from the lowest temperature to the highest and back."""
         return replica_states.round_trips(self.paths)
 
@@ -77,7 +79,7 @@ class Ladder:
     def enthalpies(self) -> Array:
         """U + PV in kJ/mol, or U at constant volume: a row for each state, a column for each logged time."""
         return np.array(
-            [rows.potential_kJ_mol + self._pressure * rows.volume_nm3.fillna(0) for rows in self._rows]
+            [rows.potential_kJ_mol + self._pressure * rows.volume_nm3.fillna(0) for rows in self.logs]
         )
 
     @property
@@ -115,7 +117,8 @@ class Ladder:
             raise InputError(
                 f"each state has only {count} samples; run for longer, or log and save more often"
             )
-        stride = -(-count // max(_BLOCKS, _MOST_ENERGIES // max(len(values), len(wanted)) // len(values)))
+        most = max(_BLOCKS, _MOST_ENERGIES // max(len(values), len(wanted)) // len(values))
+        stride = math.ceil(count / most)
         # What is common to all samples only shifts each state's free energy.
         energies, values, free = (energies - energies.mean())[:, ::stride], values[:, ::stride], None
 
@@ -145,15 +148,17 @@ class Ladder:
 
     def _samples(self, of: str | Callable[[Frames], ArrayLike]) -> tuple[Array, Array]:
         if isinstance(of, str):
-            if of not in (logged := [each for each in _OF_POSITIONS if self._rows[0][each].notna().all()]):
+            logged = [each for each in _OF_POSITIONS if self.logs[0][each].notna().all()]
+            if of not in logged:
                 raise InputError(
                     f"only what the positions decide is reweighted; choose from {', '.join(logged)}"
                 )
-            return self.enthalpies, np.array([rows[of] for rows in self._rows])
-        times, values = self._rows[0].time_ps.to_numpy(), []
+            return self.enthalpies, np.array([rows[of] for rows in self.logs])
+        times, values = self.logs[0].time_ps.to_numpy(), []
         for state in self.states:
             frames = Frames(self._run, stage=state)
-            if np.shape(found := np.asarray(of(frames), float)) != (len(frames),):
+            found = np.asarray(of(frames), float)
+            if found.shape != (len(frames),):
                 raise InputError(f"the function must return a number for each of the {len(frames)} frames")
             _, rows, kept = np.intersect1d(times.round(7), np.round(frames.times, 7), return_indices=True)
             values.append((rows, found[kept]))

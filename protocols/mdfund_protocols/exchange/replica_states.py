@@ -4,14 +4,13 @@ import io
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+
+from mdfund.units import Indices
 
 PATHS = "paths.csv"
 
-States = NDArray[np.intp]
 
-
-def read(stage: Path) -> States:
+def read(stage: Path) -> Indices:
     """Return a row for each exchange, with a column for each replica."""
     header, _, rows = (stage / PATHS).read_bytes().partition(b"\n")
     whole, replicas = rows[: rows.rfind(b"\n") + 1], header.count(b",") - 1
@@ -20,7 +19,7 @@ def read(stage: Path) -> States:
     return np.loadtxt(io.BytesIO(whole), np.intp, delimiter=",", usecols=range(2, 2 + replicas), ndmin=2)
 
 
-def round_trips(states: States) -> States:
+def round_trips(states: Indices) -> Indices:
     """Count for each replica the ways from the lowest state to the highest and back."""
     trips = []
     for path in states.T:

@@ -47,7 +47,7 @@ def _fill(section: Section, ladder: Ladder, isobaric: bool) -> None:
         section.text += " Run for longer, until each replica has made several round trips."
     else:
         section.outcome = "pass"
-    direct = [mean(rows.potential_kJ_mol) for rows in ladder._rows]
+    direct = [mean(rows.potential_kJ_mol) for rows in ladder.logs]
     overlaps = [*(f"{each:.0%}" for each in ladder.overlaps), "–"]
     section.table = [("State", "T (K)", "Leaves", "Overlap with next", "Potential energy (kJ/mol)")]
     section.table += [

@@ -9,11 +9,9 @@ from functools import cache, reduce
 from itertools import pairwise, permutations
 
 import numpy as np
-from numpy.typing import NDArray
 
-from mdfund.units import Array
+from mdfund.units import Array, Indices
 
-Indices = NDArray[np.intp]
 Rule = Callable[[Array, int], Array]
 """From the logarithms of all weights and the present candidate, to the probability of going to each."""
 
@@ -35,7 +33,8 @@ def suwa_todo(log_weights: Array, now: int) -> Array:
     weights = np.exp(log_weights - log_weights.max())
     ends = np.cumsum(np.tile(weights, 2))  # twice round, as the turned arc may pass the start
     start = (ends[now - 1] if now else 0.0) + weights.max()
-    covered = np.clip(ends - start, 0, length := max(weights[now], 1e-300)) / length
+    length = max(weights[now], 1e-300)
+    covered = np.clip(ends - start, 0, length) / length
     covered[-1] = 1
     return np.asarray(np.diff(covered, prepend=0).reshape(2, -1).sum(axis=0))
 
@@ -61,12 +60,12 @@ def options(rule: Rule, replicas: Indices, betas: Array, energies: Array) -> tup
     The candidates are listed from the sorted replicas. A list that depended on the present order would give
     the ring another order at every trial, and the flows would no longer balance.
     """
-    orders, codes = _permutations(count := len(replicas))
+    count = len(replicas)
+    orders, codes = _permutations(count)
     now = int((codes == replicas.argsort().argsort() @ count ** np.arange(count)).argmax())
     own = energies[np.sort(replicas)] - energies[replicas].mean()
-    return orders, rule(
-        reduce(np.add, (-beta * own[ranks] for beta, ranks in zip(betas, orders.T, strict=True))), now
-    )
+    terms = (-beta * own[ranks] for beta, ranks in zip(betas, orders.T, strict=True))
+    return orders, rule(reduce(np.add, terms), now)
 
 
 def exchange(

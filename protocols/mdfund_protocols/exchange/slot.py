@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from mdfund.dynamics.dynamics import Snapshot
-from mdfund_protocols.exchange.schemes import Indices
+from mdfund.units import Indices
 
 
 @dataclass(frozen=True)
@@ -27,16 +27,17 @@ def pack(replicas: Indices, slots: Sequence[ThermodynamicSlot]) -> bytes:
         arrays[key] = [getattr(each, key) for each in snapshots]
     for name in snapshots[0].variables if slots else ():
         arrays[f"variable {name}"] = [each.variables[name] for each in snapshots]
-    np.savez(packed := io.BytesIO(), **arrays)
+    packed = io.BytesIO()
+    np.savez(packed, **arrays)
     return packed.getvalue()
 
 
 def unpack(packed: bytes) -> tuple[Indices, list[ThermodynamicSlot]]:
     with np.load(io.BytesIO(packed), allow_pickle=False) as file:
         arrays = dict(file)
-    slots = []
+    slots, names = [], [key.removeprefix("variable ") for key in arrays if key.startswith("variable ")]
     for state, row in enumerate(json.loads(str(arrays["rows"]))):
-        variables = {key[9:]: each[state] for key, each in arrays.items() if key.startswith("variable ")}
+        variables = {name: arrays[f"variable {name}"][state] for name in names}
         atoms = {key: arrays[key][state] for key in ("positions", "velocities", "box")}
         slots.append(
             ThermodynamicSlot(Snapshot(int(arrays["step"][state]), variables=variables, **atoms), row)

@@ -10,7 +10,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
 from mdfund.units import KB
-from mdfund_protocols.phases.phase import REACH, Phase
+from mdfund_protocols.phases.phase import EXTRAPOLATION, Phase
 
 Name = Literal["vapour", "liquid", "solid"]
 _VACUUM = 1e-60  # g/ml
@@ -41,13 +41,13 @@ def branches(fluid: Phase, solid: Phase | None, temperature: float) -> dict[Name
     found: dict[Name, Branch] = {"liquid": Branch(fluid, temperature, *rising[-1])}
     if len(rising) > 1:
         found["vapour"] = Branch(fluid, temperature, *rising[0])
-    if solid and (rising := _rising(solid, temperature, (1 - REACH) * solid.densities[0])):
+    if solid and (rising := _rising(solid, temperature, (1 - EXTRAPOLATION) * solid.densities[0])):
         found["solid"] = Branch(solid, temperature, *max(rising, key=np.ptp))
     return found
 
 
 def _rising(phase: Phase, temperature: float, lowest: float) -> list[tuple[float, float]]:
-    slope, highest = phase.isotherm(temperature)[0].deriv(), (1 + REACH) * phase.densities[1]
+    slope, highest = phase.isotherm(temperature)[0].deriv(), (1 + EXTRAPOLATION) * phase.densities[1]
     ends = [lowest, *_roots(slope, lowest, highest), highest]
     return [(low, high) for low, high in pairwise(ends) if slope((low + high) / 2) > 0]
 
@@ -98,8 +98,8 @@ def triple_point(fluid: Phase, solid: Phase) -> dict[str, float] | None:
             return math.nan
         return found["solid"].chemical_potential(pressure) - found["liquid"].chemical_potential(pressure)
 
-    low = (1 - REACH) * max(fluid.temperatures[0], solid.temperatures[0])
-    high = (1 + REACH) * min(fluid.temperatures[1], solid.temperatures[1])
+    low = (1 - EXTRAPOLATION) * max(fluid.temperatures[0], solid.temperatures[0])
+    high = (1 + EXTRAPOLATION) * min(fluid.temperatures[1], solid.temperatures[1])
     roots = (_root(excess, *ends) for ends in pairwise(np.linspace(low, high, 9) if low < high else ()))
     if (temperature := next(filter(None, roots), None)) is None:
         return None

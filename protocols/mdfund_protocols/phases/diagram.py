@@ -8,8 +8,9 @@ from mdfund.base.progress import Progress
 from mdfund.contracts import Model
 from mdfund.dynamics.forces import Forces
 from mdfund.run.batch import Runs
-from mdfund.run.calculation import CalculationProtocol, Listed, ModelOrFolder
+from mdfund.run.calculation import CalculationProtocol, Listed
 from mdfund.units import TIME, Density, Rate, Temperature, Time
+from mdfund_protocols.models import ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
 
@@ -34,6 +35,7 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
     """
 
     name = "phase-diagram"
+    quantity = "phase diagram"
     ensemble = "canonical (NVT)"
     reference = "Kataoka and Yamada, J. Comput. Chem. Jpn. 11, 174 (2012)"
 
@@ -80,15 +82,12 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
     def forecast(self, workspace: Grid) -> tuple[Runs, str]:
         """The densest state of each phase is the slowest, and has the least room for the cutoff."""
         densest = {state.phase: state for state in sorted(workspace.states)}
-        return workspace.runs(
-            densest.values()
-        ), f"There are {len(workspace.states)} states, which run side by side."
+        words = f"There are {len(workspace.states)} states, which run side by side."
+        return workspace.runs(densest.values()), words
 
     def calculate(self, workspace: Grid) -> tuple["EquationOfState", str]:
-        found, times = (
-            workspace.equation(),
-            {key: TIME.write(each) for key, each in workspace.index.choices.items()},
-        )
+        found = workspace.equation()
+        times = {key: TIME.write(each) for key, each in workspace.index.choices.items()}
         sizes = " and ".join(
             f"{len(each.molecules)} in the {kind}" for kind, each in workspace.phases.items()
         )
@@ -97,8 +96,8 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
             "and the integral of its anharmonic energy."
         )
         return found, (
-            f"An equation of state was computed with {workspace.software} from {len(workspace.states)} states at "
-            f"constant volume (molecules: {sizes}). Langevin dynamics ran in steps of "
+            f"An equation of state was computed with {workspace.software} from {len(workspace.states)} "
+            f"states at constant volume (molecules: {sizes}). Langevin dynamics ran in steps of "
             f"{TIME.write(self.timestep)}; each state was equilibrated for {times['equilibration']} and "
             f"sampled every {times['sample_every']} for {TIME.write(self.duration)}. States that changed "
             "phase were found by their structure factor and left out. For each phase an excess Helmholtz "
@@ -106,6 +105,6 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
         )
 
     def publish(self, found: "EquationOfState", folder: Path, methods: str) -> None:
-        from mdfund.report.calculation import publish_phases
+        from mdfund_protocols.phases import plots
 
-        publish_phases(found, folder, methods, self.reference)
+        plots.write_page(found, folder, methods, self.reference)

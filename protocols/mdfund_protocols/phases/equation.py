@@ -12,16 +12,17 @@ from mdfund.base.arguments import positive
 from mdfund.base.errors import InputError
 from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Dimension, QuantityLike
 from mdfund_protocols.phases import coexistence
-from mdfund_protocols.phases.phase import Kind, Phase
+from mdfund_protocols.phases.phase import Phase, PhaseName
 
 STATE = ["density_g_ml", "temperature_K"]
 MEASURED, ERRORS = ["energy_kJ_mol", "pressure_bar"], ["energy_error_kJ_mol", "pressure_error_bar"]
 Anchor = tuple[float, float, Estimate]
-Point = dict[str, Estimate]
+PointEstimates = dict[str, Estimate]
 
 _REPEATS, _ROUNDS, _POINTS = 30, 10, 50
 _MASS = Dimension("a mass", "Da")
-_CALM = 0.5  # a ripple below this leaves no room for a bubble
+_UNIFORM = 0.5  # S of the longest waves, below which there is no room for a bubble
+_LOW_K = "low_k_structure_factor"
 _MISFIT = 0.15  # kT
 _LINES: dict[str, tuple[coexistence.Name, coexistence.Name]] = {
     "sublimation": ("vapour", "solid"),
@@ -35,8 +36,9 @@ class EquationOfState:
 
     `states` has the columns `phase` ("fluid" or "solid"), `density_g_ml`, `temperature_K`, `energy_kJ_mol`
     (the potential energy of a molecule) and `pressure_bar`. It may have `energy_error_kJ_mol`,
-    `pressure_error_bar`, a reason in `left_out`, and `ripple`, which is S(k) of the longest waves. A state
-    whose ripple allows a drop or a bubble is left out if the fit puts it between vapour and liquid.
+    `pressure_error_bar`, a reason in `left_out`, and `low_k_structure_factor` (or `ripple`), which is S(k) of
+    the longest waves. A state where that allows a drop or a bubble is left out if the fit puts it between
+    vapour and liquid.
 
     A solid needs an `anchor`: a density, a temperature, and its excess free energy there. `molecular` allows
     for energy within molecules. Errors come from fitting again to states that are moved at random, each by
@@ -63,26 +65,26 @@ class EquationOfState:
                 method(phase, *state) if (phase := self._phase(kind)).covers(*state) else np.nan
                 for kind, *state in self.states[["phase", *STATE]].itertuples(index=False)
             ]
-        repeats = [_points(*self._shaken(np.random.default_rng(seed))) for seed in range(_REPEATS)]
+        repeats = [_points(*self._resampled(np.random.default_rng(seed))) for seed in range(_REPEATS)]
         points = [
             point and {key: _spread(key, point, others) for key in point}
             for point, *others in zip(_points(self.fluid, self.solid), *repeats, strict=True)
         ]
-        self.critical: Point | None = points[0] or None
+        self.critical: PointEstimates | None = points[0] or None
         """Its `temperature_K`, `pressure_bar` and `density_g_ml`, or None if the states do not reach it."""
-        self.triple: Point | None = points[1] or None
+        self.triple: PointEstimates | None = points[1] or None
         """Likewise, with `vapour_g_ml`, `liquid_g_ml` and `solid_g_ml`."""
-        self.warnings: list[str] = list(self._doubts())
+        self.warnings: list[str] = list(self._warnings())
 
     @property
     def _kept(self) -> pandas.DataFrame:
         return self.states[self.states.left_out == ""]
 
-    def _phase(self, kind: Kind) -> Phase:
+    def _phase(self, kind: PhaseName) -> Phase:
         return self.solid if kind == "solid" and self.solid else self.fluid
 
     def _fit(self, states: pandas.DataFrame, shift: float = 0.0) -> tuple[Phase, Phase | None]:
-        def fit(kind: Kind) -> Phase:
+        def fit(kind: PhaseName) -> Phase:
             rows = states.loc[states.phase == kind, STATE + MEASURED].to_numpy(float)
             return Phase.fit(kind, self._mass, rows, self._molecular)
 
@@ -92,10 +94,10 @@ class EquationOfState:
     def _leave_out_two_phases(self) -> None:
         """The first fit is bent by such states, so each round may also take back some of its verdicts."""
         states = self.states
-        doubtful = states[(states.phase == "fluid") & (states.left_out == "") & (states.ripple > _CALM)]
+        suspects = states[(states.phase == "fluid") & (states.left_out == "") & (states[_LOW_K] > _UNIFORM)]
         for number in range(2 * _ROUNDS):
             fluid, before = self._fit(self._kept)[0], states.left_out.copy()
-            for temperature, rows in doubtful.groupby("temperature_K"):
+            for temperature, rows in suspects.groupby("temperature_K"):
                 found = coexistence.branches(fluid, None, temperature)
                 pressure = coexistence.pressure_of(found.get("vapour"), found["liquid"])
                 ends = [found[name].density(pressure) for name in _LINES["boiling"]] if pressure else [0, 0]
@@ -110,7 +112,7 @@ class EquationOfState:
             self._kept[MEASURED].to_numpy() - self._kept[[f"fitted_{c}" for c in MEASURED]].to_numpy()
         )
 
-    def _shaken(self, rng: np.random.Generator) -> tuple[Phase, Phase | None]:
+    def _resampled(self, rng: np.random.Generator) -> tuple[Phase, Phase | None]:
         states = self._kept.copy()
         states[MEASURED] += rng.normal(scale=np.hypot(states[ERRORS].to_numpy(), self._residuals()))
         return self._fit(states, rng.normal() * np.nan_to_num(self.anchor[2].error) if self.anchor else 0)
@@ -164,7 +166,7 @@ class EquationOfState:
         names = ["line", "temperature_K", "pressure_bar", "vapour_g_ml", "liquid_g_ml", "solid_g_ml"]
         return pandas.DataFrame(rows, columns=names)
 
-    def _doubts(self) -> Iterator[str]:
+    def _warnings(self) -> Iterator[str]:
         kept = self._kept
         per_molecule = np.stack(
             [np.ones(len(kept)), BAR * self._mass / (G_PER_ML * kept.density_g_ml)], axis=1
@@ -188,10 +190,10 @@ class EquationOfState:
                 yield f"The {name} point comes and goes with the noise, so it has no error; run for longer."
 
     def to_json(self) -> str:
-        def plain(point: Point | None) -> dict[str, list[float | None]] | None:
-            return (
-                point and {key: [x.value, x.error if x.error >= 0 else None] for key, x in point.items()}
-            ) or None
+        def plain(point: PointEstimates | None) -> dict[str, list[float | None]] | None:
+            if not point:
+                return None
+            return {key: [x.value, x.error if x.error >= 0 else None] for key, x in point.items()}
 
         points = {"critical": plain(self.critical), "triple": plain(self.triple)}
         states = json.loads(self.states.to_json(orient="records"))
@@ -202,9 +204,8 @@ class EquationOfState:
     def __repr__(self) -> str:
         reasons = self.states.left_out[self.states.left_out != ""].value_counts()
         lines = [f"{len(self._kept)} of {len(self.states)} states were fitted"]
-        lines[0] += f" (left out: {', '.join(f'{n} {why}' for why, n in reasons.items())})" * (
-            len(reasons) > 0
-        )
+        if len(reasons):
+            lines[0] += f" (left out: {', '.join(f'{n} {why}' for why, n in reasons.items())})"
         for name, point in (("Critical", self.critical), ("Triple", self.triple)):
             if point:
                 lines.append(f"{name} point: {point['temperature_K']} K, {point['pressure_bar']} bar")
@@ -214,9 +215,14 @@ class EquationOfState:
 def _checked(states: pandas.DataFrame) -> pandas.DataFrame:
     if missing := [name for name in ("phase", *STATE, *MEASURED) if name not in states]:
         raise InputError(f"the states lack the columns {', '.join(missing)}")
-    usual = dict.fromkeys([*ERRORS, "ripple"], 0.0) | {"left_out": ""}
+    if _LOW_K not in states and "ripple" in states:  # its earlier name
+        states = states.assign(**{_LOW_K: states.ripple})
+    usual = dict.fromkeys([*ERRORS, _LOW_K], 0.0) | {"left_out": ""}
     states = states.assign(**{key: value for key, value in usual.items() if key not in states})
     states = states.fillna(usual).astype(dict.fromkeys(MEASURED, float)).reset_index(drop=True)
+    if "ripple" in states and (states.ripple.fillna(0) != states[_LOW_K]).any():
+        raise InputError(f"ripple is another name of {_LOW_K}, but the two columns differ; drop one")
+    states["ripple"] = states[_LOW_K]
     if not (states.phase.isin(["fluid", "solid"]).all() and (states[STATE] > 0).all(axis=None)):
         raise InputError("each state must be 'fluid' or 'solid', with a density and a temperature above 0")
     if not np.isfinite(states[STATE + MEASURED].to_numpy(float)).all():

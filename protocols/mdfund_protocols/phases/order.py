@@ -3,18 +3,17 @@
 import numpy as np
 
 from mdfund.analysis.frames import Frames
-from mdfund_protocols.phases.phase import Kind
+from mdfund.units import Array
+from mdfund_protocols.phases.phase import PhaseName
 
 _PARTS = 4
 _BRAGG, _HIGHEST_OF_A_LIQUID, _DROP = 0.15, 20, 0.05
 
 
-def structure(frames: Frames) -> tuple[float, float, float]:
-    """Return the least and the greatest height of the Bragg peak in quarters of the run, and the ripple.
+def structure_factors(frames: Frames) -> Array:
+    """Return S in each quarter of the run, for the waves that fit into the box, in the order of an FFT.
 
-    The peak is the largest S of any wave that fits into the box: a few in a liquid, and most of N in a
-    crystal. The ripple is the mean S of the three longest waves: about ρkTκ in one phase, and growing with N
-    around a drop or a bubble. The frames have one atom of each molecule.
+    The frames have one atom of each molecule.
     """
     count = frames.topology.n_atoms
     xyz = np.concatenate([chunk.xyz for chunk in frames.chunks(np.arange(count))])
@@ -31,18 +30,27 @@ def structure(frames: Frames) -> tuple[float, float, float]:
             a, b, c = (np.exp(2j * np.pi * np.outer(n, s)) for n, s in zip(orders, frame.T, strict=True))
             total += abs((a[:, None] * b) @ c.T) ** 2
         parts.append(total / (count * len(part)))
-    factors = np.array(parts)
-    ripple = np.mean([factors[:, 1, 0, 0], factors[:, 0, 1, 0], factors[:, 0, 0, 1]])
-    factors[:, np.add.outer(np.add.outer(orders[0] ** 2, orders[1] ** 2), orders[2] ** 2) < 9] = 0  # a drop's
-    peaks = factors.max(axis=(1, 2, 3))
-    return float(peaks.min()), float(peaks.max()), float(ripple)
+    return np.array(parts)
 
 
-def change(kind: Kind, count: int, lowest: float, highest: float, ripple: float) -> str:
-    """Say what has become of a phase with this `structure`, if it has plainly changed."""
+def low_k_structure_factor(factors: Array) -> float:
+    """Return the mean S of the three longest waves: ρkTκ in one phase, and far more around a drop."""
+    return float(np.mean([factors[:, 1, 0, 0], factors[:, 0, 1, 0], factors[:, 0, 0, 1]]))
+
+
+def bragg_peaks(factors: Array) -> Array:
+    """Return the largest S in each quarter of the run: a few in a liquid, and most of N in a crystal."""
+    _, along_a, along_b, along_c = factors.shape
+    b, c = (np.minimum(np.arange(size), size - np.arange(size)) for size in (along_b, along_c))
+    squares = np.add.outer(np.add.outer(np.arange(along_a) ** 2, b**2), c**2)
+    return np.asarray(factors[:, squares >= 9].max(axis=1))  # longer waves show a drop, not a lattice
+
+
+def classify_phase(kind: PhaseName, count: int, peaks: Array, low_k: float) -> str:
+    """Say what has become of a phase of `count` molecules, if it has plainly changed."""
     crystalline = max(_BRAGG * count, _HIGHEST_OF_A_LIQUID)
-    if kind == "solid" and lowest < crystalline:
+    if kind == "solid" and peaks.min() < crystalline:
         return "melted"
-    if ripple > (_DROP * count if kind == "fluid" else 0.5):
+    if low_k > (_DROP * count if kind == "fluid" else 0.5):
         return "separated"
-    return "frozen" if kind == "fluid" and highest > crystalline else ""
+    return "frozen" if kind == "fluid" and peaks.max() > crystalline else ""

@@ -11,8 +11,8 @@ from mdfund.base.arguments import array
 from mdfund.base.errors import InputError
 from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Array, Dimension
 
-Kind = Literal["fluid", "solid"]
-REACH = 0.1  # how far beyond its states a fit is followed, as a share of the temperature or the density
+PhaseName = Literal["fluid", "solid"]
+EXTRAPOLATION = 0.1  # how far a fit is followed beyond its states, as a share of temperature or density
 _DENSITY = Dimension("a density", "g/ml")
 
 # The powers of the density in u₀, u₁ and s. A fluid's begin at 1, so that it ends in the ideal gas.
@@ -31,7 +31,7 @@ class Phase:
     Methods take densities in g/ml and temperatures in K, or quantities, and arrays of them.
     """
 
-    kind: Kind
+    kind: PhaseName
     molar_mass: float
     densities: tuple[float, float]
     """The range that was fitted; likewise `temperatures`. The upper ends are the polynomials' units."""
@@ -42,7 +42,7 @@ class Phase:
     """u₀ and u₁ of a fluid's molecule on its own, which belong to the ideal gas."""
 
     @classmethod
-    def fit(cls, kind: Kind, molar_mass: float, states: Array, molecular: bool) -> "Phase":
+    def fit(cls, kind: PhaseName, molar_mass: float, states: Array, molecular: bool) -> "Phase":
         """Solve for u and P/ρ together by least squares. `states` has the columns ρ, T, u and P."""
         density, temperature, energy, pressure = states.T
         terms = [(row, power) for row, powers in enumerate(_POWERS[kind]) for power in powers]
@@ -78,7 +78,8 @@ class Phase:
         """Tell whether states are within the reach of the fit. A fluid's reaches down to the ideal gas."""
         densities = (0, self.densities[1]) if self.kind == "fluid" else self.densities
         spans = (np.asarray(density), densities), (np.asarray(temperature), self.temperatures)
-        return all((((1 - REACH) * low <= x) & (x <= (1 + REACH) * high)).all() for x, (low, high) in spans)
+        below, above = 1 - EXTRAPOLATION, 1 + EXTRAPOLATION
+        return all(((below * low <= x) & (x <= above * high)).all() for x, (low, high) in spans)
 
     def energy(self, density: Any, temperature: Any) -> Array:
         """Return the potential energy in kJ/mol."""

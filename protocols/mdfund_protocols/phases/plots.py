@@ -1,4 +1,6 @@
-"""The pictures of an equation of state."""
+"""The pictures and the page of an equation of state."""
+
+from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
@@ -7,10 +9,34 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from mdfund.analysis import EquationOfState
-from mdfund.report.plots import COLOURS, figure, style
+from mdfund.contracts import Section
+from mdfund.report import COLOURS, figure, style, write_calculation
 
 _LINES = dict(zip(("boiling", "melting", "sublimation"), COLOURS, strict=False))
 _T, _DENSITY = "Temperature (K)", "Density (g/ml)"
+
+
+def write_page(found: EquationOfState, folder: Path, methods: str, reference: str) -> None:
+    note = (
+        "An error is one standard error; it says nothing of the force field. The numbers of each plot are in "
+        "a CSV file beside this page."
+    )
+    diagram = "The phase diagram against pressure and against density, with the states that were run."
+    fit = "Energy and pressure at each density: the fitted states (squares for the solid), and the fit."
+    sections = [
+        Section("", remark=note),
+        Section("The phase diagram", pictures=[(phase_diagram(found), diagram)]),
+        Section("The fit", pictures=[(isochores(found), fit)]),
+    ]
+    write_calculation(
+        folder,
+        repr(found).replace("\n", ". ") + ".",
+        warnings=found.warnings,
+        sections=sections,
+        methods=methods,
+        references=[reference],
+        tables={"states": found.states, "lines": found.lines, "coexistence": found.coexistence},
+    )
 
 
 @style()

@@ -1,5 +1,7 @@
+from collections.abc import Callable
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field, field_validator
 
@@ -14,12 +16,28 @@ from mdfund_protocols.solvation.setup import SolvationSetup
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
+    from mdfund_protocols.solvation.windows import Samples, Steps, Windows
 
 Lambdas = tuple[Annotated[float, Field(ge=0, le=1)], ...]
 
 
+@dataclass(frozen=True)
+class Estimator:
+    """A way from the samples of the windows to the free energy."""
+
+    name: str
+    estimate: Callable[["Windows", "Samples"], "Steps"]
+    """Returns ΔG, and an array of its steps between the windows, in kJ/mol."""
+    one_sided: bool = False
+    """Whether it uses one direction alone, so that forward and backward must agree more closely."""
+    integrates: bool = False
+    """Whether it has an error of quadrature, for which it is compared with BAR."""
+
+
 class Alchemical(SolvationProtocol):
-    """Windows along the path of the `soft-core` force. The name of a subclass is its estimator."""
+    """Windows along the path of the `soft-core` force. A subclass gives the `estimator`."""
+
+    estimator: ClassVar[Estimator]
 
     core: Lambdas = (0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1)
     """The λ of the windows in which the core grows."""
@@ -64,10 +82,10 @@ class Alchemical(SolvationProtocol):
         couplings = self._couplings(setup)
         found = Windows([run.energies("produce") for run in runs.values()], couplings, self.temperature)
         core, charges = (", ".join(f"{each:g}" for each in lambdas) for lambdas in (self.core, self.charges))
-        return found.solvation(self.name), (
+        return found.solvation(self.estimator), (
             f"A soft core (α = 0.5, p = 1) was grown in windows at λ = {core}"
             + (f", and then the charges linearly at λ = {charges}" if couplings[-1] > 1 else "")
-            + f". The free energy was found by {self.name.upper()} from decorrelated samples."
+            + f". The free energy was found by {self.estimator.name.upper()} from decorrelated samples."
         )
 
 
@@ -79,6 +97,7 @@ class FEP(Alchemical):
     """
 
     name = "fep"
+    estimator = Estimator(name, lambda windows, samples: windows.fep(samples), one_sided=True)
     reference = "Zwanzig, J. Chem. Phys. 22, 1420 (1954)"
 
 
@@ -92,6 +111,7 @@ class BAR(Alchemical):
     """
 
     name = "bar"
+    estimator = Estimator(name, lambda windows, samples: windows.bar(samples))
     reference = "Bennett, J. Comput. Phys. 22, 245 (1976)"
 
 
@@ -102,6 +122,7 @@ class TI(Alchemical):
     """
 
     name = "ti"
+    estimator = Estimator(name, lambda windows, samples: windows.ti(samples), integrates=True)
     reference = "Kirkwood, J. Chem. Phys. 3, 300 (1935)"
 
 
@@ -112,4 +133,5 @@ class MBAR(Alchemical):
     """
 
     name = "mbar"
+    estimator = Estimator(name, lambda windows, samples: windows.mbar(samples))
     reference = "Shirts and Chodera, J. Chem. Phys. 129, 124105 (2008)"

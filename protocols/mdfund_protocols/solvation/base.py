@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -11,9 +11,10 @@ from mdfund.base.errors import InputError
 from mdfund.base.progress import Progress
 from mdfund.contracts import Model
 from mdfund.dynamics.forces import Forces
-from mdfund.run.calculation import CalculationProtocol, ModelOrFolder
+from mdfund.run.calculation import CalculationProtocol
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
+from mdfund_protocols.models import ModelOrFolder
 from mdfund_protocols.solvation.methods import methods
 from mdfund_protocols.solvation.setup import SolvationSetup
 
@@ -22,8 +23,17 @@ if TYPE_CHECKING:
 
 
 class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
-    """Takes one neutral molecule to its free energy of solvation, at infinite dilution."""
+    """Takes one neutral molecule to its free energy of solvation, at infinite dilution.
 
+    A subclass defines `forecast` and `compute`, from the models and stages that the `SolvationSetup` gives.
+    It inherits these settings, the checks of solute and solvent, result.json and the report.
+    """
+
+    quantity = "free energy"
+    is_solvation_method: ClassVar[bool] = True
+    """Makes it a `--method` of `mdfund free-energy`, once it is installed."""
+    approximation: ClassVar[str] = ""
+    """What the method's error leaves out besides the force field, for the report."""
     ensemble = "isothermal-isobaric (NPT), or canonical (NVT) at constant volume"
 
     forces: Forces = ()
@@ -77,10 +87,10 @@ class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
     def calculate(self, setup: SolvationSetup) -> tuple["Solvation", str]:
         found, words = self.compute(setup)
         figures = {**found.figures, "duration_ps": self.duration}
-        found = replace(found, figures=figures, warnings=[*found.warnings, *setup.doubts()])
+        found = replace(found, figures=figures, warnings=[*found.warnings, *setup.warnings()])
         return found, f"{methods(setup)} {words}"
 
     def publish(self, found: "Solvation", folder: Path, methods: str) -> None:
-        from mdfund.report.calculation import publish_solvation
+        from mdfund_protocols.solvation import report
 
-        publish_solvation(found, folder, methods, self.reference)
+        report.write(found, folder, methods, self.reference, self.approximation)

@@ -33,6 +33,7 @@ class EnergyRepresentation(Inserting):
         "Matubayasi and Nakahara, J. Chem. Phys. 113, 6070 (2000) and 117, 3605 (2002); "
         "Sakuraba and Matubayasi, J. Comput. Chem. 35, 1592 (2014)"
     )
+    approximation = "the approximation in the functional"
 
     insertions: int = Field(500_000, ge=1)
     """How many in all, but no more than 2,000 into one frame."""
@@ -54,10 +55,10 @@ class EnergyRepresentation(Inserting):
     def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund.analysis import Frames
         from mdfund_protocols.solvation import representation
-        from mdfund_protocols.solvation.insertion import Probe
+        from mdfund_protocols.solvation.insertion import InsertionEnergy
 
         run = setup.run(self._runs(setup))["solution"]
-        probe = Probe(setup.solution, len(setup.atoms), by_residue=self.unit == "residue")
+        probe = InsertionEnergy(setup.solution, len(setup.atoms), by_residue=self.unit == "residue")
         solution = representation.Solution.of(Frames(run), probe, len(setup.atoms))
         blocks = self.trials(setup, probe, self.insertions, _MOST, _PER_POSE)
         work = partial(representation.insert, edges=solution.edges)

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from mdfund.units import Array
+from mdfund.units import KCAL, Array
 
-KCAL = 4.184
 _LINEAR = 20.2 * KCAL  # where logarithmic bins begin
 
 

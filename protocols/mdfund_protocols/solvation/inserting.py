@@ -4,7 +4,6 @@ import io
 import math
 import zipfile
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -17,7 +16,9 @@ from mdfund.base.registry import build
 from mdfund.base.settings import FilePath
 from mdfund.base.signals import stop_on_signal
 from mdfund.contracts import Stage
-from mdfund.store import atomic, manifest
+from mdfund.run.batch import poll
+from mdfund.store import atomic
+from mdfund.store.folders import folder_kind
 from mdfund.store.provenance import sha256
 from mdfund.store.run import Run
 from mdfund.units import TIME, Array
@@ -29,7 +30,7 @@ from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
 
 if TYPE_CHECKING:
-    from mdfund_protocols.solvation.insertion import Probe
+    from mdfund_protocols.solvation.insertion import InsertionEnergy
     from mdfund_protocols.solvation.trials import Trials
 
 Sums = dict[str, Array]
@@ -49,7 +50,7 @@ class Inserting(SolvationProtocol):
     def reference_runs(self, setup: SolvationSetup) -> dict[str, Any]:
         """Return those of the pure solvent and of the isolated solute, as far as they are needed."""
         runs = {}
-        if not (self.solvent_run and (self.solvent_run / manifest.FILE).exists()):
+        if not (self.solvent_run and folder_kind(self.solvent_run) == "run"):
             stages: list[Stage] = [Minimize(steps=50), setup.equilibrate(), setup.sample()]
             runs[str(self.solvent_run or "solvent")] = setup.protocol("solvent", stages), setup.solvent
         elif stages := self._rest_of(Run(self.solvent_run), setup):
@@ -71,31 +72,42 @@ class Inserting(SolvationProtocol):
 
     def _rest_of(self, shared: Run, setup: SolvationSetup) -> list[Stage]:
         """Return the stages that continue or extend a shared run, or none if it will do as it is."""
-        *earlier, last = (build("stage", record.settings) for record in shared.manifest.stages)
         with error_context(f"solvent_run: {shared.folder}"):
             if shared.manifest.model.digest != setup.solvent.digest():
                 raise InputError("is of another solvent; leave out `solvent`, or name another run")
-            plain = isinstance(last, Produce) and not (last.forces or last.save_atoms)
-            if not (plain and last.thermostat.is_canonical() and last.barostat.is_canonical()):
-                raise InputError("must end in a canonical production of all atoms, with no added forces")
-            pressure = None if self.constant_volume else self.pressure
-            if not _same(last.temperature, self.temperature) or not _same(last.pressure, pressure):
-                state = f"{last.temperature:g} K and " + (
-                    f"{last.pressure:g} bar" if last.pressure else "constant volume"
-                )
-                raise InputError(f"is at {state}; use those, or name another run")
-            if self.constant_volume and any(
-                getattr(stage, "pressure", None) is not None for stage in earlier
-            ):
-                raise InputError("has changed the solvent's box; give the end of that stage as the solvent")
-            if max(last.duration, self.duration) < 2 * _BLOCKS * last.save_every:
-                raise InputError("saves too few frames; name another run")
-        if shared.finished and last.duration >= self.duration:
-            return []
-        return [*earlier, last.replace(duration=max(last.duration, self.duration))]
+            duration = self._checked_duration(shared)
+            if shared.finished and duration >= self.duration:
+                return []
+            # The run's protocol adds the calculation's reporters again.
+            changes: dict[str, Any] = {"reporters": []} if self.reporters else {}
+            *earlier, last = (build("stage", record.settings | changes) for record in shared.manifest.stages)
+        return [*earlier, last.replace(duration=max(duration, self.duration))]
+
+    def _checked_duration(self, shared: Run) -> float:
+        """Return the length of a shared run's production, or refuse one that samples something else."""
+        *earlier, last = shared.manifest.stages
+        facts, dynamics = last.facts, last.facts.dynamics
+        unfit = "must end in a canonical production of all atoms, with no added forces"
+        if not dynamics or facts.role != "production" or facts.states or facts.forces or dynamics.save_atoms:
+            raise InputError(unfit)
+        barostat = build("barostat", last.settings.get("barostat", "none"))
+        if "canonical" not in dynamics.traits or not barostat.is_canonical():
+            raise InputError(unfit)
+        pressure = None if self.constant_volume else self.pressure
+        if not _same(dynamics.temperature, self.temperature) or not _same(dynamics.pressure, pressure):
+            volume = "constant volume" if dynamics.pressure is None else f"{dynamics.pressure:g} bar"
+            raise InputError(f"is at {dynamics.temperature:g} K and {volume}; use those, or name another run")
+        pressures = [stage.facts.dynamics.pressure for stage in earlier if stage.facts.dynamics]
+        if self.constant_volume and any(each is not None for each in pressures):
+            raise InputError("has changed the solvent's box; give the end of that stage as the solvent")
+        if max(dynamics.duration, self.duration) < 2 * _BLOCKS * dynamics.save_every:
+            raise InputError("saves too few frames; name another run")
+        if self.reporters and self.dump()["reporters"] != last.settings.get("reporters"):
+            raise InputError("was begun without these reporters; leave them out, or name another run")
+        return dynamics.duration
 
     def trials(
-        self, setup: SolvationSetup, probe: "Probe", insertions: int, most: int, per_pose: int
+        self, setup: SolvationSetup, probe: "InsertionEnergy", insertions: int, most: int, per_pose: int
     ) -> list["Trials"]:
         """Share out `insertions`, at `most` so many a frame, over blocks of the pure solvent's frames."""
         from mdfund.analysis import Frames
@@ -104,10 +116,10 @@ class Inserting(SolvationProtocol):
         solvent, conformers = self.solvent_run or setup.folder.resolve() / "solvent", setup.solute.xyz[None]
         if not self.rigid and len(setup.atoms) > 1:
             conformers = Run(setup.folder / "solute").trajectory("produce").xyz.astype(float)
-            conformers = conformers[:: -(-len(conformers) // _CONFORMERS)]
+            conformers = conformers[:: math.ceil(len(conformers) / _CONFORMERS)]
         times = Frames(solvent).times
         places = partial(_within, setup.confinement, self.temperature) if setup.confinement else anywhere
-        per_frame = min(most, -(-insertions // len(times)))
+        per_frame = min(most, math.ceil(insertions / len(times)))
         return [
             Trials(
                 probe,
@@ -128,29 +140,27 @@ class Inserting(SolvationProtocol):
     ) -> list[Sums]:
         """Do the blocks on the workers. Each is kept under the name of all that it depends on, and `more`."""
         solvent = Run(blocks[0].solvent).manifest
+        # A subclass may insert in another way, so it never takes up the sums of its parent.
         shared = self.name, solvent.id, solvent.stages[-1].step, setup.solution.digest(), self.region, more
         keys = (repr((shared, each.times, each.per_frame, each.seed)).encode() for each in blocks)
-        conformers = blocks[0].conformers.tobytes()
-        paths = [setup.folder / "insertions" / f"{sha256(key + conformers)[:16]}.npz" for key in keys]
-        done = {path: sums for path in paths if (sums := _read(path))}
-        if waiting := [(path, each) for path, each in zip(paths, blocks, strict=True) if path not in done]:
+        conformers, folder = blocks[0].conformers.tobytes(), setup.folder / "insertions"
+        files = {f"{sha256(key + conformers)[:16]}.npz": each for key, each in zip(keys, blocks, strict=True)}
+        sums = {file: _read(folder / file) for file in files}
+        tasks = {file: partial(work, each) for file, each in files.items() if not sums[file]}
+        if tasks:
             setup.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
-            paths[0].parent.mkdir(exist_ok=True)
+            folder.mkdir(exist_ok=True)
             with (
                 stop_on_signal(math.inf) as stop_reason,
-                self.executor(len(waiting), setup.progress) as executor,
+                self.executor(len(tasks), setup.progress) as executor,
             ):
-                pending: dict[Future[Sums], Path] = {}
-                while waiting or pending:
-                    if reason := stop_reason():
+                for ended in poll(executor, tasks):
+                    for file, future in ended.items():
+                        sums[file] = future.result()
+                        _write(folder / file, sums[file])
+                    if (reason := stop_reason()) and not all(sums.values()):
                         raise Interrupted(f"{reason} during the insertions; the same command continues them")
-                    if waiting:
-                        path, each = waiting.pop(0)
-                        pending[executor.submit(work, each)] = path
-                    for future in wait(pending, 0 if waiting else 0.2, FIRST_COMPLETED).done:
-                        done[path := pending.pop(future)] = future.result()
-                        _write(path, done[path])
-        return [done[path] for path in paths]
+        return list(sums.values())
 
     def inserted(self, blocks: list["Trials"], count: float) -> str:
         source = (
@@ -175,15 +185,17 @@ def _within(
     )
 
 
-def _read(path: Path) -> Sums | None:
+def _read(path: Path) -> Sums:
+    """Return nothing of a file that is missing or damaged."""
     with (
         suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
         np.load(path, allow_pickle=False) as file,
     ):
         return dict(file)
-    return None
+    return {}
 
 
 def _write(path: Path, sums: Mapping[str, Any]) -> None:
-    np.savez_compressed(packed := io.BytesIO(), **sums)
+    packed = io.BytesIO()
+    np.savez_compressed(packed, **sums)
     atomic.write(path, packed.getvalue())

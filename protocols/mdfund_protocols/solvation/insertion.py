@@ -28,7 +28,7 @@ class Posed:
     """Its Coulomb energy in the periodic box, less that in isolation."""
 
 
-class Probe:
+class InsertionEnergy:
     """Evaluates the pair energies of a solution whose last `count` atoms are the solute.
 
     They are those of Ewald's sum. The part in wave space is put on a grid once for each pose, and the solute
@@ -38,10 +38,8 @@ class Probe:
     def __init__(self, solution: Model, count: int, by_residue: bool = False) -> None:
         force = pair_force(solution.system)
         pairs, first = Pairs.of(force), solution.system.getNumParticles() - count
-        cutoff, residues = (
-            force.getCutoffDistance()._value,
-            [atom.residue for atom in solution.topology.atoms()],
-        )
+        cutoff = force.getCutoffDistance()._value
+        residues = [atom.residue for atom in solution.topology.atoms()]
         units = [[atom.index for atom in each.atoms()] for each in solution.topology.residues()]
         units = [each for each in (units if by_residue else solution.molecules) if each[0] < first]
         unit_of = np.empty(first, np.intp)

@@ -17,9 +17,10 @@ def _system(setup: SolvationSetup) -> str:
     solvent = ", ".join(f"{count:,} {name}" for name, count in residues.items())
     if (setup.folder / "water").exists():
         solvent = f"{residues.total():,} TIP3P waters"
+    atoms = "one atom" if len(setup.atoms) == 1 else f"{len(setup.atoms)} atoms"
     text = (
         f"The free energy of solvation was computed with {setup.software}, for a "
-        f"{'rigid' if setup.settings.rigid else 'flexible'} solute of {len(setup.atoms)} atoms in {solvent}"
+        f"{'rigid' if setup.settings.rigid else 'flexible'} solute of {atoms} in {solvent}"
     )
     if region := setup.settings.region:
         text += f", kept {region.low:g} to {region.high:g} nm from the centre along {region.along}"
@@ -30,7 +31,10 @@ def _interactions(setup: SolvationSetup) -> str:
     force = pair_force(setup.solvent.system)
     tail = "with" if force.getUseDispersionCorrection() else "without"
     text = f"Lennard-Jones terms ended at {force.getCutoffDistance()._value:.3g} nm, {tail} a tail correction"
-    return text + (", and charges were summed by Ewald's method." if Pairs.of(force).charges.any() else ".")
+    if not Pairs.of(force).charges.any():
+        return f"{text}."
+    method = "particle mesh Ewald" if force.getNonbondedMethod() == force.PME else "Ewald's method"
+    return f"{text}, and charges were summed by {method}."
 
 
 def _dynamics(setup: SolvationSetup) -> str:

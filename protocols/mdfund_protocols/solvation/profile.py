@@ -53,4 +53,4 @@ def solvation_profile(
         Column("error_kJ_mol", label, [each.delta_mu.error for each in found], "error"),
     )
     notes = [f"Region {number}: {warning}" for number, each in enumerate(found) for warning in each.warnings]
-    return Result(f"Free energy of solvation by {method.name}", columns, notes=notes)
+    return Result(f"Free energy of solvation by {found[0].method}", columns, notes=notes)

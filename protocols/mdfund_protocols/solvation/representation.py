@@ -9,10 +9,10 @@ import numpy as np
 from mdfund.analysis.frames import Frames
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, effective_samples, jackknife, mean
-from mdfund.units import KB, Array
+from mdfund.units import KB, KCAL, Array
 from mdfund_protocols.solvation import kernels
-from mdfund_protocols.solvation.functional import KCAL, Distributions, bin_edges
-from mdfund_protocols.solvation.insertion import Probe
+from mdfund_protocols.solvation.functional import Distributions, bin_edges
+from mdfund_protocols.solvation.insertion import InsertionEnergy
 from mdfund_protocols.solvation.result import Solvation
 from mdfund_protocols.solvation.trials import Trials, each_frame
 
@@ -35,7 +35,7 @@ class Solution:
     """The block of each frame."""
 
     @classmethod
-    def of(cls, frames: Frames, probe: Probe, count: int) -> "Solution":
+    def of(cls, frames: Frames, probe: InsertionEnergy, count: int) -> "Solution":
         blocks, species = np.arange(len(frames)) * _BLOCKS // len(frames), len(probe.species)
         counts, energies = np.zeros((_BLOCKS, species, len(_FINEST) - 1)), []
         for block, (xyz, box) in zip(blocks, each_frame(frames), strict=True):
@@ -47,7 +47,7 @@ class Solution:
         return cls(edges, counts[:, :, 1 - len(edges) :], np.transpose(energies, (0, 2, 1)), blocks)
 
 
-def _bins(energies: Array, edges: Array, probe: Probe) -> np.ndarray:
+def _bins(energies: Array, edges: Array, probe: InsertionEnergy) -> np.ndarray:
     return np.asarray(np.searchsorted(edges[1:-1], energies, "right") + (len(edges) - 1) * probe.species_of)
 
 
@@ -68,7 +68,7 @@ class Representation:
     solution: Solution
     references: Sequence[dict[str, Array]]
     """What `insert` has returned for each block of the pure solvent."""
-    probe: Probe
+    probe: InsertionEnergy
     temperature: float
     core: float
     """The pair energy above which a molecule counts as excluded."""
@@ -99,10 +99,8 @@ class Representation:
         counts = np.add.reduceat(counts, np.arange(0, counts.shape[1], merger), axis=1)
         found = replace(found, solution=counts / np.count_nonzero(self.solution.blocks != solution))
         (weight, volume, count), kT = sums["totals"], KB * self.temperature
-        terms, energies = (
-            found.terms(kT),
-            self.solution.energies[self.solution.blocks != solution].mean(axis=0),
-        )
+        terms = found.terms(kT)
+        energies = self.solution.energies[self.solution.blocks != solution].mean(axis=0)
         rest = {"self energy": kT * np.log(volume / weight), "tail": self.probe.tail * count / volume}
         components = {
             "electrostatic": energies[:, 1].sum(),
@@ -147,7 +145,7 @@ class Representation:
         )
         plots["mesh"] = Result("The mesh", columns, notes=[f"The result is that of {_MERGER}."])
         return Solvation(
-            "energy-representation", self.temperature, total, parts, figures, list(_doubts(figures)), plots
+            "energy-representation", self.temperature, total, parts, figures, list(_warnings(figures)), plots
         )
 
     def _distributions(self, found: Distributions) -> Result:
@@ -190,7 +188,7 @@ def _jackknife(without: Callable[[int], dict[tuple[str, str], float]], blocks: i
     return jackknife([list(without(block).values()) for block in range(blocks)])
 
 
-def _doubts(figures: dict[str, float]) -> Iterator[str]:
+def _warnings(figures: dict[str, float]) -> Iterator[str]:
     if (frames := figures["independent_frames"]) < 3 * _BLOCKS:
         yield (
             f"The solution has only {frames:.0f} independent frames, so the error is too small; run for "

@@ -5,6 +5,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas
@@ -13,8 +14,7 @@ from mdfund.analysis.result import Result
 from mdfund.analysis.statistics import Estimate
 from mdfund.base.errors import InputError
 from mdfund.store.calculation import RESULT
-from mdfund.units import KB
-from mdfund_protocols.solvation.functional import KCAL
+from mdfund.units import KB, KCAL
 
 
 @dataclass(frozen=True, repr=False)
@@ -53,13 +53,13 @@ class Solvation:
     def read(cls, folder: str | Path) -> "Solvation":
         """Return the result of a finished calculation."""
 
-        def estimate(pair: Mapping[str, float | None]) -> Estimate:
-            return Estimate(
-                *(math.nan if (x := pair[key]) is None else x for key in ("delta_mu_kj_mol", "error_kj_mol"))
-            )
+        def estimate(pair: Mapping[str, Any]) -> Estimate:
+            value, error = pair["delta_mu_kj_mol"], pair["error_kj_mol"]
+            return Estimate(value, math.nan if error is None else error)
 
+        path = Path(folder) / RESULT
         try:
-            saved = json.loads((path := Path(folder) / RESULT).read_bytes())
+            saved = json.loads(path.read_bytes())
             parts = {
                 h: {name: estimate(each) for name, each in its.items()} for h, its in saved["parts"].items()
             }
@@ -75,8 +75,12 @@ class Solvation:
             raise InputError(f"cannot read {path} ({error}); repeat the command that makes it") from error
 
     def __repr__(self) -> str:
-        in_kcal = Estimate(self.delta_mu.value / KCAL, self.delta_mu.error / KCAL)
-        return f"Δμ by {self.method} at {self.temperature:g} K: {self.delta_mu} kJ/mol ({in_kcal} kcal/mol)"
+        both = f"{self.delta_mu} kJ/mol ({in_kcal(self.delta_mu)} kcal/mol)"
+        return f"Δμ by {self.method} at {self.temperature:g} K: {both}"
+
+
+def in_kcal(energy: Estimate) -> Estimate:
+    return Estimate(energy.value / KCAL, energy.error / KCAL)
 
 
 def transfer(first: Solvation, second: Solvation) -> tuple[Estimate, Estimate]:
@@ -88,10 +92,8 @@ def transfer(first: Solvation, second: Solvation) -> tuple[Estimate, Estimate]:
         raise InputError(
             f"one result is at {first.temperature:g} K and one at {second.temperature:g} K; use one"
         )
-    value, error = (
-        second.delta_mu.value - first.delta_mu.value,
-        math.hypot(first.delta_mu.error, second.delta_mu.error),
-    )
+    value = second.delta_mu.value - first.delta_mu.value
+    error = math.hypot(first.delta_mu.error, second.delta_mu.error)
     decade = KB * first.temperature * math.log(10)
     return Estimate(value, error), Estimate(-value / decade, error / decade)
 

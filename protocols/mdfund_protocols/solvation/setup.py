@@ -11,10 +11,11 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.progress import Progress
 from mdfund.contracts import Force, Model, Stage
 from mdfund.model.pairs import Pairs
-from mdfund.run import calculation
+from mdfund.run.calculation import Workspace, whole_steps
 from mdfund.store.model_files import read_model, write_model
 from mdfund_plugins import Confinement, HydrogenMass, Langevin, SoftCore
-from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
+from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force, require_neutral_solute
+from mdfund_protocols.models import load_model
 from mdfund_protocols.solvation.dissolve import dissolve
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
@@ -29,15 +30,17 @@ _FEWEST_SAMPLES = 20
 _HEAVY_FROM = 0.0025  # ps
 
 
-class SolvationSetup(calculation.Workspace):
-    """Making one checks the inputs and writes nothing."""
+class SolvationSetup(Workspace):
+    """The `solute`, the `solvent`, both as one `solution`, and stages at the method's state and times."""
+
+    settings: "SolvationProtocol"
 
     def __init__(
         self, settings: "SolvationProtocol", solute: Model, folder: Path, progress: Progress
     ) -> None:
-        with error_context("the solute"):
-            self.settings, self.solute = settings, _checked_solute(solute)
-        super().__init__(settings, "free energy", self.solute, folder, progress)
+        _check_solute(solute)
+        self.solute = solute.replace(velocities=None)
+        super().__init__(settings, settings.quantity, self.solute, folder, progress)
         self._choose_times()
         self.heavy_hydrogens = settings.timestep > _HEAVY_FROM and len(self.solute.xyz) > 1
         if self.heavy_hydrogens:
@@ -75,7 +78,7 @@ class SolvationSetup(calculation.Workspace):
         settings, shared = self.settings, self.settings.shared_solvent()
         if settings.solvent is not None:
             with error_context("solvent"):
-                return calculation.as_model(settings.solvent)
+                return load_model(settings.solvent)
         # Another machine might pack the water differently, so it is made only once.
         for stored in (self.folder / "water", *([shared / "model"] if shared else [])):
             if stored.exists():
@@ -84,10 +87,8 @@ class SolvationSetup(calculation.Workspace):
                     raise InputError(f"molecules: {stored} has {count}; give that, or choose another folder")
                 return model
         count, self._made_water = settings.molecules or _WATERS, True
-        while (
-            not settings.molecules
-            and (count * _WATER_VOLUME) ** (1 / 3) < _extent(self.solute) + _WATER_CUTOFF + 2 * _ROOM
-        ):
+        narrowest = _extent(self.solute) + _WATER_CUTOFF + 2 * _ROOM
+        while not settings.molecules and (count * _WATER_VOLUME) ** (1 / 3) < narrowest:
             count *= 2
         return mdfund.systems.water_box(count)
 
@@ -100,7 +101,7 @@ class SolvationSetup(calculation.Workspace):
         )
 
     def whole_steps(self, time: float) -> float:
-        return calculation.whole_steps(time, self.settings.timestep)
+        return whole_steps(time, self.settings.timestep)
 
     def _dynamics(self, forces: Sequence[Force], friction: float = 1.0) -> dict[str, Any]:
         settings = self.settings
@@ -114,6 +115,7 @@ class SolvationSetup(calculation.Workspace):
         }
 
     def confined(self, *forces: Force) -> list[Force]:
+        """Return these forces, and the one that keeps the solute in its region if there is one."""
         return [*forces, *([self.confinement] if self.confinement else [])]
 
     def equilibrate(self, forces: Sequence[Force] = ()) -> Stage:
@@ -121,6 +123,7 @@ class SolvationSetup(calculation.Workspace):
         return Equilibrate(duration=time, until_flat=False, **self._dynamics(forces, friction=5))
 
     def sample(self, forces: Sequence[Force] = (), frames: bool = True) -> Stage:
+        """Return the production, which logs every sample, and saves it too if `frames` are wanted."""
         every = self.index.choices["sample_every"]
         intervals = {"log_every": every, "save_every": every if frames else None}
         return Produce(duration=self.settings.duration, **intervals, **self._dynamics(forces))
@@ -135,7 +138,7 @@ class SolvationSetup(calculation.Workspace):
             self.equilibrate(self.confined()),
         ]
 
-    def doubts(self) -> Iterator[str]:
+    def warnings(self) -> Iterator[str]:
         if self.confinement and pair_force(self.solvent.system).getUseDispersionCorrection():
             yield "The tail correction is that of a uniform solvent, and so the same in every region."
 
@@ -144,15 +147,12 @@ def _extent(solute: Model) -> float:
     return float(pdist(solute.xyz).max(initial=0))
 
 
-def _checked_solute(solute: Model) -> Model:
-    if solute.box is not None or len(solute.molecules) != 1:
-        raise InputError("must be one molecule without a box; give any solvent apart, as `solvent`")
-    if abs(charge := Pairs.of(pair_force(solute.system)).charges.sum()) > 0.01:
-        raise InputError(
-            f"has a charge of {charge:+.2f} e. An ion's free energy depends on the box and on the potential "
-            "of the solvent's surface, which are not corrected for; give a neutral form"
-        )
-    return solute.replace(velocities=None)
+def _check_solute(solute: Model) -> None:
+    with error_context("the solute"):
+        if solute.box is not None or len(solute.molecules) != 1:
+            raise InputError("must be one molecule without a box; give any solvent apart, as `solvent`")
+        charges = Pairs.of(pair_force(solute.system)).charges
+    require_neutral_solute(charges)
 
 
 def _check_solvent(solvent: Model, solute: Model) -> None:
@@ -161,10 +161,8 @@ def _check_solvent(solvent: Model, solute: Model) -> None:
     force = pair_force(solvent.system)
     if Pairs.of(force).charges.any() and force.getNonbondedMethod() not in (force.PME, force.Ewald):
         raise InputError("has charges, which must be summed by PME or Ewald's method")
-    width, needed = (
-        solvent.box._value.diagonal().min(),
-        _extent(solute) + force.getCutoffDistance()._value + _ROOM,
-    )
+    width = solvent.box._value.diagonal().min()
+    needed = _extent(solute) + force.getCutoffDistance()._value + _ROOM
     if width < needed:
         raise InputError(
             f"its box is {width:.2f} nm wide, and the solute would touch its own image in any under "

@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from mdfund.analysis.frames import Frames
 from mdfund.units import Array
-from mdfund_protocols.solvation.insertion import Posed, Probe
+from mdfund_protocols.solvation.insertion import InsertionEnergy, Posed
 
 Places = Callable[[int, Array, Array, np.random.Generator], Array]
 """Draws so many places, given the solvent's positions and the box."""
@@ -31,7 +31,7 @@ def each_frame(frames: Frames) -> Iterator[tuple[Array, Array]]:
 class Trials:
     """One block of insertions. It holds little, so that it can be sent to a worker."""
 
-    probe: Probe
+    probe: InsertionEnergy
     conformers: Array
     """Those of the isolated solute."""
     solvent: Path

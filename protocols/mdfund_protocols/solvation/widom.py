@@ -32,11 +32,11 @@ class Widom(Inserting):
 
     def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund_protocols.solvation import widom_estimator as widom
-        from mdfund_protocols.solvation.insertion import Probe
+        from mdfund_protocols.solvation.insertion import InsertionEnergy
 
         setup.run(self.reference_runs(setup))
         blocks = self.trials(
-            setup, Probe(setup.solution, len(setup.atoms)), self.insertions, _MOST, _PER_POSE
+            setup, InsertionEnergy(setup.solution, len(setup.atoms)), self.insertions, _MOST, _PER_POSE
         )
         sums = self.insert(setup, widom.insert, blocks)
         found = widom.solvation(sums, blocks[0].per_frame, blocks[0].times[0], self.temperature)

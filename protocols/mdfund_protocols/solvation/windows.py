@@ -1,6 +1,8 @@
-"""From the logs of alchemical windows to the free energy by every estimator, and to doubts about it."""
+"""From the logs of alchemical windows to the free energy by every estimator, and to warnings about it."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas
@@ -12,6 +14,13 @@ from mdfund_protocols.mbar import LEAST_OVERLAP, neighbours
 from mdfund_protocols.solvation import estimators
 from mdfund_protocols.solvation.result import Solvation
 
+if TYPE_CHECKING:
+    from mdfund_protocols.solvation.alchemical import Estimator
+
+Samples = Sequence[pandas.DataFrame]
+"""For each window, rows of its energies.csv."""
+Steps = tuple[Estimate, Array]
+
 _FEWEST = 30  # independent samples in a window
 _FRACTIONS = np.linspace(0.2, 1, 9)
 _COUPLING = "Coupling (core to 1, charges to 2)"
@@ -20,9 +29,7 @@ _COUPLING = "Coupling (core to 1, charges to 2)"
 class Windows:
     """The logs of the `soft-core` force at rising `couplings`, each compared with all."""
 
-    def __init__(
-        self, logs: Sequence[pandas.DataFrame], couplings: Sequence[float], temperature: float
-    ) -> None:
+    def __init__(self, logs: Samples, couplings: Sequence[float], temperature: float) -> None:
         self.logs, self.couplings, self.temperature = logs, np.array(couplings), temperature
         self.kT, self.whole_core = KB * temperature, list(couplings).index(1)
         # For each leg, its windows and the column of its derivative.
@@ -40,53 +47,70 @@ class Windows:
         count = min(count, *(effective_samples(log[f"du_{other:02}_kJ_mol"]) for other in near))
         return np.linspace(0, len(log) - 1, max(int(count), min(len(log), 10))).round().astype(int)
 
-    def works(self, samples: Sequence[pandas.DataFrame]) -> list[Array]:
+    def works(self, samples: Samples) -> list[Array]:
+        """Return for each window its samples' energies in all windows, less that in its own, in kT."""
         return [
             rows[[f"du_{n:02}_kJ_mol" for n in range(len(samples))]].to_numpy() / self.kT for rows in samples
         ]
 
-    def estimate(self, method: str, part: tuple[float, float] = (0, 1)) -> tuple[Estimate, Array]:
-        """Return ΔG and its steps in kJ/mol, from a part of each window's time."""
-        samples = [
-            rows.iloc[round(part[0] * len(rows)) : round(part[1] * len(rows))] for rows in self.samples
-        ]
-        if method == "ti":
-            legs = [
-                estimators.ti(self.couplings[its], [samples[n][f"du_d{leg}_kJ_mol"].to_numpy() for n in its])
-                for leg, its in self.legs.items()
-            ]
-            steps = np.concatenate([its for _, its in legs])
-            return Estimate(
-                float(steps.sum()), float(np.hypot.reduce([each.error for each, _ in legs]))
-            ), steps
-        works = self.works(samples)
-        if method in ("bar", "mbar"):
-            found, steps = (estimators.bar if method == "bar" else estimators.mbar)(works)[:2]
-        else:
-            found, steps = estimators.fep(works, backward=method != "fep")
-        return Estimate(self.kT * found.value, self.kT * found.error), self.kT * steps
+    def fep(self, samples: Samples, backward: bool = False) -> Steps:
+        return self._in_kj_mol(*estimators.fep(self.works(samples), backward))
 
-    def solvation(self, method: str) -> Solvation:
-        found = {name: self.estimate(name) for name in ("bar", "mbar", "ti", "fep", "fep backward")}
-        totals, overlap = (
-            {name: each[0] for name, each in found.items()},
-            estimators.mbar(self.works(self.samples))[2],
-        )
-        steps = found[method][1]
+    def bar(self, samples: Samples) -> Steps:
+        return self._in_kj_mol(*estimators.bar(self.works(samples)))
+
+    def mbar(self, samples: Samples) -> Steps:
+        solved = self._mbar_of_all if samples is self.samples else estimators.mbar(self.works(samples))
+        return self._in_kj_mol(*solved[:2])
+
+    def ti(self, samples: Samples) -> Steps:
+        legs = [
+            estimators.ti(self.couplings[its], [samples[n][f"du_d{leg}_kJ_mol"].to_numpy() for n in its])
+            for leg, its in self.legs.items()
+        ]
+        steps = np.concatenate([its for _, its in legs])
+        return Estimate(float(steps.sum()), float(np.hypot.reduce([each.error for each, _ in legs]))), steps
+
+    @cached_property
+    def _mbar_of_all(self) -> tuple[Estimate, Array, Array]:
+        return estimators.mbar(self.works(self.samples))
+
+    def _in_kj_mol(self, total: Estimate, steps: Array) -> Steps:
+        return Estimate(self.kT * total.value, self.kT * total.error), self.kT * steps
+
+    def _between(self, first: float, last: float) -> Samples:
+        """Return the samples between two fractions of each window's time."""
+        if (first, last) == (0, 1):
+            return self.samples
+        return [rows.iloc[round(first * len(rows)) : round(last * len(rows))] for rows in self.samples]
+
+    def solvation(self, estimator: "Estimator") -> Solvation:
+        total, steps = estimator.estimate(self, self.samples)
+        found = {
+            "bar": self.bar(self.samples),
+            "mbar": self.mbar(self.samples),
+            "ti": self.ti(self.samples),
+            "fep": self.fep(self.samples),
+            "fep backward": self.fep(self.samples, backward=True),
+        }
+        found[estimator.name] = total, steps
+        totals, overlap = {name: each[0] for name, each in found.items()}, self._mbar_of_all[2]
         legs = {name: Estimate(float(steps[its[0] : its[-1]].sum())) for name, its in self.legs.items()}
         least = neighbours(overlap)
         figures = {"least_overlap": least.min(), "fewest_samples": min(map(len, self.samples))}
         plots = {
             "overlap": self._overlap(overlap),
             "directions": self._directions({name: each[1] for name, each in found.items()}),
-            "convergence": self._convergence(method),
+            "convergence": self._convergence(estimator),
             "derivative": self._derivative(),
         }
-        warnings = list(self._doubts(method, totals, least))
+        warnings = list(self._warnings(estimator, totals, least))
         parts = {"legs": legs, "estimators": totals}
-        return Solvation(method, self.temperature, totals[method], parts, figures, warnings, plots)
+        return Solvation(estimator.name, self.temperature, total, parts, figures, warnings, plots)
 
-    def _doubts(self, method: str, totals: dict[str, Estimate], overlaps: Array) -> Iterator[str]:
+    def _warnings(
+        self, estimator: "Estimator", totals: dict[str, Estimate], overlaps: Array
+    ) -> Iterator[str]:
         if (fewest := min(map(len, self.samples))) < _FEWEST:
             yield (
                 f"A window has at most {fewest} independent samples, so the error is too small; run for "
@@ -98,23 +122,19 @@ class Windows:
                 f"The windows at {low:g} and {high:g} overlap by only {overlaps.min():.3f}; in a new folder, "
                 "put another between."
             )
-        first, second = (self.estimate(method, half)[0] for half in ((0, 0.5), (0.5, 1)))
+        first, second = (estimator.estimate(self, self._between(*half))[0] for half in ((0, 0.5), (0.5, 1)))
         if _differ(first, second):
             yield f"The first half of the time gives {first} and the second {second} kJ/mol; run for longer."
         there, back = totals["fep"], totals["fep backward"]
-        if _differ(there, back) or abs(there.value - back.value) > (1 if method == "fep" else 2) * self.kT:
-            yield (
-                f"Perturbation gives {there} kJ/mol forward and {back} backward; "
-                + (
-                    "use bar, or more windows."
-                    if method == "fep"
-                    else "more windows or more time would help."
-                )
-            )
+        allowed, remedy = 2 * self.kT, "more windows or more time would help"
+        if estimator.one_sided:
+            allowed, remedy = self.kT, "use bar, or more windows"
+        if _differ(there, back) or abs(there.value - back.value) > allowed:
+            yield f"Perturbation gives {there} kJ/mol forward and {back} backward; {remedy}."
         # They share their samples, so chance alone keeps them well within one error of each other.
-        if method == "ti" and abs(gap := totals["ti"].value - totals["bar"].value) > max(
-            0.3 * self.kT, 2 * totals["ti"].error
-        ):
+        total = totals[estimator.name]
+        gap = total.value - totals["bar"].value
+        if estimator.integrates and abs(gap) > max(0.3 * self.kT, 2 * total.error):
             yield f"The integral is {gap:+.2f} kJ/mol from BAR; in a new folder, add windows where it bends."
 
     def _overlap(self, overlap: Array) -> Result:
@@ -135,14 +155,14 @@ class Windows:
             )
         return Result("Forward against backward", columns, notes=["The free energy along the path."])
 
-    def _convergence(self, method: str) -> Result:
+    def _convergence(self, estimator: "Estimator") -> Result:
         label = "Δμ (kJ/mol)"
         columns = [
             Column("time_ps", "Time used of each window (ps)", _FRACTIONS * self.logs[0].time_ps.iloc[-1])
         ]
         for name in ("first", "last"):
             parts = ((0, each) if name == "first" else (1 - each, 1) for each in _FRACTIONS)
-            found = [self.estimate(method, part)[0] for part in parts]
+            found = [estimator.estimate(self, self._between(*part))[0] for part in parts]
             columns.append(
                 Column(f"{name}_kJ_mol", label, [each.value for each in found], legend=f"{name} part")
             )

@@ -7,9 +7,9 @@ import mdfund
 from lennard_jones import KELVIN, solid
 from mdfund.analysis import Frames
 from mdfund.systems import EPSILON, SIGMA
-from mdfund_plugins.analyses.modes.hessian import lattice_vibrations
-from mdfund_protocols.phases import order
+from mdfund_protocols.phases import order, vibrations
 from mdfund_protocols.phases.crystal import crystal_free_energy
+from mdfund_protocols.phases.vibrations import lattice_vibrations
 from toys import chains, trajectory
 
 
@@ -32,6 +32,18 @@ def test_a_small_box_gives_the_whole_zone():
     assert lattice_vibrations(crystal)[1] == pytest.approx(log_stiffness(2.35), abs=1e-3)
 
 
+def test_the_vibrations_of_a_crystal_are_found_once(tmp_path, monkeypatch):
+    answers = iter([(-1 / 3, 0.1), (-2.0, 0.2), (-3.0, 0.3)])
+    monkeypatch.setattr(vibrations, "lattice_vibrations", lambda crystal: next(answers))
+    crystal, path = mdfund.systems.lj_crystal(3), tmp_path / "vibrations.json"
+    for _ in range(2):
+        assert vibrations.stored_vibrations(crystal, path, print) == (-1 / 3, 0.1)
+    other = crystal.replace(box=1.01 * crystal.box)
+    assert vibrations.stored_vibrations(other, path, print) == (-2.0, 0.2)
+    path.write_text("{")
+    assert vibrations.stored_vibrations(other, path, print) == (-3.0, 0.3)
+
+
 def test_the_free_energy_is_van_der_hoefs():
     """His energies go in: first with the harmonic limit of his own equation, and then with the exact one."""
     rest, cold = 6.065940096 - 14.45392093, 1e-6
@@ -50,7 +62,8 @@ def verdict(kind, *halves):
     edge = 256 ** (1 / 3)
     xyz = edge * np.concatenate(halves)
     frames = Frames(trajectory(xyz, chains(*[1] * 256), edge * np.eye(3)))
-    return order.change(kind, 256, *order.structure(frames))
+    factors = order.structure_factors(frames)
+    return order.classify_phase(kind, 256, order.bragg_peaks(factors), order.low_k_structure_factor(factors))
 
 
 def test_a_change_of_phase_is_seen():

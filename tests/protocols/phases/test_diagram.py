@@ -1,4 +1,5 @@
 import numpy as np
+import openmm
 import pytest
 
 from examples.studies import phase_diagram
@@ -39,6 +40,12 @@ def test_an_ideal_gas_has_no_excess_and_no_critical_point(tmp_path):
     assert "No critical point" in (tmp_path / "report.html").read_text()
     assert (tmp_path / "states.csv").read_text().count("\n") == 22
 
+    class Mine(PhaseDiagram):
+        pass
+
+    again = Mine(**FLUID, **short, report=False).run(ideal_gas(100), tmp_path, quiet=True)
+    assert again.to_json() == found.to_json()
+
 
 def test_scaling_keeps_molecules_rigid():
     thin = Substance(water()).at(0.5)
@@ -50,6 +57,7 @@ def test_scaling_keeps_molecules_rigid():
     ("words", "model", "changes"),
     [
         ("needs 7 different", systems.lj_liquid, {"densities": [0.1, 1]}),
+        ("takes none", systems.lj_liquid, {"forces": [openmm.CustomExternalForce("x^2")]}),
         ("need a `crystal`", systems.lj_liquid, SOLID),
         ("several kinds", lambda: ideal_gas(100, masses=(1, 2)), {}),
         ("under 100 molecules", lambda: ideal_gas(50), {}),

@@ -32,6 +32,15 @@ def argon():
     return EquationOfState(grid(), MASS, ANCHOR)
 
 
+def test_the_low_k_structure_factor_has_two_names():
+    table = argon().states
+    assert table.low_k_structure_factor.equals(table.ripple) and table.ripple.max() == 2
+    renamed = EquationOfState(grid().rename(columns={"ripple": "low_k_structure_factor"}), MASS, ANCHOR)
+    assert renamed.states.left_out.equals(table.left_out) and renamed.states.ripple.equals(table.ripple)
+    with pytest.raises(InputError, match="columns differ"):
+        EquationOfState(table.assign(ripple=0), MASS, ANCHOR)
+
+
 def test_the_critical_and_the_triple_point():
     critical, triple = argon().critical, argon().triple
     temperature, density = KOLAFA_NEZBEDA.solve_pure_critical(1.3, 0.3)

@@ -6,7 +6,7 @@ import pytest
 import mdfund
 from charges import peptide
 from mdfund_protocols.solvation.dissolve import dissolve
-from mdfund_protocols.solvation.insertion import Probe
+from mdfund_protocols.solvation.insertion import InsertionEnergy
 
 pytestmark = pytest.mark.slow
 
@@ -21,7 +21,7 @@ def test_they_sum_to_the_energy_of_solute_with_solvent(settings, skew, rigid):
     water = mdfund.systems.water_box(60, density=0.3, cutoff=0.6, ewald_tolerance=1e-5, **settings)
     water = water.replace(box=water.box._value + skew * np.tri(3, k=-1))
     box, count = water.box._value, len(solute.xyz)
-    probe = Probe(dissolve(solute, water, np.zeros(3), rigid), count)
+    probe = InsertionEnergy(dissolve(solute, water, np.zeros(3), rigid), count)
     posed = probe.pose(solute.xyz - solute.xyz.mean(axis=0), box)
     places = np.random.default_rng(1).uniform(-3, 5, (2000, 3))
     pairs = probe.energies(posed, water.xyz, places)

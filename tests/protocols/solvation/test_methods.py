@@ -160,7 +160,7 @@ def test_the_command_on_methanol_in_water(data, tmp_path):
 def test_unsound_use_is_refused_before_anything_is_written(tmp_path, inserted):
     shared, vacuum = inserted[0] / "solvent", {"solvent": "vacuum"}
     for words, attempt in {
-        "give a neutral form": lambda: BAR().run(mdfund.prepare(sequence="KG", **vacuum), tmp_path),
+        "only neutral solutes": lambda: BAR().run(mdfund.prepare(sequence="KG", **vacuum), tmp_path),
         "one molecule without a box": lambda: BAR().run(mdfund.systems.lj_liquid(30), tmp_path),
         "its own image": lambda: BAR(**fluid()).run(mdfund.prepare(sequence="AAAA", **vacuum), tmp_path),
         "another model": lambda: Widom(**fluid()).run(atom(2), inserted[0]),

@@ -1,7 +1,6 @@
 """The curvature of the potential energy at a minimum, and its normal modes (Komeiji, section 12.11.2)."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import openmm
@@ -12,7 +11,6 @@ from mdfund.dynamics.assembly import bare_context
 from mdfund.dynamics.minimize import minimize
 from mdfund.dynamics.platform import Platform
 from mdfund.dynamics.surface import FORCE, Point, Surface
-from mdfund.model.box import minimum_image
 from mdfund.model.model import Model
 from mdfund.model.system import constraints
 from mdfund.units import Array, strip_units
@@ -66,27 +64,11 @@ def vibrations(model: Model) -> Vibrations:
     )
 
 
-def lattice_vibrations(crystal: Model) -> tuple[float, float]:
-    """Return the energy of an atom in a crystal at rest, and ⟨ln λ⟩ over the whole Brillouin zone.
-
-    λ are the eigenvalues of the Hessian, in kJ/mol/nm². Forces must reach less than half the box; then the
-    box's own force constants, given the phases exp(ik·r), also hold for waves that do not fit into it.
-    """
-    assert crystal.box is not None
-    context, box, count = bare_context(crystal, Platform("Reference")), crystal.box._value, len(crystal.xyz)
+def hessian_at_minimum(model: Model) -> tuple[Point, Array]:
+    """Return the nearest minimum of a model without constraints, and the mass-weighted Hessian there."""
+    context = bare_context(model, Platform("Reference"))
     point = _minimum(Surface(context))
-    hessian = crystal.masses[0] * _hessian(context, crystal, point.x, np.empty((0, 3 * count)))
-    apart = minimum_image((point.x[:, None] - point.x).reshape(-1, 3), box) @ np.linalg.inv(box)
-    divisions, logs = 2 if count > 200 else 4, []
-    twists = (np.arange(divisions) + 0.5) / divisions - 0.5
-    for twist in product(twists[twists > 0], twists, twists):  # k and −k have the same eigenvalues
-        phases = np.exp(2j * np.pi * apart @ twist).reshape(count, count)
-        try:
-            root = np.linalg.cholesky(hessian * np.kron(phases, np.ones((3, 3))))
-        except np.linalg.LinAlgError:
-            raise InputError("the lattice is unstable at this density; choose higher ones") from None
-        logs.append(2 * np.log(root.diagonal().real).mean())
-    return point.energy / count, float(np.mean(logs))
+    return point, _hessian(context, model, point.x, np.empty((0, point.x.size)))
 
 
 def _check(model: Model) -> None:
