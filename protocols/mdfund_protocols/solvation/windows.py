@@ -9,6 +9,7 @@ import pandas
 
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate, effective_samples, mean
+from mdfund.base.errors import RunError
 from mdfund.units import KB, Array
 from mdfund_protocols.mbar import LEAST_OVERLAP, neighbours
 from mdfund_protocols.solvation import estimators
@@ -78,11 +79,13 @@ class Windows:
     def _in_kj_mol(self, total: Estimate, steps: Array) -> Steps:
         return Estimate(self.kT * total.value, self.kT * total.error), self.kT * steps
 
-    def _between(self, first: float, last: float) -> Samples:
-        """Return the samples between two fractions of each window's time."""
-        if (first, last) == (0, 1):
-            return self.samples
-        return [rows.iloc[round(first * len(rows)) : round(last * len(rows))] for rows in self.samples]
+    def _between(self, estimator: "Estimator", first: float, last: float) -> Estimate:
+        """Return ΔG from the samples between two fractions of each window's time."""
+        part = [rows.iloc[round(first * len(rows)) : round(last * len(rows))] for rows in self.samples]
+        try:
+            return estimator.estimate(self, self.samples if (first, last) == (0, 1) else part)[0]
+        except RunError:  # a few samples may not overlap where all of them do
+            return Estimate(np.nan)
 
     def solvation(self, estimator: "Estimator") -> Solvation:
         total, steps = estimator.estimate(self, self.samples)
@@ -122,7 +125,7 @@ class Windows:
                 f"The windows at {low:g} and {high:g} overlap by only {overlaps.min():.3f}; in a new folder, "
                 "put another between."
             )
-        first, second = (estimator.estimate(self, self._between(*half))[0] for half in ((0, 0.5), (0.5, 1)))
+        first, second = self._between(estimator, 0, 0.5), self._between(estimator, 0.5, 1)
         if _differ(first, second):
             yield f"The first half of the time gives {first} and the second {second} kJ/mol; run for longer."
         there, back = totals["fep"], totals["fep backward"]
@@ -162,7 +165,7 @@ class Windows:
         ]
         for name in ("first", "last"):
             parts = ((0, each) if name == "first" else (1 - each, 1) for each in _FRACTIONS)
-            found = [estimator.estimate(self, self._between(*part))[0] for part in parts]
+            found = [self._between(estimator, *part) for part in parts]
             columns.append(
                 Column(f"{name}_kJ_mol", label, [each.value for each in found], legend=f"{name} part")
             )

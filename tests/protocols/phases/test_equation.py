@@ -32,6 +32,7 @@ def argon():
     return EquationOfState(grid(), MASS, ANCHOR)
 
 
+@pytest.mark.slow
 def test_the_low_k_structure_factor_has_two_names():
     table = argon().states
     assert table.low_k_structure_factor.equals(table.ripple) and table.ripple.max() == 2

@@ -49,7 +49,7 @@ def one_step(tmp_path, monkeypatch):
 
 def test_the_command_takes_the_manuals_method(tmp_path, one_step, monkeypatch):
     """A solute that feels nothing costs nothing."""
-    write_model(SOLVENT, tmp_path / "argon/model")
+    write_model(mdfund.systems.lj_liquid(20, 0.5, tail=False), tmp_path / "argon/model")
     monkeypatch.setattr(free_energy, "model_settings", lambda *_: atom(epsilon=0))
     keys = ["constant_volume=true", "timestep=20fs", "report=false"]
     flags = {"duration": "0.8ps", "solvent": str(tmp_path / "argon"), "platform": "Reference"}
