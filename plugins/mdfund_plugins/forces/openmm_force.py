@@ -1,5 +1,6 @@
 import hashlib
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self
 
@@ -82,6 +83,10 @@ class OpenMMForce(Force):
         system = openmm.System()
         system.addForce(fresh_copy(self.force))
         return has_parameter(system, STAGE_FRACTION)
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """OpenMM's own repr of a force is only an address."""
+        return ((key, self.dump()[key]) for key, _ in super().__repr_args__())
 
     def describe(self, noun: str = "") -> Phrase:
         return Phrase(text=force_in_words(fresh_copy(self.force)))

@@ -70,10 +70,10 @@ class Profile:
             raise InputError(
                 f"a window has under {2 * _BLOCKS} samples; run for longer, or sample more often"
             )
-        places, ring_start = axis.arrange(places, series)
-        self._is_ring, order = ring_start is not None, np.argsort(places)
+        arranged, ring_start = axis.arrange(places, series)
+        self._is_ring, order = ring_start is not None, np.argsort(arranged)
         self._centres, self._k = places[order], np.broadcast_to(springs, places.shape)[order]
-        series = [axis.near(series[number], places[number]) for number in order]
+        series = [axis.near(series[number], arranged[number]) for number in order]
         self._independent = np.array([effective_samples(each) for each in series])
         # Samples much closer than their correlation time add cost and no knowledge.
         most = max(100, _MOST_ENERGIES // len(series) ** 2)

@@ -16,7 +16,7 @@ from mdfund.validation import check_force
 from mdfund_plugins import RMSD, Angle, Dihedral, Distance, OpenMMVariable, RadiusOfGyration, Umbrella
 from mdfund_protocols import Produce, Protocol
 from rotors import torsion_force
-from support import context, free_atoms, ideal_gas, potential
+from support import ROOT, context, free_atoms, ideal_gas, potential
 from toys import TRICLINIC
 
 CLUSTER, OTHER = np.random.default_rng(1).uniform(-0.3, 0.3, (2, 6, 3))
@@ -228,3 +228,11 @@ def test_a_wrapped_force_can_have_a_unit_and_a_period():
         variable=degrees, centre=f"{bare.value(model) + 2 * np.pi - 0.1} rad", k="7 kJ/mol/rad^2"
     )
     assert potential(context(spring.apply(model))) == pytest.approx(0.07)
+
+
+def test_the_manuals_examples_run():
+    names = {}
+    for block in (ROOT / "docs/variables.md").read_text("utf-8").split("```python")[1:]:
+        exec(block.split("```")[0], names)
+    model = free_atoms(3).replace(positions=[[0, 0, 0], [0.45, 0, 0], [0, 0.45, 0]])
+    assert names["Contacts"](atom=0, others=[1, 2]).value(model) == pytest.approx(1)
