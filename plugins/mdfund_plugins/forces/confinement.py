@@ -98,13 +98,13 @@ class Confinement(Force, Region):
             atoms = model.select(self.atoms)
 
         middle, half = (self.low + self.high) / 2, (self.high - self.low) / 2
+        offset = 0.0 if self.along == "radius" else middle
         definitions, variables = [], {}
         for axis, edge in (("xyz"[index], edges[index]) for index in self.axes):
             wave = 2 * np.pi / edge
             definitions += [
                 f"d{axis} = raw{axis} - {edge}*floor(raw{axis}/{edge} + 0.5)",
-                f"raw{axis} = own{axis} - atan2(sin{axis}, cos{axis})/{wave} - "
-                f"{middle * (self.along != 'radius')}",
+                f"raw{axis} = own{axis} - atan2(sin{axis}, cos{axis})/{wave} - {offset}",
             ]
             variables[f"own{axis}"] = _sum(f"{axis}/{len(atoms)}", atoms)
             variables |= {f"{part}{axis}": _sum(f"{part}({wave}*{axis})", central) for part in ("sin", "cos")}

@@ -31,7 +31,8 @@ class HydrogenMass(Force):
             if is_x_h and not is_solvent(light.residue) and moving[[light.index, heavy.index]].all():
                 masses[heavy.index] -= self.mass - masses[light.index]
                 masses[light.index] = self.mass
-        if (too_light := moving & (masses < 1) & (masses < model.masses)).any():
+        too_light = moving & (masses < 1) & (masses < model.masses)
+        if too_light.any():
             atom = describe(model.topology, int(too_light.argmax()))
             raise InputError(f"{atom} has too little mass to give; use a smaller hydrogen mass")
 

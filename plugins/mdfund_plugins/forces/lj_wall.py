@@ -36,14 +36,16 @@ class LJWall(Wall):
 
     def parameters(self, model: Model, atoms: Indices, beyond: Array) -> dict[str, Array]:
         found = [Pairs.of(force) for force in forces(model.system, openmm.NonbondedForce)]
-        if not (pairs := next((each for each in found if each.epsilon[atoms].any()), None)):
+        pairs = next((each for each in found if each.epsilon[atoms].any()), None)
+        if pairs is None:
             raise InputError(
                 "these atoms have no Lennard-Jones depth of their own; list the wall before any force that "
                 "replaces the non-bonded sum, or with CHARMM's tables of pairs use 'harmonic-wall'"
             )
         depth = self.c * pairs.epsilon[atoms]
         sigma = np.where(depth > 0, pairs.sigma[atoms] * 2 ** (1 / 6) / 2, 1.0)
-        if (past := np.where(depth > 0, beyond - sigma, -1)).max() >= 0:
+        past = np.where(depth > 0, beyond - sigma, -1)
+        if past.max() >= 0:
             worst = past.argmax()
             raise InputError(
                 f"{describe(model.topology, atoms[worst])} is {self.radius + beyond[worst]:.3f} nm from the "

@@ -53,6 +53,8 @@ class PositionRestraint(Restraint):
 
     def readings(self, context: openmm.Context) -> dict[str, float]:
         """It adds no column, but checks the box whenever energies are logged."""
+        if not context.getSystem().usesPeriodicBoundaryConditions():
+            return {}
         first = strip_units(context.getSystem().getDefaultPeriodicBoxVectors(), unit.nanometer)
         now = strip_units(context.getState().getPeriodicBoxVectors(), unit.nanometer)
         for stretch in now.diagonal() / first.diagonal():

@@ -3,7 +3,8 @@ import pytest
 
 import mdfund
 from mdfund_plugins import PositionRestraint
-from support import KB, context, free_atoms, positions, potential, sample, standard_error, water
+from mdfund_protocols import Produce, Protocol
+from support import KB, context, free_atoms, ideal_gas, positions, potential, sample, standard_error, water
 
 BOXES = {"cube": np.eye(3), "dodecahedron": np.array([[1, 0, 0], [0, 1, 0], [0.5, 0.5, 0.5**0.5]])}
 
@@ -80,3 +81,10 @@ def test_a_box_that_it_cannot_measure_is_an_error(inside, outside):
     assert stretched(outside) > 0.01
     with pytest.raises(mdfund.RunError, match=f"{outside} of its first length"):
         PositionRestraint().readings(still)
+
+
+def test_a_stage_whose_box_shrinks_too_far_stops(tmp_path):
+    barostat = {"type": "monte-carlo", "interval": 1}
+    stage = Produce(duration=1, pressure=100, barostat=barostat, forces=PositionRestraint(atoms=[0]))
+    with pytest.raises(mdfund.RunError, match="of its first length"):
+        Protocol([stage], platform="Reference", seed=1, report=False).run(ideal_gas(8), tmp_path, quiet=True)

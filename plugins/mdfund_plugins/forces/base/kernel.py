@@ -28,7 +28,8 @@ class Kernel(ABC):
         if not np.abs(xyz).max() < 1e9:  # a blow-up, which compiled code must not index with
             return np.nan, np.full_like(xyz, np.nan)
         # numba is slow to import, so that is left to the kernels that use it.
-        if (numba := sys.modules.get("numba")) and (threads := os.environ.get("OPENMM_CPU_THREADS")):
+        numba, threads = sys.modules.get("numba"), os.environ.get("OPENMM_CPU_THREADS")
+        if numba and threads:
             numba.set_num_threads(max(1, min(int(threads), numba.config.NUMBA_NUM_THREADS)))
         box = np.array(state.getPeriodicBoxVectors(asNumpy=True)._value) if self._periodic else None
         return self.evaluate(xyz, box)
