@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import openmm
-from openmm import unit
 
 from mdfund.base.registry import build
 from mdfund.base.units import Array, strip_units
@@ -88,15 +87,12 @@ class _Terms:
         return self._context.getState(groups={1}, **wanted)
 
     def energy(self, xyz: Array) -> float:
-        return float(
-            self._state(xyz, energy=True).getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
-        )
+        return float(self._state(xyz, energy=True).getPotentialEnergy()._value)
 
     def forces(self, xyz: Array) -> Array:
         """The force on a virtual site has been passed on to its atoms already."""
-        return np.where(
-            self._real, strip_units(self._state(xyz, forces=True).getForces(asNumpy=True), FORCE), 0.0
-        )
+        forces = strip_units(self._state(xyz, forces=True).getForces(asNumpy=True), FORCE)
+        return np.where(self._real, forces, 0.0)
 
 
 def _gradient_error(

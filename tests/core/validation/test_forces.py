@@ -61,14 +61,15 @@ def test_every_cutoff_passes(scheme):
 @pytest.mark.slow
 def test_every_installed_force_passes(name):
     chosen = mdfund.plugin("force", name)
-    model = peptide() if name in ("ewald", "confinement") else peptide(solvent="droplet", radius=0.9, salt=0)
+    boxed = name in ("ewald", "confinement", "direct-sum")  # without a box the direct sum is the model's own
+    model = peptide() if boxed else peptide(solvent="droplet", radius=0.9, salt=0)
     report = check_force(chosen(**chosen.example), model)
     has_energy = name not in ("distance-constraint", "fixed-atoms", "hydrogen-mass")
     assert report.passed and report.verdicts["gradient"].passed is (True if has_energy else None), report
 
 
 def test_the_force_field_is_not_checked_in_place_of_a_plugin_without_a_force():
-    report = check_force({"type": "fixed-atoms", "atoms": [0]}, peptide(solvent="vacuum"))
+    report = check_force("hydrogen-mass", peptide(solvent="vacuum"))
     assert [verdict.passed for verdict in report.verdicts.values()] == [None]
 
 

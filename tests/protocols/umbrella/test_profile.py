@@ -68,7 +68,7 @@ def around(degrees, k=15, variable=PHI, **options):
     rng, centres, samples = np.random.default_rng(1), np.radians(degrees), []
     for centre in centres:
         weights = np.exp(-(torsion(GRID) + k * np.angle(np.exp(1j * (GRID - centre))) ** 2) / KT)
-        samples.append(rng.choice(GRID, 500, p=weights / weights.sum()))
+        samples.append(rng.choice(GRID, 1000, p=weights / weights.sum()))
     return Profile(samples, centres, k, 300, variable=variable, **options)
 
 
