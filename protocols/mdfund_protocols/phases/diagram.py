@@ -10,7 +10,7 @@ from mdfund.dynamics.forces import Forces
 from mdfund.run.batch import Runs
 from mdfund.run.calculation import CalculationProtocol, Listed
 from mdfund.units import TIME, Density, Rate, Temperature, Time
-from mdfund_protocols.models import ModelOrFolder
+from mdfund_protocols.fields import ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
 

@@ -14,7 +14,7 @@ from mdfund.store.run import Run
 from mdfund.units import BAR, G_PER_ML, KB
 from mdfund_plugins import Langevin
 from mdfund_plugins.analyses.modes.hessian import MOST_ATOMS
-from mdfund_protocols.models import load_model
+from mdfund_protocols.fields import load_model
 from mdfund_protocols.phases.substance import Substance
 from mdfund_protocols.phases.vibrations import stored_vibrations
 from mdfund_protocols.stages.equilibrate import Equilibrate

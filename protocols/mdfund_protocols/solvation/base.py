@@ -14,7 +14,7 @@ from mdfund.dynamics.forces import Forces
 from mdfund.run.calculation import CalculationProtocol
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
-from mdfund_protocols.models import ModelOrFolder
+from mdfund_protocols.fields import ModelOrFolder
 from mdfund_protocols.solvation.methods import methods
 from mdfund_protocols.solvation.setup import SolvationSetup
 

@@ -15,7 +15,7 @@ from mdfund.run.calculation import Workspace, whole_steps
 from mdfund.store.model_files import read_model, write_model
 from mdfund_plugins import Confinement, HydrogenMass, Langevin, SoftCore
 from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force, require_neutral_solute
-from mdfund_protocols.models import load_model
+from mdfund_protocols.fields import load_model
 from mdfund_protocols.solvation.dissolve import dissolve
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
