@@ -9,14 +9,14 @@ from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
 from mdfund.cli.run import Output, given, model_settings, text_option
 
-_METHODS = "bar, fep, ti, mbar, widom, energy-representation, or one from another package."
-
 
 def free_energy(
     topology: Annotated[str, Argument(metavar="SOLUTE.prmtop", show_default=False)],
     coordinates: Annotated[Path, Argument(metavar="SOLUTE.inpcrd", show_default=False)],
     output: Output,
-    method: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "bar",
+    method: Annotated[
+        str, Option(metavar="NAME", help="bar, fep, ti, mbar, widom, energy-representation, ...")
+    ] = "bar",
     duration: Annotated[str | None, text_option("Length of each sampling run (1ns).", "TIME")] = None,
     temperature: Annotated[str | None, text_option("Temperature (298.15K).", "T")] = None,
     solvent: Annotated[

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, ClassVar, Generic, Self, TypeVar, cast
 
 import openmm
-from pydantic import BeforeValidator, model_validator
+from pydantic import model_validator
 
 from mdfund import __version__
 from mdfund.base.arguments import require_whole_steps
@@ -32,15 +32,6 @@ from mdfund.store.calculation import RESULT, Calculation
 from mdfund.store.folders import folder_kind
 from mdfund.store.lock import locked
 from mdfund.store.run import Run
-
-
-def _listed(given: Any) -> Any:
-    many = not isinstance(given, str) and hasattr(getattr(given, "_value", given), "__len__")
-    return list(given) if many else [given]
-
-
-Listed = BeforeValidator(_listed)
-"""For a tuple that may be given as one value, or as an array with or without a unit."""
 
 
 class Workspace:

@@ -1,5 +1,6 @@
 """calculation.json: marks a folder whose runs serve one calculation, and keeps what was left open in it."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import Field
@@ -20,5 +21,5 @@ class Calculation(Index):
     """Settings that follow from the duration unless given, and so must not change when that is raised."""
 
     @staticmethod
-    def _upgrade(content: dict[str, Any]) -> dict[str, Any]:
+    def _upgrade(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         return {"kind": "free energy"} | content

@@ -1,11 +1,57 @@
 """The free energy of a crystal, from its vibrations and from how its energy grows on heating."""
 
+import json
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 
 from mdfund.analysis.statistics import Estimate
+from mdfund.base.errors import InputError
+from mdfund.contracts import Model
+from mdfund.model.box import minimum_image
+from mdfund.store import atomic
 from mdfund.units import KB, Array
+from mdfund_plugins.analyses.modes.hessian import hessian_at_minimum
+
+
+def lattice_vibrations(crystal: Model) -> tuple[float, float]:
+    """Return the energy of an atom in a crystal at rest, and ⟨ln λ⟩ over the whole Brillouin zone.
+
+    λ are the eigenvalues of the Hessian, in kJ/mol/nm². Forces must reach less than half the box; then the
+    box's own force constants, given the phases exp(ik·r), also hold for waves that do not fit into it.
+    """
+    assert crystal.box is not None
+    box, count = crystal.box._value, len(crystal.xyz)
+    point, weighted = hessian_at_minimum(crystal)
+    hessian = crystal.masses[0] * weighted
+    apart = minimum_image((point.x[:, None] - point.x).reshape(-1, 3), box) @ np.linalg.inv(box)
+    divisions, logs = 2 if count > 200 else 4, []
+    twists = (np.arange(divisions) + 0.5) / divisions - 0.5
+    for twist in product(twists[twists > 0], twists, twists):  # k and −k have the same eigenvalues
+        phases = np.exp(2j * np.pi * apart @ twist).reshape(count, count)
+        try:
+            root = np.linalg.cholesky(hessian * np.kron(phases, np.ones((3, 3))))
+        except np.linalg.LinAlgError:
+            raise InputError("the lattice is unstable at this density; choose higher ones") from None
+        logs.append(2 * np.log(root.diagonal().real).mean())
+    return point.energy / count, float(np.mean(logs))
+
+
+def stored_vibrations(crystal: Model, path: Path, say: Callable[[str], None]) -> tuple[float, float]:
+    """Return `lattice_vibrations` from a file if that has those of this crystal, or find and save them."""
+    digest = crystal.digest()
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        saved = json.loads(path.read_bytes())
+        if saved["crystal"] == digest:
+            return float(saved["energy_kJ_mol"]), float(saved["mean_log_eigenvalue"])
+    say("Finding the vibrations of the crystal ...")
+    energy, log = lattice_vibrations(crystal)
+    atomic.write(path, json.dumps({"crystal": digest, "energy_kJ_mol": energy, "mean_log_eigenvalue": log}))
+    return energy, log
 
 
 def crystal_free_energy(

@@ -8,9 +8,9 @@ from mdfund.base.progress import Progress
 from mdfund.contracts import Model
 from mdfund.dynamics.forces import Forces
 from mdfund.run.batch import Runs
-from mdfund.run.calculation import CalculationProtocol, Listed
+from mdfund.run.calculation import CalculationProtocol
 from mdfund.units import TIME, Density, Rate, Temperature, Time
-from mdfund_protocols.fields import ModelOrFolder
+from mdfund_protocols.fields import Listed, ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
 

@@ -15,8 +15,8 @@ from mdfund.units import BAR, G_PER_ML, KB
 from mdfund_plugins import Langevin
 from mdfund_plugins.analyses.modes.hessian import MOST_ATOMS
 from mdfund_protocols.fields import load_model
+from mdfund_protocols.phases.crystal import crystal_free_energy, stored_vibrations
 from mdfund_protocols.phases.substance import Substance
-from mdfund_protocols.phases.vibrations import stored_vibrations
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
 from mdfund_protocols.stages.produce import Produce
@@ -147,8 +147,6 @@ class Grid(Workspace):
         }
 
     def _anchor(self, states: "pandas.DataFrame", lattice: tuple[float, float]) -> tuple[Any, list[str]]:
-        from mdfund_protocols.phases.crystal import crystal_free_energy
-
         sound = (states.phase == "solid") & states.left_out.isin(["", _COLD])
         rows, crystal = states[sound & (states.density_g_ml == self._middle)], self.phases["solid"]
         if len(rows) < 4:

@@ -2,14 +2,14 @@
 
 from collections import Counter
 
-from mdfund.model.pairs import Pairs
+from mdfund.model.nonbonded import describe_nonbonded
 from mdfund.units import PRESSURE, TIME
-from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.setup import SolvationSetup
 
 
 def methods(setup: SolvationSetup) -> str:
-    return " ".join([_system(setup), _interactions(setup), _dynamics(setup)])
+    interactions = [sentence.text for sentence in describe_nonbonded(setup.solvent.system)]
+    return " ".join([_system(setup), *interactions, _dynamics(setup)])
 
 
 def _system(setup: SolvationSetup) -> str:
@@ -25,16 +25,6 @@ def _system(setup: SolvationSetup) -> str:
     if region := setup.settings.region:
         text += f", kept {region.low:g} to {region.high:g} nm from the centre along {region.along}"
     return f"{text}."
-
-
-def _interactions(setup: SolvationSetup) -> str:
-    force = pair_force(setup.solvent.system)
-    tail = "with" if force.getUseDispersionCorrection() else "without"
-    text = f"Lennard-Jones terms ended at {force.getCutoffDistance()._value:.3g} nm, {tail} a tail correction"
-    if not Pairs.of(force).charges.any():
-        return f"{text}."
-    method = "particle mesh Ewald" if force.getNonbondedMethod() == force.PME else "Ewald's method"
-    return f"{text}, and charges were summed by {method}."
 
 
 def _dynamics(setup: SolvationSetup) -> str:

@@ -10,12 +10,13 @@ from mdfund.base.progress import Progress
 from mdfund.contracts import Choice, Model, Stage, Variable
 from mdfund.dynamics.forces import apply_forces
 from mdfund.run.batch import Runs
-from mdfund.run.calculation import CalculationProtocol, Listed, Workspace
+from mdfund.run.calculation import CalculationProtocol, Workspace
 from mdfund.store.run import Run
 from mdfund.units import KB, PRESSURE, TIME, Pressure, Rate, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
 from mdfund_plugins.forces.umbrella import Centre, SpringConstant
 from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest
+from mdfund_protocols.fields import Listed
 from mdfund_protocols.stages.dynamic import Interval
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize

@@ -7,9 +7,8 @@ import mdfund
 from lennard_jones import KELVIN, solid
 from mdfund.analysis import Frames
 from mdfund.systems import EPSILON, SIGMA
-from mdfund_protocols.phases import order, vibrations
-from mdfund_protocols.phases.crystal import crystal_free_energy
-from mdfund_protocols.phases.vibrations import lattice_vibrations
+from mdfund_protocols.phases import order
+from mdfund_protocols.phases.crystal import crystal_free_energy, lattice_vibrations, stored_vibrations
 from toys import chains, trajectory
 
 
@@ -34,14 +33,14 @@ def test_a_small_box_gives_the_whole_zone():
 
 def test_the_vibrations_of_a_crystal_are_found_once(tmp_path, monkeypatch):
     answers = iter([(-1 / 3, 0.1), (-2.0, 0.2), (-3.0, 0.3)])
-    monkeypatch.setattr(vibrations, "lattice_vibrations", lambda crystal: next(answers))
+    monkeypatch.setattr("mdfund_protocols.phases.crystal.lattice_vibrations", lambda crystal: next(answers))
     crystal, path = mdfund.systems.lj_crystal(3), tmp_path / "vibrations.json"
     for _ in range(2):
-        assert vibrations.stored_vibrations(crystal, path, print) == (-1 / 3, 0.1)
+        assert stored_vibrations(crystal, path, print) == (-1 / 3, 0.1)
     other = crystal.replace(box=1.01 * crystal.box)
-    assert vibrations.stored_vibrations(other, path, print) == (-2.0, 0.2)
+    assert stored_vibrations(other, path, print) == (-2.0, 0.2)
     path.write_text("{")
-    assert vibrations.stored_vibrations(other, path, print) == (-3.0, 0.3)
+    assert stored_vibrations(other, path, print) == (-3.0, 0.3)
 
 
 def test_the_free_energy_is_van_der_hoefs():

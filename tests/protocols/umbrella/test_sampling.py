@@ -91,7 +91,7 @@ def test_windows_can_be_added_and_extended_and_all_have_the_same_restraint(tmp_p
         ({"centres": [0.3, 0.30001]}, "leave one out"),
         ({"centres": [-0.1, 0.1]}, "cannot be negative"),
         ({"centres": [0.3, 0.9]}, "half the box"),
-        ({"sample_every": "3 fs"}, "sample_every: is not a whole number"),
+        ({"sample_every": "3 fs"}, "sample_every: 3 fs is not a whole number"),
         ({"duration": "0.02 ps"}, "under 50 samples"),
         ({"coordinate": {"between": [0, 500]}}, "coordinate: between: atom indices"),
         ({"forces": [PositionRestraint(atoms=[0], k=1, k_end=0)]}, "none may ramp"),
