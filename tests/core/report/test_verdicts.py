@@ -48,7 +48,7 @@ def test_a_good_run_passes_by_way_of_a_probe_that_is_run_once(tmp_path, monkeypa
     found = verdicts(tmp_path)
     assert [verdict.outcome for verdict in found] == ["pass"] * 4, found
     assert "in a probe of 30 ps" in found[ENERGY].number
-    monkeypatch.setattr(accuracy, "probe", lambda *_: pytest.fail("probed again"))
+    monkeypatch.setattr(accuracy, "run_nve_check", lambda *_: pytest.fail("probed again"))
     assert verdicts(tmp_path) == found
     assert (tmp_path / "run.json").read_bytes() == record
 
