@@ -1,16 +1,10 @@
-from mdfund import analysis as analysis
-from mdfund import report as report
-from mdfund import systems as systems
-from mdfund import validation as validation
-from mdfund.base.errors import InputError as InputError
-from mdfund.base.errors import Interrupted as Interrupted
-from mdfund.base.errors import RunError as RunError
+from mdfund import analysis as analysis, report as report, systems as systems, validation as validation
+from mdfund.base.errors import InputError as InputError, Interrupted as Interrupted, RunError as RunError
 from mdfund.base.registry import plugin as plugin
 from mdfund.dynamics.compose import integrator as integrator
 from mdfund.dynamics.freedom import degrees_of_freedom as degrees_of_freedom
 from mdfund.dynamics.minimize import minimize as minimize
-from mdfund.dynamics.pressure import VirialPressure as VirialPressure
-from mdfund.dynamics.pressure import pressure as pressure
+from mdfund.dynamics.pressure import VirialPressure as VirialPressure, pressure as pressure
 from mdfund.dynamics.terms import energy as energy
 from mdfund.model.model import Model as Model
 from mdfund.run.replicas import Replicas as Replicas

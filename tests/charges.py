@@ -8,7 +8,7 @@ import openmm
 from openmm import app
 
 import mdfund
-from mdfund.model.system import nonbonded
+from mdfund.model.system import nonbonded_force
 from support import context
 
 COULOMB = 138.935457644  # kJ/mol nm/e²
@@ -53,7 +53,7 @@ def peptide(**settings):
 def other_rule():
     """The peptide with its Lennard-Jones term in a custom force, as CHARMM and OPLS have it."""
     system = peptide().copy_system()
-    plain = nonbonded(system)
+    plain = nonbonded_force(system)
     custom = openmm.CustomNonbondedForce("4*sqrt(e1*e2)*(x^2 - x); x = (s1*s2/r^2)^3")
     custom.addPerParticleParameter("s")
     custom.addPerParticleParameter("e")

@@ -12,7 +12,7 @@ from mdfund.base.errors import InputError
 from mdfund.base.units import Array, Indices
 
 
-def centre(xyz: Array, weights: Array) -> Array:
+def centre_of(xyz: Array, weights: Array) -> Array:
     """Return the weighted centre of each frame, in a shape that can be subtracted from it."""
     if not weights.sum() > 0:
         raise InputError("the selected atoms have no mass; select others, or give a topology with elements")
@@ -25,14 +25,16 @@ def rotations(xyz: Array, reference: Array, weights: Array) -> Array:
     Both structures are taken about their weighted centres. A mirror image is never used (Kabsch, Acta
     Cryst. A34, 827, 1978).
     """
-    left, _, right = np.linalg.svd(xyz.mT @ (weights[:, None] * (reference - centre(reference, weights))))
+    left, _, right = np.linalg.svd(xyz.mT @ (weights[:, None] * (reference - centre_of(reference, weights))))
     left[..., 2] *= np.sign(np.linalg.det(left @ right))[..., None]
     return np.asarray(left @ right)
 
 
 def superpose(xyz: Array, reference: Array, weights: Array) -> Array:
     """Return the frames moved onto `reference`. An atom of weight 0 moves along but does not count."""
-    return (xyz - centre(xyz, weights)) @ rotations(xyz, reference, weights) + centre(reference, weights)
+    return (xyz - centre_of(xyz, weights)) @ rotations(xyz, reference, weights) + centre_of(
+        reference, weights
+    )
 
 
 def fitted(frames: Frames, atoms: Indices, weights: Array, reference: Array | None = None) -> Iterator[Chunk]:

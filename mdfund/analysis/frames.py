@@ -12,7 +12,7 @@ import pandas
 
 from mdfund.analysis.readers import Chunk
 from mdfund.analysis.sources import open_source, reading
-from mdfund.base.arguments import positive
+from mdfund.base.arguments import read_positive
 from mdfund.base.errors import InputError, error_context
 from mdfund.base.units import TIME, Array, Indices, QuantityLike
 from mdfund.model.box import minimum_image
@@ -76,14 +76,14 @@ class Frames(AnalysisInput):
         if not len(times):
             raise InputError(f"{found.name} holds no whole frame")
         if dt is not None:
-            times = positive("dt", dt, TIME) * np.arange(len(times), dtype=float)
+            times = read_positive("dt", dt, TIME) * np.arange(len(times), dtype=float)
         elif len(times) > 1 and not np.ptp(times) > 0:
             times = np.full(len(times), np.nan)
         self.timed = bool(np.isfinite(times).all())
         """Whether the frames have times."""
         if begin is not None or end is not None:
             self._require_times()
-        self.numbers = choose(found.name, times, begin, end, stride)
+        self.numbers = choose_frames(found.name, times, begin, end, stride)
         """The place of each frame in its file, from 0."""
         self._times = times[self.numbers]
         self.choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
@@ -231,7 +231,7 @@ class Frames(AnalysisInput):
         return rows if end is None else rows[rows["time_ps"] <= _time("end", end)]
 
 
-def choose(name: str, times: Array, begin: Any, end: Any, stride: int) -> range:
+def choose_frames(name: str, times: Array, begin: Any, end: Any, stride: int) -> range:
     """Return the frames, or the rows of a table, from `begin` to `end`."""
     if not isinstance(stride, int | np.integer) or stride < 1:
         raise InputError(f"stride: must be a whole number of frames, 1 or more, not {stride!r}")

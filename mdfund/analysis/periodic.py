@@ -23,7 +23,7 @@ _LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
 _LONG_SHARE = 1e-4  # if so many diffusive steps are that long, one in a million is read wrongly
 
 
-def centres(labels: Indices, weights: Array) -> sparse.csr_array:
+def averaging_matrix(labels: Indices, weights: Array) -> sparse.csr_array:
     """Return the matrix that averages over the atoms of each label, in sorted order; see `averaged`."""
     group = np.unique(labels, return_inverse=True)[1]
     totals = np.bincount(group, weights)
@@ -33,7 +33,7 @@ def centres(labels: Indices, weights: Array) -> sparse.csr_array:
 
 
 def averaged(matrix: sparse.csr_array, per_atom: Array) -> Array:
-    """Apply `centres` to positions or velocities: (frames, atoms, 3) becomes (frames, groups, 3)."""
+    """Apply `averaging_matrix` to positions or velocities: (frames, atoms, 3) becomes (frames, groups, 3)."""
     frames, atoms, _ = per_atom.shape
     means = matrix @ per_atom.transpose(1, 0, 2).reshape(atoms, -1)
     return np.asarray(means.reshape(-1, frames, 3).transpose(1, 0, 2))
@@ -56,7 +56,7 @@ def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
     """
     members, kept = _with_their_molecules(frames, atoms)
     molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
-    mean = centres(molecule, frames.masses[members] + 1e-12)  # a lone virtual site has a centre too
+    mean = averaging_matrix(molecule, frames.masses[members] + 1e-12)  # a lone virtual site has a centre too
     last: tuple[Array, Array] | None = None
     long_steps, allowed = 0, _LONG_SHARE * 3 * mean.shape[0] * len(frames)
     for chunk in _whole(frames, members):
@@ -140,13 +140,13 @@ def _tree(frames: Frames, members: Indices) -> Indices:
     return bond_tree(np.vstack([bonds, hooks]), count)
 
 
-image = numba.njit(inline="always")(minimum_image_of)
+compiled_minimum_image = numba.njit(inline="always")(minimum_image_of)
 """The minimum image of one vector, for compiled loops."""
 
 
 @numba.njit(cache=True)
 def _apart(xyz: Array, i: int, j: int, box: Array) -> tuple[float, float, float]:
-    return image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
+    return compiled_minimum_image(xyz[i, 0] - xyz[j, 0], xyz[i, 1] - xyz[j, 1], xyz[i, 2] - xyz[j, 2], box)
 
 
 @numba.njit(cache=True)

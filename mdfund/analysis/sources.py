@@ -1,9 +1,9 @@
 """Finds the frames, the topology and the force field behind whatever a user gives to an analysis."""
 
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +12,19 @@ import numpy as np
 
 from mdfund.analysis.readers import Reader, open_reader
 from mdfund.analysis.topologies import read_topology_file
+from mdfund.base import text
 from mdfund.base.errors import InputError
 from mdfund.base.units import TEMPERATURE, Array, Indices
 from mdfund.model.model import Model
 from mdfund.model.selection import solvent_residues
 from mdfund.store import manifest
 from mdfund.store.facts import StageFacts
+from mdfund.store.folders import folder_kind
 from mdfund.store.model_files import read_model, read_topology, read_weights
 from mdfund.store.output import ENERGIES, SERIES, TRAJECTORY, VELOCITIES
-from mdfund.store.run import Run, owner
+from mdfund.store.run import Run, find_run
+
+reading = partial(text.reading, remedy="check the file, and the topology given")
 
 
 @dataclass(frozen=True)
@@ -42,18 +46,6 @@ class Source:
     """What reads each of a stage's tables, by the name of its file."""
 
 
-@contextmanager
-def reading(name: object) -> Iterator[None]:
-    """Turn whatever a damaged file makes a reader raise into a refusal."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        reason = " ".join(str(error).split())[:300]
-        raise InputError(f"cannot read {name} ({reason}); check the file, and the topology given") from error
-
-
 def open_source(source: Any, top: Any, stage: str | None) -> Source:
     if isinstance(source, str | Path):
         source = Path(source).expanduser()
@@ -66,10 +58,7 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
         if top is None and stage is None and (found := _owner(source)):
             source, stage = found
         if source.is_dir():
-            is_run = any(
-                (source / name).exists() for name in (manifest.FILE, manifest.REPLICAS, manifest.CALCULATION)
-            )
-            source = Run(source) if is_run else _prepared(source)
+            source = Run(source) if folder_kind(source) else _prepared(source)
     if isinstance(source, Run):
         if top is not None:
             raise InputError("a run has its own topology; leave out top")
@@ -88,7 +77,7 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
 def _owner(path: Path) -> tuple[Path, str] | None:
     """A stage's folder, or its trajectory, stands for that stage of the run."""
     folder = (path.parent if path.name in (TRAJECTORY, VELOCITIES) else path).resolve()
-    found = owner(folder) if folder.is_dir() else None
+    found = find_run(folder) if folder.is_dir() else None
     return found if found and found[1][:1].isdigit() else None
 
 

@@ -1,1 +1,5 @@
 """Errors, settings, the registry, text files and progress."""
+
+from mdfund.base.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(__name__, __file__)

@@ -9,14 +9,14 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.units import TIME, Array, Dimension, QuantityLike
 
 
-def positive(key: str, value: QuantityLike, dimension: Dimension) -> float:
+def read_positive(key: str, value: QuantityLike, dimension: Dimension) -> float:
     with error_context(key):
         if (number := dimension.read(value)) <= 0:
             raise InputError(f"must be positive, not {value}")
     return number
 
 
-def array(key: str, values: Any, dimension: Dimension) -> Array:
+def read_quantities(key: str, values: Any, dimension: Dimension) -> Array:
     """Read one quantity or many. NumPy alone would drop their unit without a word."""
     with error_context(key):
         if unit.is_quantity(values):

@@ -35,6 +35,7 @@ def export(
 
 
 def _model(source: Path, stage: str | None) -> tuple["Model", str]:
+    from mdfund.store.folders import folder_kind
     from mdfund.store.manifest import Manifest
     from mdfund.store.model_files import read_model
     from mdfund.store.run import Run
@@ -43,7 +44,7 @@ def _model(source: Path, stage: str | None) -> tuple["Model", str]:
         raise InputError(
             f"{source} holds no model; give a folder written by `mdfund prepare` or `mdfund run`"
         )
-    if stage == "model" or (stage is None and not (source / "run.json").exists()):
+    if stage == "model" or (stage is None and not folder_kind(source)):
         return read_model(source / "model"), "the prepared model"
     if stage is None:
         if not (done := [record.folder for record in Manifest.read(source).stages if record.state == "done"]):

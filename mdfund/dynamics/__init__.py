@@ -1,1 +1,5 @@
-"""The contracts of the methods, their composition into one integrator, and the step loop."""
+"""The contracts of methods, and their composition into one integrator. It touches no file."""
+
+from mdfund.base.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(__name__, __file__)

@@ -84,7 +84,7 @@ def check_platform(model: Model, platform: Platform) -> None:
         raise InputError(f"{_IMAGES}, and the {platform.name} platform wraps molecules; use the platform CPU")
 
 
-def check_cutoff(model: Model, may_shrink: bool = False) -> None:
+def check_cutoffs(model: Model, may_shrink: bool = False) -> None:
     """Refuse a cutoff over half the box, or so near it that a barostat has no room."""
     if model.box is None:
         return

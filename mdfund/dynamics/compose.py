@@ -19,7 +19,7 @@ from mdfund.dynamics.contracts import Barostat, Piston, Scheme, Thermostat
 from mdfund.dynamics.freedom import share_of_freedom
 from mdfund.dynamics.integrators import ComposedIntegrator, Integrator
 from mdfund.dynamics.step import Bath, Step
-from mdfund.model.selection import Selection, describe, select
+from mdfund.model.selection import Selection, describe_atom, select
 from mdfund.model.system import constraints, masses
 
 
@@ -166,7 +166,7 @@ def _partition(
     for i, j in constraints(system) if selections else []:
         if bath_of[i] != bath_of[j]:
             raise InputError(
-                f"a constraint joins {describe(topology, i)} to {describe(topology, j)}, "
+                f"a constraint joins {describe_atom(topology, i)} to {describe_atom(topology, j)}, "
                 "which are in different groups; select whole molecules"
             )
     groups, rest = [bath_of == index for index in range(len(selections))], bath_of == len(selections)

@@ -11,7 +11,7 @@ from mdfund.dynamics.dynamics import Dynamics
 from mdfund.dynamics.surface import FORCE, Point
 from mdfund.model.box import longest_cutoff
 from mdfund.model.model import Model
-from mdfund.model.selection import describe
+from mdfund.model.selection import describe_atom
 from mdfund.model.system import constraints, periodic_cutoffs
 
 _RUNAWAY = 100.0  # nm/ps: sixty times the thermal speed of a hydrogen atom
@@ -28,7 +28,7 @@ class BlowUp(RunError):
 def largest_force(model: Model, point: Point) -> tuple[float, str]:
     """Return the largest force on an atom in kJ/mol/nm, and that atom's name."""
     sizes = _sizes(point.force)
-    return float(sizes.max()), describe(model.topology, int(sizes.argmax()))
+    return float(sizes.max()), describe_atom(model.topology, int(sizes.argmax()))
 
 
 def refuse_clashes(model: Model, point: Point, limit: float) -> None:
@@ -53,7 +53,7 @@ def starting_warnings(dynamics: Dynamics) -> Iterator[str]:
     period, atom = min(_bond_periods(dynamics), default=(np.inf, 0))
     if period < _STEPS_PER_PERIOD * method.timestep / method.integrator.inner_steps():
         yield (
-            f"a bond of {describe(dynamics.model.topology, atom)} vibrates with a period of "
+            f"a bond of {describe_atom(dynamics.model.topology, atom)} vibrates with a period of "
             f"{1000 * period:.1f} fs, under {_STEPS_PER_PERIOD} steps; "
             "shorten the time step, or constrain the bond"
         )
@@ -82,7 +82,7 @@ def check_row(dynamics: Dynamics, row: dict[str, float], last: dict[str, float])
                 raise FloatingPointError(f"the {energy} energy jumped by {jump:.0f} kJ/mol")
 
 
-def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
+def explain_failure(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
     """Return the error to report. Afterwards the dynamics is at `last_good`."""
     if _box_is_too_small(dynamics):
         error = RunError(
@@ -92,7 +92,7 @@ def explain(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> Ru
     else:
         seen = dynamics.steps
         step, atoms, evidence = _replay(dynamics, last_good, seen)
-        names = ", ".join(describe(dynamics.model.topology, atom) for atom in atoms)
+        names = ", ".join(describe_atom(dynamics.model.topology, atom) for atom in atoms)
         error = BlowUp(
             f"the simulation blew up by step {step} ({str(cause).partition('.')[0]}). Suspect atoms, "
             f"{evidence}: {names}. Use a shorter time step, minimise and quench first, or check the "
@@ -131,7 +131,7 @@ def _worst(sizes: Array) -> list[int]:
     return [int(atom) for atom in np.argsort(-sizes, kind="stable")[:3]]
 
 
-def finite(state: openmm.State) -> openmm.State:
+def require_finite(state: openmm.State) -> openmm.State:
     """Return the state, unless it has blown up."""
     values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
     if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold

@@ -11,7 +11,7 @@ from mdfund.base.registry import Choice, refuse_replaced
 from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.integrators import COUPLINGS
 from mdfund.model.model import Model
-from mdfund.model.system import forces as forces_of
+from mdfund.model.system import forces_of
 
 
 def _as_list(given: Any) -> Any:

@@ -1,1 +1,5 @@
-"""From files to a Model: a topology, an OpenMM System and coordinates."""
+"""The Model, and tools for boxes, selections, molecules and Systems."""
+
+from mdfund.base.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(__name__, __file__)

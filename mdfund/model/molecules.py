@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from openmm import app
 from scipy import sparse
 
-from mdfund.model.system import constraints, forces
+from mdfund.model.system import constraints, forces_of
 
 
 def label_molecules(residue_of: NDArray[np.intp], bonds: ArrayLike) -> NDArray[np.intp]:
@@ -33,6 +33,6 @@ def bond_tree(bonds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
 def bonded_pairs(topology: app.Topology, system: openmm.System) -> list[tuple[int, int]]:
     """Return the topology's bonds, and those that only the System has, as springs or constraints."""
     pairs = [(first.index, second.index) for first, second in topology.bonds()] + constraints(system)
-    for force in forces(system, openmm.HarmonicBondForce):
+    for force in forces_of(system, openmm.HarmonicBondForce):
         pairs += [tuple(force.getBondParameters(bond)[:2]) for bond in range(force.getNumBonds())]
     return pairs

@@ -4,7 +4,7 @@ import openmm
 from openmm import unit
 
 from mdfund.base.plugin import Phrase
-from mdfund.model.system import forces, has_tail, nonbonded, read_charges
+from mdfund.model.system import forces_of, has_tail, nonbonded_force, read_charges
 
 _PME = "Essmann et al., J. Chem. Phys. 103, 8577 (1995)"
 _METHODS = ("no cutoff", "reaction field", "reaction field", "Ewald", "PME", "LJ-PME")
@@ -12,9 +12,9 @@ _METHODS = ("no cutoff", "reaction field", "reaction field", "Ewald", "PME", "LJ
 
 def summarize_nonbonded(system: openmm.System) -> str:
     """Return a few words for a note, such as "PME, cutoff 0.9 nm, tail correction"."""
-    if not forces(system, openmm.NonbondedForce):
+    if not forces_of(system, openmm.NonbondedForce):
         return "the System's own forces"
-    force = nonbonded(system)
+    force = nonbonded_force(system)
     words = [_METHODS[force.getNonbondedMethod()]]
     if force.getNonbondedMethod() != force.NoCutoff:
         words.append(f"cutoff {force.getCutoffDistance() / unit.nanometer:g} nm")
@@ -27,9 +27,9 @@ def summarize_nonbonded(system: openmm.System) -> str:
 
 def describe_nonbonded(system: openmm.System) -> list[Phrase]:
     """Return sentences for a methods paragraph; none for a System without a NonbondedForce."""
-    if not forces(system, openmm.NonbondedForce):
+    if not forces_of(system, openmm.NonbondedForce):
         return []
-    force = nonbonded(system)
+    force = nonbonded_force(system)
     method, cutoff = force.getNonbondedMethod(), force.getCutoffDistance() / unit.nanometer
     if method == force.NoCutoff:
         return [Phrase(text="Non-bonded interactions had no cutoff.")]

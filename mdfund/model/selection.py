@@ -98,7 +98,7 @@ def _evaluate(topology: "mdtraj.Topology", solvent: list[bool], text: str) -> li
         ) from error
 
 
-def describe(topology: app.Topology, index: int) -> str:
+def describe_atom(topology: app.Topology, index: int) -> str:
     """Name an atom as its structure file does, for messages."""
     atom = next(atom for atom in topology.atoms() if atom.index == index)
     residue = atom.residue

@@ -38,25 +38,25 @@ def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None
             system.removeForce(index)
 
 
-def forces(system: openmm.System, kind: type | tuple[type, ...]) -> list[openmm.Force]:
+def forces_of(system: openmm.System, kind: type | tuple[type, ...]) -> list[openmm.Force]:
     return [force for force in system.getForces() if isinstance(force, kind)]
 
 
 def has_tail(system: openmm.System) -> bool:
     """Whether the Lennard-Jones terms have a tail correction, in whichever force they are."""
-    if custom := forces(system, openmm.CustomNonbondedForce):
+    if custom := forces_of(system, openmm.CustomNonbondedForce):
         return any(force.getUseLongRangeCorrection() for force in custom)
-    return any(force.getUseDispersionCorrection() for force in forces(system, openmm.NonbondedForce))
+    return any(force.getUseDispersionCorrection() for force in forces_of(system, openmm.NonbondedForce))
 
 
-def nonbonded(system: openmm.System) -> openmm.NonbondedForce:
+def nonbonded_force(system: openmm.System) -> openmm.NonbondedForce:
     """Return the force that holds the charges."""
     return next(force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
 
 
 def read_charges(system: openmm.System) -> Array:
     """Return the charge of each particle, in units of e."""
-    force = nonbonded(system)
+    force = nonbonded_force(system)
     each = (force.getParticleParameters(i)[0] for i in range(force.getNumParticles()))
     return np.array([charge.value_in_unit(unit.elementary_charge) for charge in each])
 

@@ -18,7 +18,7 @@ from mdfund.model.model import SPEED, Model
 from mdfund.report.history import History, StageHistory, duration
 from mdfund.report.trend import FEWEST_ROWS, Trend
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Verdict
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 from mdfund.store.model_files import read_xml
 from mdfund.store.output import FINAL
 
@@ -133,7 +133,7 @@ def _cached_probe(history: History, stage: StageHistory, steps: int) -> NVECheck
         _newest(history, stage), method, platform, steps, stage.record.step / (stage.record.steps or 1)
     )
     with suppress(OSError):  # someone else's folder can be judged all the same
-        atomic.write(path, _Saved(key=key, probe=found).model_dump_json() + "\n")
+        write_atomically(path, _Saved(key=key, probe=found).model_dump_json() + "\n")
     return found
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import pandas
 from matplotlib.figure import Figure
@@ -33,13 +32,6 @@ def write_calculation(
     page = html.render("calculation.html", Path(folder), warnings=warnings, sections=drawn, **words)
     files = {f"{name}.csv": _csv(table) for name, table in (tables or {}).items()}
     return html.save(Path(folder), files | {html.PAGE: page})
-
-
-def publish_profile(found: Any, folder: Path, methods: str, reference: str) -> Path:
-    note = "An error is one standard error; it says nothing of the force field. The numbers of each plot"
-    sections = [Section("", f"{note} are in a CSV file beside this page.", None, list(found.plots.values()))]
-    parts: Any = {"warnings": found.warnings, "references": [reference], "tables": found.plots}
-    return write_calculation(folder, f"{found}.", sections=sections, methods=methods, **parts)
 
 
 def _image(picture: Result | tuple[Figure, str]) -> Image:

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 
 from mdfund.base.errors import InputError
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 
 PAGE = "report.html"
 _CLASSES = {"pass": "pass", "fail": "fail", "too short to tell": "short", "does not apply": "none"}
@@ -30,7 +30,7 @@ def save(folder: Path, files: Mapping[str, str]) -> Path:
     """Write the files of a report, and return the path of its page."""
     try:
         for name, text in files.items():
-            atomic.write(folder / name, text.encode(errors="replace"))
+            write_atomically(folder / name, text.encode(errors="replace"))
     except OSError as error:
         raise InputError(
             f"cannot write the report to {folder}: {error.strerror}; mend that, or copy the folder"

@@ -8,7 +8,7 @@ from pandas import DataFrame
 
 from mdfund.analysis.statistics import equilibrated_from, mean
 from mdfund.base.units import KB, Array
-from mdfund.report import accuracy
+from mdfund.report.accuracy import NAME, RULE, Accuracy, accuracy
 from mdfund.report.history import History, StageHistory, duration
 from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, has_step, margin
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Outcome, Verdict
@@ -26,7 +26,7 @@ _STEADY = (
     f"explains, over at least {ENOUGH_SAMPLES} independent samples"
 )
 _RULES = {
-    accuracy.NAME: accuracy.RULE,
+    NAME: RULE,
     TEMPERATURE: f"The mean is within {_OFF_TARGET:.0%} of the set point, or within chance; and {_STEADY}.",
     POTENTIAL: f"{_STEADY.capitalize()}.",
     DENSITY: f"A box of mostly water has at least 0.95 g/ml near 300 K. Under a barostat, {_STEADY}.",
@@ -71,11 +71,11 @@ class Assessment:
 
     def __init__(self, history: History) -> None:
         self.history = history
-        self.accuracy: accuracy.Accuracy | None = None
+        self.accuracy: Accuracy | None = None
         self.begin: float | None = None
         """The time in ps from which the judged stage was tested for equilibrium, if it was."""
         if stage := history.judged:
-            self.accuracy = accuracy.accuracy(history, stage)
+            self.accuracy = accuracy(history, stage)
             self.verdicts = [self.accuracy.verdict, *self._equilibrium(stage)]
         elif any(stage.dynamic for stage in history.stages):
             advice = "Continue the run."

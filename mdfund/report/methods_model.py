@@ -11,7 +11,7 @@ from mdfund.base.units import Array, strip_units
 from mdfund.model.model import Model
 from mdfund.model.nonbonded import describe_nonbonded
 from mdfund.model.residues import WATER_NAMES
-from mdfund.model.system import constraints, forces
+from mdfund.model.system import constraints, forces_of
 from mdfund.report import references
 from mdfund.report.history import History
 
@@ -79,7 +79,7 @@ class ModelWords:
             size = "thickness" if shape == "shell" else "radius"
             radius = f" of {size} {self.provenance.radius:g} nm" if self.provenance.radius else ""
             return f"{text} in a {shape}{radius}, without periodic boundaries."
-        if forces(model.system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
+        if forces_of(model.system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
             return f"{text} in generalised Born implicit solvent."
         return f"{text} without periodic boundaries."
 

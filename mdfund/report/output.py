@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from mdfund.base.errors import InputError
 from mdfund.report.plots import plot, style
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 
 if TYPE_CHECKING:
     from mdfund.analysis.result import Result
@@ -26,7 +26,7 @@ def save(result: "Result", folder: str | Path, name: str) -> list[Path]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for file, content in files.items():
-            atomic.write(folder / file, content)
+            write_atomically(folder / file, content)
         for stem, structure in result.structures.items():
             structure.save_pdb(str(folder / f"{name}-{stem}.pdb"))
     except OSError as error:

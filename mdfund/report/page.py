@@ -16,7 +16,7 @@ from mdfund.report.tips import tips
 from mdfund.report.verdict import headline
 from mdfund.run.publishing import Live
 from mdfund.run.section import Section
-from mdfund.store.manifest import REPLICAS
+from mdfund.store.folders import folder_kind
 
 METHODS = "methods.md"
 
@@ -29,7 +29,7 @@ def write(folder: str | Path) -> Path:
 
 def publish(folder: Path, live: Live | None = None) -> list[str]:
     """Likewise, and return the lines that a terminal shows."""
-    if (folder / REPLICAS).exists():
+    if folder_kind(folder) == "replicas":
         comparison = Comparison(folder)
         comparison.publish()
         return comparison.summary()

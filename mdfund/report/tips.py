@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import openmm
 
-from mdfund.model.system import forces, net_charge
+from mdfund.model.system import forces_of, net_charge
 from mdfund.report.history import History
 from mdfund.report.indicators import thinnest_water
 
@@ -103,7 +103,7 @@ def _solute(history: History) -> Iterator[Tip]:
     if periodic and len({residue.chain for residue in history.solute}) > 1:
         yield _tip("chains")
     if history.polymers & {"DNA", "RNA"} and (model := history.model):
-        charges = forces(model.system, openmm.NonbondedForce)
+        charges = forces_of(model.system, openmm.NonbondedForce)
         needs = {
             "explicit water": history.waters > 0,
             "a neutral system": bool(charges) and abs(net_charge(model.system)) < 0.01,

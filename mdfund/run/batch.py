@@ -15,7 +15,7 @@ from mdfund.base.progress import Progress
 from mdfund.base.signals import inherit_stop, stop_on_signal
 from mdfund.model.model import Model
 from mdfund.run.protocol import BaseProtocol
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 from mdfund.store.lock import is_locked
 from mdfund.store.manifest import Manifest
 from mdfund.store.run import Run
@@ -40,7 +40,7 @@ def run_all(runs: Runs, folder: Path, settings: BaseProtocol, progress: Progress
     for name, (protocol, model) in runs.items():
         alone = protocol.replace(workers=1, cluster=None, max_time=None)
         tasks[name] = partial(_run, alone, model, signal.parent / name, signal)
-    atomic.write(signal, "")
+    write_atomically(signal, "")
     unfinished, failures = set(runs), dict[str, BaseException]()
     try:
         with (
@@ -53,7 +53,7 @@ def run_all(runs: Runs, folder: Path, settings: BaseProtocol, progress: Progress
                 unfinished.difference_update(ended)
                 _collect(ended, failures, progress)
                 if (reason := stop_reason()) and give_up == math.inf:
-                    atomic.write(signal, reason)
+                    write_atomically(signal, reason)
                     give_up = time.monotonic() + _GRACE
                 # They may be waiting on a cluster that has no workers left.
                 if time.monotonic() > give_up and not any(is_locked(folder / name) for name in unfinished):

@@ -27,7 +27,7 @@ from mdfund.run.protocol import BaseProtocol
 from mdfund.run.reporter import require_own_files
 from mdfund.run.stage import Stage
 from mdfund.run.staged import Protocol
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 from mdfund.store.calculation import RESULT, Calculation
 from mdfund.store.folders import folder_kind
 from mdfund.store.lock import locked
@@ -110,7 +110,8 @@ class CalculationProtocol(BaseProtocol, Generic[W, R]):
     """Takes many runs to one result. A subclass defines `forecast`, `calculate` and `publish`.
 
     The frame locks the folder, keeps the seed, checks the runs before any begins, and stops on a signal.
-    Continuing calls `calculate` again, and finished runs then return at once.
+    Continuing calls `calculate` again, and finished runs then return at once. The argument `bench` is the
+    calculation's `Workspace`.
     """
 
     quantity: ClassVar[str] = "calculation"
@@ -132,12 +133,12 @@ class CalculationProtocol(BaseProtocol, Generic[W, R]):
         return self.workspace(model, folder, progress)
 
     @abstractmethod
-    def forecast(self, workspace: W) -> tuple[Runs, str]:
+    def forecast(self, bench: W) -> tuple[Runs, str]:
         """Return runs whose dry run shows the cost, and a sentence on how they add up."""
 
     @abstractmethod
-    def calculate(self, workspace: W) -> tuple[R, str]:
-        """Make the runs with `workspace.run`, and return the result and its methods section."""
+    def calculate(self, bench: W) -> tuple[R, str]:
+        """Make the runs with `bench.run`, and return the result and its methods section."""
 
     @abstractmethod
     def publish(self, found: R, folder: Path, methods: str) -> None:
@@ -153,7 +154,7 @@ class CalculationProtocol(BaseProtocol, Generic[W, R]):
         with locked(workspace.folder), stop_on_signal(deadline) as stop_reason, inherit_stop(stop_reason):
             workspace.record()
             found, methods = self.calculate(workspace)
-            atomic.write(workspace.folder / RESULT, found.to_json())
+            write_atomically(workspace.folder / RESULT, found.to_json())
         if self.report:
             with progress.reporting("repeat the command"):
                 self.publish(found, workspace.folder, methods)

@@ -9,7 +9,8 @@ from mdfund.base.errors import InputError
 from mdfund.model.model import Model
 from mdfund.run.fingerprint import same_system
 from mdfund.run.stage import Stage
-from mdfund.store.manifest import REPLICAS, Fingerprint, Manifest, StageRecord
+from mdfund.store.folders import folder_kind
+from mdfund.store.manifest import Fingerprint, Manifest, StageRecord
 from mdfund.store.model_files import read_model
 
 _OURS = re.compile(r"model|calculation\.json|protocol\.toml|\d\d+-[a-z-]+")
@@ -24,7 +25,7 @@ def check_vacant(folder: Path, model: Model) -> None:
         raise InputError(f"cannot write to {nearest}; choose another folder")
     if not folder.exists():
         return
-    if (folder / REPLICAS).exists():
+    if folder_kind(folder) == "replicas":
         raise InputError(f"{folder} holds replicas; continue them with --replicas, or choose another folder")
     taken = sorted(path.name for path in folder.iterdir() if _OURS.fullmatch(path.name))
     if (

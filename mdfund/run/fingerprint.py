@@ -8,7 +8,7 @@ import numpy as np
 import openmm
 
 from mdfund.model.model import Model
-from mdfund.model.system import energy_context, forces, remove_forces
+from mdfund.model.system import energy_context, forces_of, remove_forces
 from mdfund.store.manifest import Fingerprint
 
 _DECIMAL = re.compile(r"-?\d*\.\d+(?:e[-+]?\d+)?|-?\d+e-\d+")
@@ -35,7 +35,7 @@ def same_system(then: Fingerprint, now: Fingerprint) -> bool:
 
 
 def _lines(system: openmm.System) -> list[str]:
-    if forces(system, openmm.PythonForce):  # its pickle names the code, and does not hold it
+    if forces_of(system, openmm.PythonForce):  # its pickle names the code, and does not hold it
         system = openmm.XmlSerializer.clone(system)
         remove_forces(system, openmm.PythonForce)
     return str(openmm.XmlSerializer.serialize(system)).splitlines()[2:]  # the first two have OpenMM's version
@@ -47,7 +47,7 @@ def _rounded(number: re.Match[str]) -> str:
 
 def _python_energy(model: Model) -> float:
     """The atoms are displaced first, since a restraint has no energy where it was made."""
-    if not forces(model.system, openmm.PythonForce):
+    if not forces_of(model.system, openmm.PythonForce):
         return 0.0
     system = model.copy_system()
     for index in reversed(range(system.getNumForces())):

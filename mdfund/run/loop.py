@@ -8,7 +8,7 @@ from mdfund.base.errors import Interrupted
 from mdfund.base.progress import Meter
 from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.contracts import Force
-from mdfund.dynamics.diagnostics import BlowUp, explain, finite, starting_warnings
+from mdfund.dynamics.diagnostics import BlowUp, explain_failure, require_finite, starting_warnings
 from mdfund.dynamics.dynamics import Dynamics, derive_seed
 from mdfund.dynamics.recovery import relax
 from mdfund.run.reporter import Reporter
@@ -67,7 +67,7 @@ class Loop:
             try:
                 self._advance(meter)
             except (openmm.OpenMMException, FloatingPointError) as error:
-                explained = explain(dynamics, self._stepper.last_good, error)
+                explained = explain_failure(dynamics, self._stepper.last_good, error)
                 job.folder.save_state("last-good", dynamics.context, job.model)
                 path = job.folder.path / "last-good.pdb"
                 explained.args = (
@@ -83,7 +83,7 @@ class Loop:
             step = self._stepper.advance(plan.steps, self.job.folder)
             over, reason = step == plan.steps or plan.settled(step), self.job.stop_reason()
             if step % plan.checkpoint == 0 or over or reason:
-                self._checkpoint(finite(self.dynamics.state()))
+                self._checkpoint(require_finite(self.dynamics.state()))
             meter.update(step, self._stepper.row)
             if reason and not over:
                 raise Interrupted(f"{reason} at step {step} of {plan.steps}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdfund.analysis.statistics import Estimate, across
 from mdfund.base.errors import InputError
-from mdfund.store import manifest
+from mdfund.store.folders import folder_kind
 from mdfund.store.manifest import ReplicaIndex
 from mdfund.store.run import Run
 
@@ -48,11 +48,7 @@ class Replicas:
 
     def begun(self) -> dict[str, Run]:
         """Return the replicas that have a folder, by its name."""
-        return {
-            name: Run(self.folder / name)
-            for name in self.seeds
-            if (self.folder / name / manifest.FILE).exists()
-        }
+        return {name: Run(self.folder / name) for name in self.seeds if folder_kind(self.folder / name)}
 
     def __len__(self) -> int:
         return len(self.seeds)

@@ -12,9 +12,10 @@ from mdfund.run.batch import run_all
 from mdfund.run.protocol import BaseProtocol
 from mdfund.run.publishing import publish
 from mdfund.run.replicas import Replicas
-from mdfund.store import manifest, provenance
+from mdfund.store import provenance
+from mdfund.store.folders import folder_kind
 from mdfund.store.lock import locked
-from mdfund.store.manifest import REPLICAS, ReplicaIndex
+from mdfund.store.manifest import ReplicaIndex
 from mdfund.store.model_files import read_model
 
 _MOST = 100_000
@@ -26,7 +27,7 @@ def replicate(
     protocol.check_cluster()
     index, model = _replica_index(folder, protocol.seed, count), _start(source, progress)
     # All that have begun must fit, or means would be taken over different things.
-    begun = [name for name in index.seeds if (folder / name / manifest.FILE).exists()]
+    begun = [name for name in index.seeds if folder_kind(folder / name)]
     for name in begun or list(index.seeds)[:1]:
         _checkable(protocol, index.seeds[name]).check_as_one_of_many(model, folder / name)
     stored = [folder / name / "model" for name in begun if (folder / name / "model").exists()]
@@ -35,7 +36,7 @@ def replicate(
         model.mark_built_by(settings)
     runs = {name: (protocol.replace(seed=seed), model) for name, seed in index.seeds.items()}
     with locked(folder):
-        if not (folder / REPLICAS).exists():
+        if not folder_kind(folder):
             progress.notes(model.notes)
         elif ReplicaIndex.read(folder).seed != index.seed:
             raise InputError(f"another process has just written {folder}; repeat the command")
@@ -67,9 +68,9 @@ def _checkable(protocol: BaseProtocol, seed: int) -> BaseProtocol:
 def _replica_index(folder: Path, seed: int | None, count: int) -> ReplicaIndex:
     if isinstance(count, bool) or not isinstance(count, int) or not 1 <= count <= _MOST:
         raise InputError(f"replicas: must be a whole number from 1 to {_MOST:,}, not {count!r}")
-    if (folder / manifest.FILE).exists() or (folder / manifest.CALCULATION).exists():
+    if folder_kind(folder) in ("run", "calculation"):
         raise InputError(f"{folder} holds a single run; choose another folder for the replicas")
-    if (folder / REPLICAS).exists():
+    if folder_kind(folder):
         recorded = ReplicaIndex.read(folder)
         if seed not in (None, recorded.seed):
             raise InputError(f"{folder} was begun with the seed {recorded.seed}; give that, or none")

@@ -23,13 +23,15 @@ from mdfund.dynamics.platform import Hardware
 from mdfund.model.box import is_triclinic
 from mdfund.model.builder import Builder, as_model
 from mdfund.model.model import Model
-from mdfund.model.system import forces
+from mdfund.model.system import forces_of
 from mdfund.run import continuation, forecast, protocol_file
 from mdfund.run.fingerprint import fingerprint
 from mdfund.run.protocol import BaseProtocol
 from mdfund.run.publishing import Live, publish
 from mdfund.run.stage import Job, Stage
-from mdfund.store import atomic, manifest, provenance
+from mdfund.store import provenance
+from mdfund.store.atomic import write_atomically
+from mdfund.store.folders import folder_kind
 from mdfund.store.lock import locked
 from mdfund.store.manifest import Event, Fingerprint, Manifest, StageRecord
 from mdfund.store.model_files import read_model, stored_digest, write_model
@@ -120,7 +122,7 @@ class Runner:
         return list(zip(self.stages, self.manifest.stages, strict=True))
 
     def _read_manifest(self) -> Manifest | None:
-        return Manifest.read(self.folder) if (self.folder / manifest.FILE).exists() else None
+        return Manifest.read(self.folder) if folder_kind(self.folder) == "run" else None
 
     def _find_model(self, source: Model | Builder) -> Model:
         """A continued run uses its stored model, since another machine might prepare it differently."""
@@ -219,7 +221,7 @@ class Runner:
             text = protocol_file.text(top, model, [record.settings for record in self.manifest.stages])
             self.manifest.protocol_file = provenance.sha256(text.encode())
             self._save()
-            atomic.write(path, text)
+            write_atomically(path, text)
 
     def _introduce(self) -> None:
         self.progress.notes(() if self.recorded else self.model.notes)
@@ -246,7 +248,7 @@ class Runner:
         model = stage.apply_forces(start) if stage.forces else start.copy()
         folder.path.mkdir(exist_ok=True)
         # For reports and analyses, which may lack the code of these forces. A pickle is never read back.
-        if stage.forces and not forces(model.system, openmm.PythonForce):
+        if stage.forces and not forces_of(model.system, openmm.PythonForce):
             folder.write(SYSTEM, openmm.XmlSerializer.serialize(model.system).encode())
         return Job(
             model=model,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from mdfund.base.errors import InputError
 from mdfund.dynamics.contracts import STAGE_FRACTION, Force
-from mdfund.dynamics.diagnostics import check_row, finite
+from mdfund.dynamics.diagnostics import check_row, require_finite
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.run.reporter import Observation, Reporter
 from mdfund.store.output import Output
@@ -71,7 +71,7 @@ class Stepper:
         if checks:
             now.row = self.observe()
         if checks or step % plan.save == 0:
-            state = finite(dynamics.state())
+            state = require_finite(dynamics.state())
         for reporter, its_step in zip(self.reporters, due, strict=True):
             if its_step == step:
                 reporter.report(now, _DeclaredFiles(reporter, output))

@@ -1,1 +1,5 @@
-"""The run folder: its manifest, model, logs, trajectories and checkpoints."""
+"""The run folder."""
+
+from mdfund.base.lazy import lazy_exports
+
+__getattr__, __dir__, __all__ = lazy_exports(__name__, __file__)

@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 
-def write(path: Path, content: str | bytes, previous: Path | None = None) -> None:
+def write_atomically(path: Path, content: str | bytes, previous: Path | None = None) -> None:
     """Replace `path` in one go. What it held is kept as `previous`, if that is given."""
     partial = path.with_name(path.name + ".partial")
     try:

@@ -13,7 +13,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Index:
+class FrameIndex:
     """The whole frames at the start of a file."""
 
     starts: list[int]

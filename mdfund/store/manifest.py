@@ -8,10 +8,12 @@ from pydantic import BaseModel, Field, ValidationError
 
 from mdfund.base.errors import InputError
 from mdfund.model.provenance import Provenance
-from mdfund.store import atomic, format1
+from mdfund.store import format1
+from mdfund.store.atomic import write_atomically
 from mdfund.store.facts import StageFacts
 
 FORMAT = 2
+STATE_PREFIX = "state-"
 FILE, REPLICAS, CALCULATION = "run.json", "replicas.json", "calculation.json"
 
 
@@ -79,7 +81,7 @@ class StageRecord(BaseModel):
 
 
 def state_name(number: int) -> str:
-    return f"state-{number:02}"
+    return f"{STATE_PREFIX}{number:02}"
 
 
 class Index(BaseModel):
@@ -129,7 +131,7 @@ class Index(BaseModel):
         return content
 
     def write(self, folder: Path) -> None:
-        atomic.write(folder / self.file, self.model_dump_json(indent=2) + "\n")
+        write_atomically(folder / self.file, self.model_dump_json(indent=2) + "\n")
 
 
 class Manifest(Index):

@@ -19,7 +19,8 @@ from mdfund.base.text import read_text
 from mdfund.base.units import Array, strip_units
 from mdfund.model.model import SPEED, Model, digest
 from mdfund.model.provenance import Provenance
-from mdfund.store import atomic, format1
+from mdfund.store import format1
+from mdfund.store.atomic import write_atomically
 
 
 def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
@@ -40,12 +41,12 @@ def write_model(model: Model, folder: Path) -> None:
     if model.velocities is not None:
         arrays["velocities"] = strip_units(model.velocities, SPEED)
     np.savez(coordinates := io.BytesIO(), **arrays)
-    atomic.write(partial / "coordinates.npz", coordinates.getvalue())
-    atomic.write(partial / "system.xml", openmm.XmlSerializer.serialize(model.system))
-    atomic.write(partial / "topology.json", json.dumps(_describe(model.topology)))
-    atomic.write(partial / "topology.pdb", pdb_text(model.topology, model.positions, model.box))
-    atomic.write(partial / "notes.txt", "".join(f"{note}\n" for note in model.notes))
-    atomic.write(partial / "provenance.json", model.provenance.model_dump_json(indent=2) + "\n")
+    write_atomically(partial / "coordinates.npz", coordinates.getvalue())
+    write_atomically(partial / "system.xml", openmm.XmlSerializer.serialize(model.system))
+    write_atomically(partial / "topology.json", json.dumps(_describe(model.topology)))
+    write_atomically(partial / "topology.pdb", pdb_text(model.topology, model.positions, model.box))
+    write_atomically(partial / "notes.txt", "".join(f"{note}\n" for note in model.notes))
+    write_atomically(partial / "provenance.json", model.provenance.model_dump_json(indent=2) + "\n")
     partial.rename(folder)
 
 

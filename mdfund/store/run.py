@@ -12,7 +12,8 @@ from mdfund.model.model import Model
 from mdfund.model.selection import select
 from mdfund.store import xtc
 from mdfund.store.facts import StageFacts
-from mdfund.store.manifest import Manifest, StageRecord
+from mdfund.store.folders import folder_kind
+from mdfund.store.manifest import STATE_PREFIX, Manifest, StageRecord
 from mdfund.store.model_files import read_model, read_topology, read_xml
 from mdfund.store.output import ENERGIES, SERIES, SYSTEM, TRAJECTORY
 from mdfund.store.stage_folder import StageFolder
@@ -148,9 +149,9 @@ class Run:
         return f"Run({str(self.folder)!r})"
 
 
-def owner(folder: Path) -> tuple[Path, str] | None:
+def find_run(folder: Path) -> tuple[Path, str] | None:
     """Return the run and the name of the stage, if this is the folder of a stage or of one of its states."""
-    stage = folder.parent if folder.name.startswith("state-") else folder
-    if (folder / "model").exists() or not (stage.parent / Manifest.file).exists():
+    stage = folder.parent if folder.name.startswith(STATE_PREFIX) else folder
+    if (folder / "model").exists() or folder_kind(stage.parent) != "run":
         return None
     return stage.parent, folder.relative_to(stage.parent).as_posix()

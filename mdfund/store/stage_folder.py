@@ -11,8 +11,9 @@ import openmm
 from mdfund.base.errors import InputError
 from mdfund.model.model import Model
 from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 from mdfund.store.checkpoint import Checkpoint
-from mdfund.store.manifest import state_name
+from mdfund.store.manifest import STATE_PREFIX, state_name
 from mdfund.store.model_files import read_xml
 from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output, csv_line
 
@@ -70,7 +71,9 @@ class StageFolder(Output):
 
     def _present(self, *names: str) -> list[str]:
         paths = (
-            folder / name for folder in (self.path, *sorted(self.path.glob("state-*"))) for name in names
+            folder / name
+            for folder in (self.path, *sorted(self.path.glob(f"{STATE_PREFIX}*")))
+            for name in names
         )
         return [path.relative_to(self.path).as_posix() for path in paths if path.exists()]
 
@@ -106,7 +109,7 @@ class StageFolder(Output):
 
     def write(self, name: str, content: bytes) -> None:
         self.path.mkdir(exist_ok=True)
-        atomic.write(self.path / name, content)
+        write_atomically(self.path / name, content)
 
     def append(self, name: str, content: bytes) -> None:
         self.path.mkdir(exist_ok=True)
@@ -118,7 +121,7 @@ class StageFolder(Output):
         saved = Checkpoint(
             owner=self._owner, step=step, sizes=sizes, engine=engine, binary=binary, portable=portable
         )
-        atomic.write(self._checkpoints[0], saved.pack(), previous=self._checkpoints[1])
+        write_atomically(self._checkpoints[0], saved.pack(), previous=self._checkpoints[1])
 
     def save_final(self, context: openmm.Context, model: Model, velocities: bool = True) -> None:
         if not (self.path / ENERGIES).exists():  # a stage need not log, but each has the table

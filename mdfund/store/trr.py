@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mdfund.base.units import Array
-from mdfund.store.frame import Frame, Index
+from mdfund.store.frame import Frame, FrameIndex
 
 _START = struct.pack(">iii12s", 1993, 13, 12, b"GMX_trn_file")
 # The bytes of: input record, energies, box, virial, pressure, topology, symmetry, positions, velocities and
@@ -23,9 +23,9 @@ def encode(step: int, time: float, xyz: Array, box: Array | None, velocities: Ar
     return _START + sizes + b"".join(np.asarray(values, ">f4").tobytes() for values in reals)
 
 
-def index(path: Path) -> Index:
+def index(path: Path) -> FrameIndex:
     """Frames without positions, which GROMACS may write in between, are left out."""
-    size, found = path.stat().st_size, Index([0], [], set())
+    size, found = path.stat().st_size, FrameIndex([0], [], set())
     with path.open("rb") as file:
         while len(header := file.read(_HEADER + 8)) == _HEADER + 8 and header.startswith(_START):
             sizes = _SIZES.unpack_from(header, len(_START))

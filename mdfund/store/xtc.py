@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mdfund.base.units import Array
-from mdfund.store.frame import Frame, Index
+from mdfund.store.frame import Frame, FrameIndex
 
 _MAGIC = 1995
 _HEADER = struct.Struct(">IIif9fI")  # magic, atoms, step, time, box, and the atoms again
@@ -35,8 +35,8 @@ def count_frames(path: Path) -> int:
     return len(index(path).times)
 
 
-def index(path: Path) -> Index:
-    size, found = path.stat().st_size, Index([0], [], set())
+def index(path: Path) -> FrameIndex:
+    size, found = path.stat().st_size, FrameIndex([0], [], set())
     with path.open("rb") as file:
         while len(header := file.read(_PACKED.size + _HEADER.size)) >= _HEADER.size:
             magic, atoms, _, time, *_ = _HEADER.unpack_from(header)

@@ -8,7 +8,7 @@ import openmm
 
 from mdfund.base.registry import build, plugin
 from mdfund.model.model import Model
-from mdfund.model.system import nonbonded
+from mdfund.model.system import nonbonded_force
 
 _SIGMA = 0.3405  # nm, as argon has
 
@@ -48,7 +48,7 @@ def _fixed_atoms() -> Case:
 def _water(kind: str) -> Case:
     """A reaction field spares the Ewald sum. Its force is continuous, so energy is conserved."""
     model = _built("water-box", n=32, model=kind, cutoff=0.43, switch=0.33)
-    force = nonbonded(model.system)
+    force = nonbonded_force(model.system)
     force.setNonbondedMethod(force.CutoffPeriodic)
     force.setReactionFieldDielectric(1e10)
     return Case(model, 0.002, pressure=1.0)

@@ -5,8 +5,7 @@ from mdfund_plugins.barostats.monte_carlo import MonteCarlo as MonteCarlo
 from mdfund_plugins.barostats.mtk import MTK as MTK
 from mdfund_plugins.barostats.none import NoBarostat as NoBarostat
 from mdfund_plugins.forces.cell_multipole import CellMultipole as CellMultipole
-from mdfund_plugins.forces.confinement import Confinement as Confinement
-from mdfund_plugins.forces.confinement import Region as Region
+from mdfund_plugins.forces.confinement import Confinement as Confinement, Region as Region
 from mdfund_plugins.forces.cutoff import Cutoff as Cutoff
 from mdfund_plugins.forces.direct_sum import DirectSum as DirectSum
 from mdfund_plugins.forces.distance_constraint import DistanceConstraint as DistanceConstraint
@@ -17,8 +16,10 @@ from mdfund_plugins.forces.harmonic_wall import HarmonicWall as HarmonicWall
 from mdfund_plugins.forces.hydrogen_mass import HydrogenMass as HydrogenMass
 from mdfund_plugins.forces.lj_wall import LJWall as LJWall
 from mdfund_plugins.forces.openmm_force import OpenMMForce as OpenMMForce
-from mdfund_plugins.forces.pair_sums.sums import ewald_sum as ewald_sum
-from mdfund_plugins.forces.pair_sums.sums import lennard_jones_sum as lennard_jones_sum
+from mdfund_plugins.forces.pair_sums.sums import (
+    ewald_sum as ewald_sum,
+    lennard_jones_sum as lennard_jones_sum,
+)
 from mdfund_plugins.forces.position_restraint import PositionRestraint as PositionRestraint
 from mdfund_plugins.forces.soft_core import SoftCore as SoftCore
 from mdfund_plugins.forces.umbrella import Umbrella as Umbrella

@@ -1,17 +1,17 @@
 from mdfund.run.batch import Runs as Runs
-from mdfund.run.calculation import CalculationProtocol as CalculationProtocol
-from mdfund.run.calculation import Workspace as Workspace
-from mdfund.run.staged import Protocol as Protocol
-from mdfund.run.staged import StagedProtocol as StagedProtocol
+from mdfund.run.calculation import CalculationProtocol as CalculationProtocol, Workspace as Workspace
+from mdfund.run.staged import Protocol as Protocol, StagedProtocol as StagedProtocol
 from mdfund_protocols.exchange.stage import ReplicaExchange as ReplicaExchange
 from mdfund_protocols.phases.diagram import PhaseDiagram as PhaseDiagram
 from mdfund_protocols.precise_minimum import PreciseMinimum as PreciseMinimum
-from mdfund_protocols.solvation.alchemical import BAR as BAR
-from mdfund_protocols.solvation.alchemical import FEP as FEP
-from mdfund_protocols.solvation.alchemical import MBAR as MBAR
-from mdfund_protocols.solvation.alchemical import TI as TI
-from mdfund_protocols.solvation.alchemical import Alchemical as Alchemical
-from mdfund_protocols.solvation.alchemical import Estimator as Estimator
+from mdfund_protocols.solvation.alchemical import (
+    BAR as BAR,
+    FEP as FEP,
+    MBAR as MBAR,
+    TI as TI,
+    Alchemical as Alchemical,
+    Estimator as Estimator,
+)
 from mdfund_protocols.solvation.base import SolvationProtocol as SolvationProtocol
 from mdfund_protocols.solvation.energy_representation import EnergyRepresentation as EnergyRepresentation
 from mdfund_protocols.solvation.profile import solvation_profile as solvation_profile

@@ -6,9 +6,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainSerializer, PlainValidator
 
 import mdfund
-from mdfund.base.errors import InputError
-from mdfund.base.settings import absolute
-from mdfund.contracts import Model
+from mdfund.base import absolute
+from mdfund.contracts import InputError, Model
 
 
 def _listed(given: Any) -> Any:

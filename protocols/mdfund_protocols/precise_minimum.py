@@ -3,7 +3,7 @@
 from pydantic import Field
 
 from mdfund.contracts import Model, Stage
-from mdfund.run.staged import StagedProtocol
+from mdfund.run import StagedProtocol
 from mdfund.units import ForceValue, Time
 from mdfund_plugins import ConjugateGradient
 from mdfund_protocols.stages.minimize import Minimize

@@ -8,17 +8,12 @@ from typing import Annotated, Any, Literal, Self
 from openmm import app
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.base.progress import Progress
-from mdfund.base.registry import build
-from mdfund.contracts import Force, Model, Stage
-from mdfund.dynamics.forces import apply_forces
-from mdfund.dynamics.freedom import holds_momentum
-from mdfund.model.molecules import bonded_pairs
-from mdfund.model.selection import is_solvent
-from mdfund.model.system import constraints
-from mdfund.run.staged import StagedProtocol
-from mdfund.store.manifest import StageRecord
+from mdfund.base import Progress, build
+from mdfund.contracts import Force, InputError, Model, Stage
+from mdfund.dynamics import apply_forces, holds_momentum
+from mdfund.model import bonded_pairs, constraints, is_solvent
+from mdfund.run import StagedProtocol
+from mdfund.store import StageRecord
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
 from mdfund_plugins.forces.wall import Wall

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mdfund.analysis import Frames, unwrapped
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.base.errors import InputError
-from mdfund.model.box import minimum_image
+from mdfund.analysis import Frames, averaged, averaging_matrix, unwrapped
+from mdfund.contracts import InputError
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 
 _BATCH = 2**16  # molecules × frames
@@ -25,7 +24,7 @@ class CentreOfMassSeries:
         self._frames, self._velocities = frames, velocities
         molecule = np.unique(frames.molecule_of[atoms], return_inverse=True)[1]
         mean, self._masses = (
-            centres(molecule, frames.masses[atoms]),
+            averaging_matrix(molecule, frames.masses[atoms]),
             np.bincount(molecule, frames.masses[atoms]),
         )
         self.molecules = len(self._masses)

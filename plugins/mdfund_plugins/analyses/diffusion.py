@@ -5,8 +5,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mdfund.analysis import Estimate, Frames
-from mdfund.analysis.statistics import lagged_products
+from mdfund.analysis import Estimate, Frames, lagged_products
 from mdfund.units import Array, Time
 
 Lag = Annotated[Time, Field(gt=0)]

@@ -7,8 +7,8 @@ projecting. Atoms without mass have zeros throughout.
 import numpy as np
 from scipy import sparse
 
-from mdfund.model.model import Model
-from mdfund.model.system import constraints
+from mdfund.contracts import Model
+from mdfund.model import constraints
 from mdfund.units import Array
 
 

@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from openmm import unit
 from scipy import fft
 
-from mdfund.analysis.statistics import lagged_products
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError
+from mdfund.analysis import lagged_products
+from mdfund.base import read_positive
+from mdfund.contracts import InputError
 from mdfund.units import TIME, Array, QuantityLike
 
 WAVENUMBER = 1e12 / 2.99792458e10
@@ -83,4 +83,4 @@ def checked(series: ArrayLike, dt: QuantityLike) -> tuple[Array, float]:
     values = as_array(series)
     if not values.ndim or len(values) < 2 or not np.isfinite(values).all():
         raise InputError("a series must have two or more finite numbers; drop any empty cells first")
-    return values, positive("dt", dt, TIME)
+    return values, read_positive("dt", dt, TIME)

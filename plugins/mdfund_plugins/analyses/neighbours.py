@@ -11,10 +11,9 @@ from math import ceil, floor, sqrt
 import numba
 import numpy as np
 
-from mdfund.analysis.periodic import image
-from mdfund.analysis.readers import Chunk
-from mdfund.base.errors import InputError
-from mdfund.model.box import longest_cutoff
+from mdfund.analysis import Chunk, compiled_minimum_image
+from mdfund.contracts import InputError
+from mdfund.model import longest_cutoff
 from mdfund.units import Array, Indices
 
 # The images (3, n) in the order of their cells, the atom of each, and where each cell begins among them;
@@ -88,7 +87,7 @@ def pairs(xyz: Array, box: Array, reach: float) -> tuple[Indices, Indices, Array
 @numba.njit(cache=True)
 def _inside(xyz: Array, i: int, box: Array) -> tuple[float, float, float]:
     """Return an atom's image in the brick, which is centred on the origin."""
-    return image(xyz[i, 0], xyz[i, 1], xyz[i, 2], box)
+    return compiled_minimum_image(xyz[i, 0], xyz[i, 1], xyz[i, 2], box)
 
 
 @numba.njit(cache=True)

@@ -3,14 +3,10 @@
 import numpy as np
 from scipy import sparse
 
-from mdfund.analysis import Frames
-from mdfund.analysis.readers import Chunk
-from mdfund.base.errors import InputError
-from mdfund.dynamics.assembly import moving_system
-from mdfund.dynamics.contracts import STAGE_FRACTION
-from mdfund.dynamics.freedom import holds_momentum
-from mdfund.model.model import Model
-from mdfund.model.system import has_parameter
+from mdfund.analysis import Chunk, Frames
+from mdfund.contracts import STAGE_FRACTION, InputError, Model
+from mdfund.dynamics import holds_momentum, moving_system
+from mdfund.model import has_parameter
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.directions import (
     constrained_share,

@@ -5,8 +5,8 @@ from collections import Counter, defaultdict
 import numpy as np
 
 from mdfund.analysis import Frames, default_selection
-from mdfund.model.residues import WATER_NAMES
-from mdfund.model.selection import Selection
+from mdfund.contracts import Selection
+from mdfund.model import WATER_NAMES
 from mdfund.units import Indices
 
 

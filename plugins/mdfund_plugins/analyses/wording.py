@@ -5,8 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis import Frames, effective_samples
-from mdfund.analysis.statistics import FEWEST_SAMPLES
+from mdfund.analysis import FEWEST_SAMPLES, Frames, effective_samples
 from mdfund.units import Indices
 
 

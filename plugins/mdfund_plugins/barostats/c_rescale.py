@@ -2,8 +2,7 @@ import math
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Bath, Cell, DynamicsSettings, Piston, Step, Thermostat
+from mdfund.contracts import Bath, Cell, DynamicsSettings, InputError, Piston, Step, Thermostat
 from mdfund.units import BAR, Compressibility, Time
 
 

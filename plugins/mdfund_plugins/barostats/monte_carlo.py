@@ -3,8 +3,7 @@ from typing import Annotated, Literal, Self
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Barostat, DynamicsSettings
+from mdfund.contracts import Barostat, DynamicsSettings, InputError
 from mdfund.units import Dimension
 
 _FORMS = {

@@ -3,8 +3,16 @@ from typing import Literal
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Bath, Cell, DynamicsSettings, Piston, ScalingThermostat, Step, Thermostat
+from mdfund.contracts import (
+    Bath,
+    Cell,
+    DynamicsSettings,
+    InputError,
+    Piston,
+    ScalingThermostat,
+    Step,
+    Thermostat,
+)
 from mdfund.units import Time
 from mdfund_plugins.thermostats.nose_hoover_chain import NoseHooverChain
 

@@ -7,8 +7,7 @@ import numpy as np
 import openmm
 from pydantic import BeforeValidator, Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Builder, Model, Phrase, Provenance
+from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance
 from mdfund.units import KCAL, Array
 from mdfund_plugins.builders.systems import (
     Count,

@@ -10,8 +10,8 @@ from xml.etree import ElementTree
 import openmm
 from openmm import app
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.base.text import read_text
+from mdfund.base import read_text
+from mdfund.contracts import InputError, unknown
 from mdfund_plugins.builders.three_site import THREE_SITE
 
 OPENMM_DATA = Path(app.__file__).parent / "data"

@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.registry import canonical
-from mdfund.base.settings import FilePath, Settings
+from mdfund.base import FilePath, canonical
+from mdfund.contracts import InputError, Settings
 from mdfund.units import Length
 
 

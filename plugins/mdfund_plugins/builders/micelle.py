@@ -4,9 +4,8 @@ import numpy as np
 import openmm
 from openmm import app
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Builder, Model, Phrase, Provenance
-from mdfund.model.system import energy_context
+from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance
+from mdfund.model import energy_context
 from mdfund.units import KB
 from mdfund_plugins.builders.systems import Count, Seed, as_function
 from mdfund_plugins.geometry import golden_spiral

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from mdfund.model.builder import as_model, make_builder
-from mdfund.model.model import Model
+from mdfund.contracts import Model
+from mdfund.model import as_model, make_builder
 
 
 def prepare(structure: str | Path | None = None, **settings: Any) -> Model:

@@ -5,11 +5,10 @@ from pathlib import Path
 
 from pydantic import field_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.settings import FilePath
-from mdfund.contracts import Builder, Model, Phrase
-from mdfund.store.model_files import read_model
-from mdfund.store.run import Run, owner
+from mdfund import Run
+from mdfund.base import FilePath
+from mdfund.contracts import Builder, InputError, Model, Phrase
+from mdfund.store import find_run, read_model
 
 
 class PreparedBuilder(Builder):
@@ -36,7 +35,7 @@ class PreparedBuilder(Builder):
         return Path(source).is_dir()
 
     def build(self) -> Model:
-        if not (found := owner(self.prepared)):
+        if not (found := find_run(self.prepared)):
             return read_model(self.prepared / "model")
         run, stage = found
         model = Run(run).model(stage)
@@ -60,6 +59,6 @@ class PreparedBuilder(Builder):
 
 def _stored_files(folder: Path) -> list[Path]:
     """The files that define the model in a prepared folder, or in a stage's folder."""
-    if found := owner(folder):
+    if found := find_run(folder):
         return [found[0] / "model/system.xml", folder / "final.xml"]
     return [folder / "model/system.xml", folder / "model/coordinates.npz"]

@@ -8,9 +8,8 @@ import openmm
 from openmm import app, unit
 from pydantic import BeforeValidator, Field
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.contracts import Builder, Model, Phrase, Provenance
-from mdfund.model.system import energy_context, nonbonded
+from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance, unknown
+from mdfund.model import energy_context, nonbonded_force
 from mdfund.units import G_PER_ML, Array, Density, strip_units
 from mdfund_plugins.builders import forcefields
 from mdfund_plugins.builders.keys import spelt
@@ -64,13 +63,13 @@ class WaterBox(Builder):
         water.topology.setUnitCellDimensions([edge] * 3)
         create = partial(forcefields.create_system, forcefield, water.topology, self.model)
         system = create(nonbondedMethod=app.PME, rigidWater=rigid)
-        force = nonbonded(system)
+        force = nonbonded_force(system)
         force.setEwaldErrorTolerance(self.ewald_tolerance)
         set_cutoff(force, edge, 0.9, self.cutoff, self.switch)
 
         # The minimiser is much faster without constraints and PME, and neither matters for mending the seams.
         rough = create(nonbondedMethod=app.CutoffPeriodic, rigidWater=False)
-        set_cutoff(nonbonded(rough), edge, 0.7, None, None)
+        set_cutoff(nonbonded_force(rough), edge, 0.7, None, None)
         context = energy_context(rough, strip_units(water.positions, unit.nanometer), "CPU")
         # Stop at about the energy of the liquid. The smaller the cube, the more of it is seam.
         openmm.LocalEnergyMinimizer.minimize(context, maxIterations=5 + round(400 / self.n ** (2 / 3)))

@@ -9,7 +9,7 @@ import numpy as np
 from openmm import unit
 from pydantic import PlainSerializer, PlainValidator
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import LENGTH
 
 OPEN_SHAPES = ("droplet", "cap", "shell")

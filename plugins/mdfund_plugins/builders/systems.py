@@ -11,11 +11,11 @@ from openmm import app
 from pydantic import BeforeValidator, Field
 from scipy.spatial import KDTree
 
-from mdfund.base.errors import InputError
-from mdfund.base.settings import reading_text
-from mdfund.contracts import Builder, Model
-from mdfund.model.box import ROOM, check_cutoff
+from mdfund.base import reading_text
+from mdfund.contracts import Builder, InputError, Model
+from mdfund.model import check_cutoff
 from mdfund.units import Array, Length
+from mdfund_plugins.builders.boxes import ROOM
 
 
 def _count(value: object) -> int:

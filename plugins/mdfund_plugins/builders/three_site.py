@@ -6,7 +6,7 @@ from math import radians
 import openmm
 from openmm import app
 
-from mdfund.model.residues import WATER_NAMES
+from mdfund.model import WATER_NAMES
 from mdfund.units import KCAL
 
 

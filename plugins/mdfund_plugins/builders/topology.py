@@ -6,11 +6,8 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.base.plugin import joined
-from mdfund.base.registry import build, installed
-from mdfund.base.settings import absolute, respelt_keys
-from mdfund.contracts import Builder, Choice, Format, Model, Phrase, Provenance
+from mdfund.base import absolute, build, installed, joined, respelt_keys
+from mdfund.contracts import Builder, Choice, Format, InputError, Model, Phrase, Provenance, unknown
 from mdfund_plugins.builders.keys import File
 from mdfund_plugins.formats.choice import detect_format, read_checked, title_of
 

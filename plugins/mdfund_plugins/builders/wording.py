@@ -3,9 +3,9 @@
 from collections.abc import Collection, Sequence
 from pathlib import PurePath
 
-from mdfund.base.plugin import joined
+from mdfund.base import joined
 from mdfund.contracts import Phrase, Provenance
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 
 _GBN2 = "Nguyen, Roe and Simmerling, J. Chem. Theory Comput. 9, 2020 (2013)"
 _DNA = {name for name in NUCLEOTIDES if name.startswith("D")}

@@ -3,8 +3,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Force, Model
+from mdfund.contracts import Force, InputError, Model
 from mdfund.units import Array, Length
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 from mdfund_plugins.forces.pair_sums.sums import refuse_net_charge

@@ -4,10 +4,8 @@ import numpy as np
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.settings import Settings
-from mdfund.contracts import FIXED_BOX, Force, Model, Selection
-from mdfund.model.box import is_triclinic
+from mdfund.contracts import FIXED_BOX, Force, InputError, Model, Selection, Settings, error_context
+from mdfund.model import is_triclinic
 from mdfund.units import KB, Array, ForceConstant, Length
 from mdfund_plugins.forces.base.flags import flagged
 

@@ -4,10 +4,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import DISCONTINUOUS_CUTOFF, LONG_RANGE, Force, Model
-from mdfund.model.pairs import COULOMB
-from mdfund.model.system import remove_forces
+from mdfund.contracts import DISCONTINUOUS_CUTOFF, LONG_RANGE, Force, InputError, Model
+from mdfund.model import COULOMB, remove_forces
 from mdfund.units import InverseLength, Length
 from mdfund_plugins.forces.base.flags import flagged
 from mdfund_plugins.forces.pair_sums.nonbonded import LENNARD_JONES, Nonbonded

@@ -4,8 +4,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Force, Model
+from mdfund.contracts import Force, InputError, Model
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 

@@ -4,10 +4,8 @@ import numpy as np
 from openmm import unit
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Force, Model, Selection
-from mdfund.model.box import minimum_image
-from mdfund.model.system import constraints
+from mdfund.contracts import Force, InputError, Model, Selection
+from mdfund.model import constraints, minimum_image
 from mdfund.units import Length, strip_units
 
 _LONGEST_JUMP = 0.05  # nm

@@ -6,9 +6,8 @@ import openmm
 from openmm import unit
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model, Selection
-from mdfund.model.box import minimum_image
+from mdfund.contracts import InputError, Model, Selection
+from mdfund.model import minimum_image
 from mdfund.units import Length, strip_units
 from mdfund_plugins.forces.base.restraint import Restraint
 from mdfund_plugins.variables.groups import centre_weights, select_each

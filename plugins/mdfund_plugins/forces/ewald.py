@@ -9,10 +9,8 @@ from pydantic import Field, model_validator
 from scipy.fft import next_fast_len
 from scipy.optimize import brentq
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import UNWRAPPED, Force, Model
-from mdfund.model.box import is_triclinic
-from mdfund.model.pairs import COULOMB
+from mdfund.contracts import UNWRAPPED, Force, InputError, Model, error_context
+from mdfund.model import COULOMB, is_triclinic
 from mdfund.units import Array, InverseLength, Length
 from mdfund_plugins.forces.base.flags import flagged
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded

@@ -1,9 +1,7 @@
 import openmm
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Force, Model, Selection
-from mdfund.model.selection import describe
-from mdfund.model.system import constraints, remove_forces
+from mdfund.contracts import Force, InputError, Model, Selection
+from mdfund.model import constraints, describe_atom, remove_forces
 
 
 class FixedAtoms(Force):
@@ -28,7 +26,7 @@ class FixedAtoms(Force):
         fixed, pairs = set(model.select(self.atoms)), constraints(model.system)
         while tied := [pair for pair in pairs if len(fixed.intersection(pair)) == 1]:
             if not self.with_constrained:
-                first, second = (describe(model.topology, atom) for atom in tied[0])
+                first, second = (describe_atom(model.topology, atom) for atom in tied[0])
                 raise InputError(
                     f"a constraint joins {first} and {second}, and only one is fixed; "
                     "select both, or set with_constrained = true"

@@ -5,8 +5,7 @@ from itertools import product
 import numba
 import numpy as np
 
-from mdfund.model.box import minimum_image_of
-from mdfund.model.pairs import COULOMB, Pairs
+from mdfund.model import COULOMB, Pairs, minimum_image_of
 from mdfund.units import Array, Indices
 from mdfund_plugins.forces.base.kernel import Kernel
 

@@ -2,10 +2,8 @@ import numpy as np
 from openmm import app
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Force, Model
-from mdfund.model.model import SPEED
-from mdfund.model.selection import describe, is_solvent
+from mdfund.contracts import Force, InputError, Model
+from mdfund.model import SPEED, describe_atom, is_solvent
 from mdfund.units import Mass, strip_units
 
 
@@ -33,7 +31,7 @@ class HydrogenMass(Force):
                 masses[light.index] = self.mass
         too_light = moving & (masses < 1) & (masses < model.masses)
         if too_light.any():
-            atom = describe(model.topology, int(too_light.argmax()))
+            atom = describe_atom(model.topology, int(too_light.argmax()))
             raise InputError(f"{atom} has too little mass to give; use a smaller hydrogen mass")
 
         system = model.copy_system()

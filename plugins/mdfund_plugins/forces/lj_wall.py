@@ -2,11 +2,8 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model
-from mdfund.model.pairs import Pairs
-from mdfund.model.selection import describe
-from mdfund.model.system import forces
+from mdfund.contracts import InputError, Model
+from mdfund.model import Pairs, describe_atom, forces_of
 from mdfund.units import Array, Indices
 from mdfund_plugins.forces.wall import Wall
 
@@ -35,7 +32,7 @@ class LJWall(Wall):
     """The factor on the depth. Up to 6 leaves the inside of a water droplet even; more makes layers."""
 
     def parameters(self, model: Model, atoms: Indices, beyond: Array) -> dict[str, Array]:
-        found = [Pairs.of(force) for force in forces(model.system, openmm.NonbondedForce)]
+        found = [Pairs.of(force) for force in forces_of(model.system, openmm.NonbondedForce)]
         pairs = next((each for each in found if each.epsilon[atoms].any()), None)
         if pairs is None:
             raise InputError(
@@ -48,7 +45,7 @@ class LJWall(Wall):
         if past.max() >= 0:
             worst = past.argmax()
             raise InputError(
-                f"{describe(model.topology, atoms[worst])} is {self.radius + beyond[worst]:.3f} nm from the "
+                f"{describe_atom(model.topology, atoms[worst])} is {self.radius + beyond[worst]:.3f} nm from the "
                 f"centre, past the wall's singularity at {self.radius + sigma[worst]:.3f} nm; enlarge the "
                 "radius, or use 'harmonic-wall'"
             )

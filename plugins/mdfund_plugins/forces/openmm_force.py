@@ -7,11 +7,10 @@ from typing import Annotated, Any, ClassVar, Self
 import openmm
 from pydantic import PlainSerializer, PlainValidator
 
-from mdfund import InputError
-from mdfund.base.settings import absolute
-from mdfund.contracts import STAGE_FRACTION, Force, Model, Phrase
-from mdfund.model.system import energy_context, has_parameter
-from mdfund.store.model_files import read_xml
+from mdfund.base import absolute
+from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Phrase
+from mdfund.model import energy_context, has_parameter
+from mdfund.store import read_xml
 
 
 def force_or_file(given: Any) -> openmm.Force | Path:

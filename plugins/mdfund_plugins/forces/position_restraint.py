@@ -2,9 +2,8 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.base.errors import RunError
-from mdfund.contracts import Model, Selection
-from mdfund.model.system import remove_forces
+from mdfund.contracts import Model, RunError, Selection
+from mdfund.model import remove_forces
 from mdfund.units import Array, strip_units
 from mdfund_plugins.forces.base.restraint import Restraint
 

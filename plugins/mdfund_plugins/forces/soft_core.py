@@ -5,9 +5,8 @@ import numpy as np
 import openmm
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import STAGE_FRACTION, Force, Model, Selection
-from mdfund.model.pairs import Pairs
+from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Selection, error_context
+from mdfund.model import Pairs
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 from mdfund_plugins.forces.pair_sums.solute_pairs import (
     isolate,

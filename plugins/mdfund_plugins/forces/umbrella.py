@@ -6,9 +6,8 @@ import numpy as np
 import openmm
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, model_validator
 
-from mdfund import InputError
-from mdfund.contracts import STAGE_FRACTION, UNWRAPPED, Choice, Force, Model, Variable
-from mdfund.model.system import energy_context, remove_forces
+from mdfund.contracts import STAGE_FRACTION, UNWRAPPED, Choice, Force, InputError, Model, Variable
+from mdfund.model import energy_context, remove_forces
 from mdfund.units import Array
 from mdfund_plugins.forces.base.flags import flagged
 from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest

@@ -10,10 +10,8 @@ import openmm
 from pydantic import Field
 from scipy.spatial import KDTree
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import Force, Model, Selection
-from mdfund.model.selection import is_solvent
-from mdfund.model.system import remove_forces
+from mdfund.contracts import Force, InputError, Model, Selection, error_context
+from mdfund.model import is_solvent, remove_forces
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.builders.shapes import CONFINED, Centre
 from mdfund_plugins.forces.base.kernel import Kernel

@@ -5,8 +5,8 @@ import math
 import openmm
 from openmm import app, unit
 
-from mdfund.base.errors import InputError
-from mdfund.model.system import constraints
+from mdfund.contracts import InputError
+from mdfund.model import constraints
 
 HYDROGEN, OXYGEN = app.element.hydrogen, app.element.oxygen
 

@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.plugin import joined
-from mdfund.base.registry import installed
-from mdfund.contracts import Format, Model
+from mdfund.base import installed, joined
+from mdfund.contracts import Format, InputError, Model, error_context
 
 
 def title_of(format: Format | type[Format]) -> str:

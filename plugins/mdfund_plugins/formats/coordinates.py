@@ -15,8 +15,8 @@ import numpy as np
 from openmm import unit
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
-from mdfund.base.errors import InputError
-from mdfund.base.text import read_bytes, read_text, reading
+from mdfund.base import read_bytes, read_text, reading
+from mdfund.contracts import InputError
 from mdfund.units import Array, strip_units
 from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
 from mdfund_plugins.formats.entry import Entry

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.entry import Entry, Record
 from mdfund_plugins.formats.entry_mmcif import parse_mmcif
 from mdfund_plugins.formats.entry_pdb import parse_pdb

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from gemmi import cif
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.entry import Entry, Record
 from mdfund_plugins.formats.files import as_ascii
 

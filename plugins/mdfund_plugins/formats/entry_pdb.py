@@ -13,7 +13,7 @@ from itertools import groupby, pairwise
 import gemmi
 import numpy as np
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.entry import Entry, Record
 from mdfund_plugins.formats.files import as_ascii
 

@@ -9,11 +9,9 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.base.errors import InputError, error_context, format_error
-from mdfund.base.registry import build, installed
-from mdfund.contracts import Format, Model
-from mdfund.model.model import SPEED
-from mdfund.model.system import energy_context, forces, nonbonded
+from mdfund.base import build, format_error, installed
+from mdfund.contracts import Format, InputError, Model, error_context
+from mdfund.model import SPEED, energy_context, forces_of, nonbonded_force
 from mdfund.units import Array, strip_units
 from mdfund_plugins.formats.choice import read_checked, title_of
 from mdfund_plugins.formats.interactions import NonbondedSettings
@@ -128,9 +126,9 @@ def _with_plain_method(system: openmm.System, model: Model) -> openmm.System:
     system = openmm.XmlSerializer.clone(system)
     if model.box is not None:
         system.setDefaultPeriodicBoxVectors(*model.system.getDefaultPeriodicBoxVectors())
-        cutoff = nonbonded(model.system).getCutoffDistance() / unit.nanometer
+        cutoff = nonbonded_force(model.system).getCutoffDistance() / unit.nanometer
         NonbondedSettings(cutoff, ewald_tolerance=5e-4, switch=None, tail=False).apply(system)
-    for force in forces(system, (openmm.NonbondedForce, openmm.CustomNonbondedForce)):
+    for force in forces_of(system, (openmm.NonbondedForce, openmm.CustomNonbondedForce)):
         force.setUseSwitchingFunction(False)
         if model.box is None:
             force.setNonbondedMethod(force.NoCutoff)

@@ -6,8 +6,8 @@ import openmm
 from openmm import app, unit
 from openmm.app.internal.customgbforces import GBSAGBn2Force
 
-from mdfund.base.errors import InputError
-from mdfund.model.system import forces
+from mdfund.contracts import InputError
+from mdfund.model import forces_of
 from mdfund.units import Array
 
 
@@ -51,7 +51,7 @@ class NonbondedSettings:
 
 def add_implicit_solvent(topology: app.Topology, system: openmm.System) -> None:
     """Add GBn2 with its own radii, and a surface term."""
-    [charges] = forces(system, openmm.NonbondedForce)
+    [charges] = forces_of(system, openmm.NonbondedForce)
     born = GBSAGBn2Force(SA="ACE")
     try:
         for atom, parameters in enumerate(born.getStandardParameters(topology)):

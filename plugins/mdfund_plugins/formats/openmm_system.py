@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from mdfund.base.text import read_text
-from mdfund.model.box import check_cutoff
-from mdfund.model.system import periodic_cutoffs
+from mdfund.base import read_text
+from mdfund.model import check_cutoff, periodic_cutoffs
 from mdfund.units import Array
 from mdfund_plugins.builders.keys import refuse_changed
 from mdfund_plugins.formats.coordinates import Coordinates

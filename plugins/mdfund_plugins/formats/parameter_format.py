@@ -6,11 +6,8 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import field_validator, model_validator
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model
-from mdfund.model.box import check_cutoff
-from mdfund.model.nonbonded import summarize_nonbonded
-from mdfund.model.system import constraints, masses, nonbonded
+from mdfund.contracts import InputError, Model
+from mdfund.model import check_cutoff, constraints, masses, nonbonded_force, summarize_nonbonded
 from mdfund.units import Array
 from mdfund_plugins.builders.forcefields import FAMILIES
 from mdfund_plugins.builders.keys import InteractionKeys, refuse_changed
@@ -118,7 +115,7 @@ class ParameterFormat(BoxedFormat, InteractionKeys):
         fitted = self.replace(constraints=which, rigid_water=bool(fixed) or not water)
         if model.box is None:
             return fitted.replace(solvent="vacuum")
-        return fitted.replace(cutoff=nonbonded(model.system).getCutoffDistance())
+        return fitted.replace(cutoff=nonbonded_force(model.system).getCutoffDistance())
 
     @staticmethod
     def advice(model: Model, keywords: str) -> list[str]:

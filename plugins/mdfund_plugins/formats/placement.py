@@ -4,9 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 from openmm import app
 
-from mdfund.base.errors import InputError
-from mdfund.model.box import minimum_image
-from mdfund.model.molecules import bond_tree, label_molecules
+from mdfund.contracts import InputError
+from mdfund.model import bond_tree, label_molecules, minimum_image
 from mdfund.units import Array
 from mdfund_plugins.formats.atoms import describe
 

@@ -11,11 +11,8 @@ import openmm
 from openmm import unit
 from pydantic import Field, field_validator, model_validator
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import Format, Model
-from mdfund.model.box import is_triclinic
-from mdfund.model.nonbonded import summarize_nonbonded
-from mdfund.model.system import forces, net_charge
+from mdfund.contracts import Format, InputError, Model, error_context
+from mdfund.model import forces_of, is_triclinic, net_charge, summarize_nonbonded
 from mdfund.units import Angle, Array, Length, strip_units
 from mdfund_plugins.formats.coordinates import Coordinates, box_vectors, read_coordinates
 from mdfund_plugins.formats.interactions import Prepared
@@ -114,13 +111,13 @@ class BoxedFormat(Format):
 def _summary(model: Model, path: Path, born_model: str) -> list[str]:
     notes, system = [], model.system
     if model.box is None:
-        implicit = forces(system, (openmm.CustomGBForce, openmm.GBSAOBCForce))
+        implicit = forces_of(system, (openmm.CustomGBForce, openmm.GBSAOBCForce))
         place = f"{born_model} implicit solvent".strip() if implicit else "vacuum"
     else:
         box = strip_units(model.box, unit.nanometer)
         edges = " x ".join(f"{edge:.2f}" for edge in np.linalg.norm(box, axis=1))
         place = f"a box of {edges} nm ({box.diagonal().prod():.0f} nm³)"
-        methods = {force.getNonbondedMethod() for force in forces(system, openmm.NonbondedForce)}
+        methods = {force.getNonbondedMethod() for force in forces_of(system, openmm.NonbondedForce)}
         has_mesh = methods & {openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME}
         if has_mesh and abs(charge := net_charge(system)) > 0.01:
             notes.append(f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background.")

@@ -9,12 +9,11 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.base.errors import InputError
-from mdfund.base.text import read_text, reading
-from mdfund.dynamics.integrators import COUPLINGS
-from mdfund.model.elements import guess_element
-from mdfund.model.system import constraints, forces
-from mdfund.store.model_files import read_xml
+from mdfund.base import read_text, reading
+from mdfund.contracts import InputError
+from mdfund.dynamics import COUPLINGS
+from mdfund.model import constraints, forces_of, guess_element
+from mdfund.store import read_xml
 from mdfund.units import strip_units
 from mdfund_plugins.formats.atoms import HYDROGEN
 from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
@@ -24,7 +23,7 @@ from mdfund_plugins.formats.interactions import Prepared
 
 def read_serialized(path: Path, structure: Path) -> Prepared:
     system = read_xml(path, "System")
-    if forces(system, openmm.DrudeForce):
+    if forces_of(system, openmm.DrudeForce):
         raise InputError(f"{path} has Drude particles, which no integrator here can move")
     with reading(structure, "the PDB or mmCIF file that names a System's atoms"):
         text = read_text(structure)
@@ -86,11 +85,11 @@ def _add_listed_bonds(topology: app.Topology, records: list[Record], listed: lis
 def _add_bonds(topology: app.Topology, system: openmm.System) -> None:
     """A structure file often lacks the bonds of ligands, and analysis needs them to keep molecules whole."""
     pairs = constraints(system)
-    for force in forces(system, openmm.HarmonicBondForce):
+    for force in forces_of(system, openmm.HarmonicBondForce):
         pairs += [force.getBondParameters(i)[:2] for i in range(force.getNumBonds())]
     # The ends of an angle may be tied together too, by a constraint or a Urey-Bradley term.
     skipped = {frozenset((a.index, b.index)) for a, b in topology.bonds()}
-    for force in forces(system, openmm.HarmonicAngleForce):
+    for force in forces_of(system, openmm.HarmonicAngleForce):
         skipped |= {frozenset(force.getAngleParameters(i)[0:3:2]) for i in range(force.getNumAngles())}
     atoms = list(topology.atoms())
     for i, j in sorted(map(sorted, set(map(frozenset, pairs)) - skipped)):

@@ -12,8 +12,8 @@ import parmed
 from openmm import unit
 from parmed.geometry import box_vectors_to_lengths_and_angles
 
-from mdfund.base.errors import InputError
-from mdfund.model.model import SPEED, Model
+from mdfund.contracts import InputError, Model
+from mdfund.model import SPEED
 from mdfund.units import KCAL, strip_units
 from mdfund_plugins.formats.atom_types import atom_types, rounded_pair
 from mdfund_plugins.formats.atoms import describe, waters

@@ -8,8 +8,8 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.base.errors import InputError
-from mdfund.model.system import forces
+from mdfund.contracts import InputError
+from mdfund.model import forces_of
 from mdfund.units import Array
 
 Pair = tuple[int, int]
@@ -36,7 +36,7 @@ class Terms:
         self.cmaps: list[Row] = []
         self.maps: list[Row] = []
 
-        if len(found := forces(system, openmm.NonbondedForce)) != 1:
+        if len(found := forces_of(system, openmm.NonbondedForce)) != 1:
             raise InputError("the files need one NonbondedForce, with the charges")
         self.charges, *lennard_jones = np.array(list(_rows(found[0], "Particle"))).T
         # The product of charges, σ and ε of each 1-4 pair.

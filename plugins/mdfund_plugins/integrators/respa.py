@@ -4,8 +4,7 @@ from typing import Annotated, Any
 import openmm
 from pydantic import Field, field_validator
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.contracts import LONG_RANGE, Moves, Scheme
+from mdfund.contracts import LONG_RANGE, InputError, Moves, Scheme, unknown
 from mdfund_plugins.bonded_forces import BONDED_FORCES
 
 _MOST_INNER_STEPS = 256  # each is written out in the integrator
@@ -17,10 +16,10 @@ class Respa(Scheme):
         kick_slow(h/2);   n × [ a step of h/n with the faster levels ];   kick_slow(h/2)
 
     It is second order, reversible and symplectic. The time step is that of the slowest level. Level 0
-    has bonded terms and restraints, level 1 all other forces in real space, and the last level the
-    reciprocal Ewald sum or the far part of a twin range, whose near part is on level 0 if there are only
-    two. The book's 4, 2 and 0.25 fs are a time step of 4 fs with the default substeps. A time step near
-    half the fastest period, 4.5 fs with free O-H bonds, resonates and heats.
+    has bonded terms and restraints, level 1 all other forces in real space (a CustomCVForce too), and the
+    last level the reciprocal Ewald sum or the far part of a twin range, whose near part is on level 0 if
+    there are only two. The book's 4, 2 and 0.25 fs are a time step of 4 fs with the default substeps. A time
+    step near half the fastest period, 4.5 fs with free O-H bonds, resonates and heats.
     """
 
     name = "respa"

@@ -1,9 +1,8 @@
 from typing import Literal
 
-from mdfund.base.errors import error_context
-from mdfund.contracts import Model, Observation, Output, Reporter
-from mdfund.dynamics.pressure import require_pressure
-from mdfund.store.output import COLUMNS
+from mdfund.contracts import Model, Observation, Output, Reporter, error_context
+from mdfund.dynamics import require_pressure
+from mdfund.store import COLUMNS
 
 
 class Energies(Reporter):

@@ -7,8 +7,7 @@ from typing import Annotated, Any, Self
 from openmm import app
 from pydantic import PlainSerializer
 
-from mdfund import InputError
-from mdfund.contracts import Model, Observation, Output, Reporter
+from mdfund.contracts import InputError, Model, Observation, Output, Reporter
 
 _INCLUDED = ("positions", "velocities", "forces", "energy")
 

@@ -2,8 +2,16 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mdfund.base.errors import error_context
-from mdfund.contracts import BoundVariable, Choice, Model, Observation, Output, Reporter, Variable
+from mdfund.contracts import (
+    BoundVariable,
+    Choice,
+    Model,
+    Observation,
+    Output,
+    Reporter,
+    Variable,
+    error_context,
+)
 
 NamedVariables = dict[
     Annotated[str, Field(pattern=r"^[A-Za-z]\w*$")], Annotated[Variable, Choice("distance")]

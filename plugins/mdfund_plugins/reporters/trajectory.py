@@ -1,5 +1,4 @@
-from mdfund.base.errors import error_context
-from mdfund.contracts import Model, Observation, Output, Reporter, Selection
+from mdfund.contracts import Model, Observation, Output, Reporter, Selection, error_context
 
 
 class Trajectory(Reporter):

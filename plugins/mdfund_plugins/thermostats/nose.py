@@ -3,8 +3,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Bath, DynamicsSettings, Thermostat
+from mdfund.contracts import Bath, DynamicsSettings, InputError, Thermostat
 from mdfund.units import Time
 
 

@@ -4,8 +4,7 @@ from itertools import combinations, pairwise
 import numpy as np
 import openmm
 
-from mdfund import InputError
-from mdfund.contracts import Model, Selection, Variable
+from mdfund.contracts import InputError, Model, Selection, Variable
 from mdfund.units import Array
 from mdfund_plugins.variables.base import GroupVariable
 from mdfund_plugins.variables.distance import Distance

@@ -5,8 +5,7 @@ import numpy as np
 import openmm
 from pydantic import BeforeValidator, model_validator
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.contracts import Model, Phrase, Selection, Variable
+from mdfund.contracts import InputError, Model, Phrase, Selection, Variable, unknown
 from mdfund.units import Array
 from mdfund_plugins.variables.base import GroupVariable
 from mdfund_plugins.variables.groups import Groups, select_each

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import openmm
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import Model, Selection
-from mdfund.model.box import minimum_image
+from mdfund.contracts import InputError, Model, Selection, error_context
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 
 _WIDE, _TOO_WIDE = 0.4, 0.45  # of the box, at the start and later

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mdfund import InputError
-from mdfund.base.settings import reading_text
+from mdfund.base import reading_text
 from mdfund.units import Array, Dimension, QuantityLike
 
 N = TypeVar("N", float, Array)

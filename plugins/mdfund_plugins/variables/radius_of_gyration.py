@@ -3,8 +3,7 @@ import math
 import numpy as np
 import openmm
 
-from mdfund import InputError
-from mdfund.contracts import Model, Selection
+from mdfund.contracts import InputError, Model, Selection
 from mdfund.units import Array
 from mdfund_plugins.variables.base import GroupVariable
 from mdfund_plugins.variables.groups import Groups, select_each

@@ -6,8 +6,7 @@ import numpy as np
 import openmm
 from pydantic import model_validator
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import Model, Selection
+from mdfund.contracts import InputError, Model, Selection, error_context
 from mdfund.units import Array
 from mdfund_plugins.variables.base import GroupVariable
 from mdfund_plugins.variables.groups import Groups, select_each
@@ -83,7 +82,7 @@ class RMSD(GroupVariable):
         return force
 
     def _value(self, groups: Groups, xyz: Array, box: Array | None) -> float:
-        from mdfund.analysis.fit import superpose  # the analyses are slow to import
+        from mdfund.analysis import superpose  # the analyses are slow to import
 
         assert isinstance(groups, _FittedGroup)
         positions, target = groups.positions(xyz, box), groups.target[groups.each[0].atoms]

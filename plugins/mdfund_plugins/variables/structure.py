@@ -10,10 +10,9 @@ import numpy as np
 from openmm import app, unit
 from pydantic import PlainSerializer, PlainValidator
 
-from mdfund import InputError
-from mdfund.base.settings import absolute
-from mdfund.contracts import Model, Selection
-from mdfund.model.selection import select
+from mdfund.base import absolute
+from mdfund.contracts import InputError, Model, Selection
+from mdfund.model import select
 from mdfund.units import Array, Indices, strip_units
 
 

@@ -9,10 +9,11 @@ from dataclasses import replace
 import cloudpickle
 import numpy as np
 
-from mdfund.base.errors import Interrupted, RunError, format_error
-from mdfund.contracts import Job
-from mdfund.dynamics.diagnostics import BlowUp
-from mdfund.store.output import FINAL
+from mdfund import Interrupted
+from mdfund.base import format_error
+from mdfund.contracts import Job, RunError
+from mdfund.dynamics import BlowUp
+from mdfund.store import FINAL
 from mdfund.units import BAR, KB
 from mdfund_protocols.exchange import schemes, segment
 from mdfund_protocols.exchange.replica_states import PATHS

@@ -9,11 +9,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import jackknife
-from mdfund.base.errors import InputError, error_context
-from mdfund.store.run import Run
+from mdfund import Run
+from mdfund.analysis import Column, Frames, Result, jackknife
+from mdfund.contracts import InputError, error_context
 from mdfund.units import BAR, KB, TEMPERATURE, TIME, Array, Indices, QuantityLike
 from mdfund_protocols import mbar
 from mdfund_protocols.exchange import replica_states

@@ -7,10 +7,8 @@ from matplotlib.ticker import MaxNLocator
 
 from mdfund import Run
 from mdfund.analysis import Ladder, mean
-from mdfund.base.errors import InputError
-from mdfund.contracts import Section
-from mdfund.report.figures import WIDTH
-from mdfund.report.plots import figure
+from mdfund.contracts import InputError, Section
+from mdfund.report import WIDTH, figure
 from mdfund.units import TIME
 
 _SIZE = (WIDTH, 3.1)

@@ -10,12 +10,10 @@ from dataclasses import dataclass
 
 import openmm
 
-from mdfund.contracts import DynamicsSettings, Force, Model, Reporter
-from mdfund.dynamics.diagnostics import explain, finite
-from mdfund.dynamics.dynamics import Dynamics, derive_seed
-from mdfund.dynamics.platform import Hardware
-from mdfund.run.stepper import Plan, Stepper
-from mdfund.store.output import BufferedOutput
+from mdfund.contracts import DynamicsSettings, Force, Model, Plan, Reporter
+from mdfund.dynamics import Dynamics, Hardware, derive_seed, explain_failure, require_finite
+from mdfund.run import Stepper
+from mdfund.store import BufferedOutput
 from mdfund.units import Array
 from mdfund_protocols.exchange.slot import ThermodynamicSlot
 
@@ -84,10 +82,10 @@ def run(key: str, segment: Segment, packed_setup: bytes | None) -> SegmentResult
     try:
         while dynamics.steps < segment.end:
             stepper.advance(segment.end, output)
-        finite(dynamics.state())
+        require_finite(dynamics.state())
         row = stepper.row if stepper.row["step"] == segment.end else stepper.observe()
     except (openmm.OpenMMException, FloatingPointError) as error:
-        raise explain(dynamics, stepper.last_good, error) from error
+        raise explain_failure(dynamics, stepper.last_good, error) from error
     slot = ThermodynamicSlot(dynamics.snapshot(), row)
     if segment.closing:
         dynamics.synchronize(setup.masses)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mdfund.dynamics.dynamics import Snapshot
+from mdfund.dynamics import Snapshot
 from mdfund.units import Indices
 
 

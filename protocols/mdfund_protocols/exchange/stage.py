@@ -6,12 +6,21 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from mdfund import Run
-from mdfund.base.errors import InputError
-from mdfund.base.registry import Choice
-from mdfund.base.settings import Settings
-from mdfund.contracts import DynamicsSettings, Job, Model, Phrase, Section, Stage, StageFacts, Thermostat
-from mdfund.dynamics.platform import Hardware, Platform
-from mdfund.run.reporter import require_own_files
+from mdfund.contracts import (
+    Choice,
+    DynamicsSettings,
+    InputError,
+    Job,
+    Model,
+    Phrase,
+    Section,
+    Settings,
+    Stage,
+    StageFacts,
+    Thermostat,
+)
+from mdfund.dynamics import Hardware, Platform
+from mdfund.run import require_own_files
 from mdfund.units import TIME, Temperature
 from mdfund_plugins import Langevin
 from mdfund_protocols.exchange import replica_states

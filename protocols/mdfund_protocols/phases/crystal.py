@@ -9,11 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from mdfund.analysis.statistics import Estimate
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model
-from mdfund.model.box import minimum_image
-from mdfund.store import atomic
+from mdfund.analysis import Estimate
+from mdfund.contracts import InputError, Model
+from mdfund.model import minimum_image
+from mdfund.store import write_atomically
 from mdfund.units import KB, Array
 from mdfund_plugins.analyses.modes.hessian import hessian_at_minimum
 
@@ -50,7 +49,9 @@ def stored_vibrations(crystal: Model, path: Path, say: Callable[[str], None]) ->
             return float(saved["energy_kJ_mol"]), float(saved["mean_log_eigenvalue"])
     say("Finding the vibrations of the crystal ...")
     energy, log = lattice_vibrations(crystal)
-    atomic.write(path, json.dumps({"crystal": digest, "energy_kJ_mol": energy, "mean_log_eigenvalue": log}))
+    write_atomically(
+        path, json.dumps({"crystal": digest, "energy_kJ_mol": energy, "mean_log_eigenvalue": log})
+    )
     return energy, log
 
 

@@ -3,12 +3,9 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.progress import Progress
-from mdfund.contracts import Model
-from mdfund.dynamics.forces import Forces
-from mdfund.run.batch import Runs
-from mdfund.run.calculation import CalculationProtocol
+from mdfund.base import Progress
+from mdfund.contracts import Forces, InputError, Model
+from mdfund.run import CalculationProtocol, Runs
 from mdfund.units import TIME, Density, Rate, Temperature, Time
 from mdfund_protocols.fields import Listed, ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
@@ -79,24 +76,22 @@ class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):
     def workspace(self, model: Model, folder: Path, progress: Progress) -> Grid:
         return Grid(self, model, folder, progress)
 
-    def forecast(self, workspace: Grid) -> tuple[Runs, str]:
+    def forecast(self, bench: Grid) -> tuple[Runs, str]:
         """The densest state of each phase is the slowest, and has the least room for the cutoff."""
-        densest = {state.phase: state for state in sorted(workspace.states)}
-        words = f"There are {len(workspace.states)} states, which run side by side."
-        return workspace.runs(densest.values()), words
+        densest = {state.phase: state for state in sorted(bench.states)}
+        words = f"There are {len(bench.states)} states, which run side by side."
+        return bench.runs(densest.values()), words
 
-    def calculate(self, workspace: Grid) -> tuple["EquationOfState", str]:
-        found = workspace.equation()
-        times = {key: TIME.write(each) for key, each in workspace.index.choices.items()}
-        sizes = " and ".join(
-            f"{len(each.molecules)} in the {kind}" for kind, each in workspace.phases.items()
-        )
+    def calculate(self, bench: Grid) -> tuple["EquationOfState", str]:
+        found = bench.equation()
+        times = {key: TIME.write(each) for key, each in bench.index.choices.items()}
+        sizes = " and ".join(f"{len(each.molecules)} in the {kind}" for kind, each in bench.phases.items())
         solid = (
             " The solid's constant came from its harmonic vibrations, averaged over the Brillouin zone, "
             "and the integral of its anharmonic energy."
         )
         return found, (
-            f"An equation of state was computed with {workspace.software} from {len(workspace.states)} "
+            f"An equation of state was computed with {bench.software} from {len(bench.states)} "
             f"states at constant volume (molecules: {sizes}). Langevin dynamics ran in steps of "
             f"{TIME.write(self.timestep)}; each state was equilibrated for {times['equilibration']} and "
             f"sampled every {times['sample_every']} for {TIME.write(self.duration)}. States that changed "

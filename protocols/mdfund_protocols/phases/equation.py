@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 import pandas
 
-from mdfund.analysis.statistics import Estimate
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError
+from mdfund.analysis import Estimate
+from mdfund.base import read_positive
+from mdfund.contracts import InputError
 from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Dimension, QuantityLike
 from mdfund_protocols.phases import coexistence
 from mdfund_protocols.phases.phase import Phase, PhaseName
@@ -54,7 +54,7 @@ class EquationOfState:
         molecular: bool = False,
     ) -> None:
         self.states: pandas.DataFrame = _checked(states)
-        self._mass, self._molecular = positive("molar_mass", molar_mass, _MASS), molecular
+        self._mass, self._molecular = read_positive("molar_mass", molar_mass, _MASS), molecular
         if (self.states.phase == "solid").any() != (anchor is not None):
             raise InputError("a solid needs both states and an anchor; give both or neither")
         self.anchor: Anchor | None = anchor and (*anchor[:2], _estimate(anchor[2]))
@@ -132,7 +132,7 @@ class EquationOfState:
         """Return the pressure and densities of "boiling", "melting" or "sublimation", if within reach."""
         if line not in _LINES:
             raise InputError(f"there is no line {line!r}; choose from {', '.join(_LINES)}")
-        temperature = positive("temperature", temperature, TEMPERATURE)
+        temperature = read_positive("temperature", temperature, TEMPERATURE)
         # The vapour over a solid is all but ideal, however cold, so only the dense phases set the reach.
         dense = [self.solid if name == "solid" else self.fluid for name in _LINES[line] if name != "vapour"]
         if not all(phase and phase.covers(phase.densities[1], temperature) for phase in dense):

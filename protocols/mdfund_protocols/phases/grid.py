@@ -5,12 +5,10 @@ from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from mdfund.base.errors import InputError, RunError, error_context
-from mdfund.base.progress import Progress
-from mdfund.contracts import Model, Stage
-from mdfund.run.batch import Runs
-from mdfund.run.calculation import Workspace, whole_steps
-from mdfund.store.run import Run
+from mdfund import Run
+from mdfund.base import Progress
+from mdfund.contracts import InputError, Model, RunError, Stage, error_context
+from mdfund.run import Runs, Workspace, whole_steps
 from mdfund.units import BAR, G_PER_ML, KB
 from mdfund_plugins import Langevin
 from mdfund_plugins.analyses.modes.hessian import MOST_ATOMS

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mdfund.analysis.frames import Frames
+from mdfund.analysis import Frames
 from mdfund.units import Array
 from mdfund_protocols.phases.phase import PhaseName
 

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from mdfund.base.arguments import array
-from mdfund.base.errors import InputError
+from mdfund.base import read_quantities
+from mdfund.contracts import InputError
 from mdfund.units import BAR, G_PER_ML, KB, TEMPERATURE, Array, Dimension
 
 PhaseName = Literal["fluid", "solid"]
@@ -112,7 +112,10 @@ class Phase:
         )
 
     def _reduced(self, density: Any, temperature: Any) -> tuple[Array, Array]:
-        state = array("density", density, _DENSITY), array("temperature", temperature, TEMPERATURE)
+        state = (
+            read_quantities("density", density, _DENSITY),
+            read_quantities("temperature", temperature, TEMPERATURE),
+        )
         if not self.covers(*state):
             raise InputError(
                 "the {} was fitted from {:.4g} to {:.4g} g/ml and from {:.4g} to {:.4g} K, and is followed "

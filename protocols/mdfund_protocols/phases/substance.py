@@ -3,9 +3,8 @@
 import numpy as np
 import openmm
 
-from mdfund.base.errors import InputError
-from mdfund.dynamics.molecules import Molecules
-from mdfund.model.model import Model
+from mdfund.contracts import InputError, Model
+from mdfund.dynamics import Molecules
 from mdfund.units import G_PER_ML
 
 

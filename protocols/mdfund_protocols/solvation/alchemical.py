@@ -5,10 +5,9 @@ from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field, field_validator
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model
-from mdfund.model.pairs import Pairs
-from mdfund.run.batch import Runs
+from mdfund.contracts import InputError, Model
+from mdfund.model import Pairs
+from mdfund.run import Runs
 from mdfund_plugins import SoftCore
 from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.base import SolvationProtocol
@@ -69,17 +68,17 @@ class Alchemical(SolvationProtocol):
             runs[name] = setup.protocol(name, stages), start
         return runs
 
-    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
-        windows = self._windows(setup, setup.stored("window-00") or setup.solution)
+    def forecast(self, bench: SolvationSetup) -> tuple[Runs, str]:
+        windows = self._windows(bench, bench.stored("window-00") or bench.solution)
         words = f"There are {len(windows)} windows like that one, which run side by side."
-        return {**self._start(setup), "window-00": windows["window-00"]}, words
+        return {**self._start(bench), "window-00": windows["window-00"]}, words
 
-    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+    def compute(self, bench: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund_protocols.solvation.windows import Windows
 
-        start = setup.run(self._start(setup))["start"]
-        runs = setup.run(self._windows(setup, start.model(start.stages[-1]).replace(velocities=None)))
-        couplings = self._couplings(setup)
+        start = bench.run(self._start(bench))["start"]
+        runs = bench.run(self._windows(bench, start.model(start.stages[-1]).replace(velocities=None)))
+        couplings = self._couplings(bench)
         found = Windows([run.energies("produce") for run in runs.values()], couplings, self.temperature)
         core, charges = (", ".join(f"{each:g}" for each in lambdas) for lambdas in (self.core, self.charges))
         return found.solvation(self.estimator), (

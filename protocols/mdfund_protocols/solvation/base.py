@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Annotated, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.progress import Progress
-from mdfund.contracts import Model
-from mdfund.dynamics.forces import Forces
-from mdfund.run.calculation import CalculationProtocol
+from mdfund.base import Progress
+from mdfund.contracts import Forces, InputError, Model
+from mdfund.run import CalculationProtocol
 from mdfund.units import Pressure, Temperature, Time
 from mdfund_plugins import Region
 from mdfund_protocols.fields import ModelOrFolder
@@ -78,17 +76,17 @@ class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
         return None
 
     @abstractmethod
-    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+    def compute(self, bench: SolvationSetup) -> tuple["Solvation", str]:
         """Return the result, and the sentences of a methods section that are this method's own."""
 
     def workspace(self, model: Model, folder: Path, progress: Progress) -> SolvationSetup:
         return SolvationSetup(self, model, folder, progress)
 
-    def calculate(self, setup: SolvationSetup) -> tuple["Solvation", str]:
-        found, words = self.compute(setup)
+    def calculate(self, bench: SolvationSetup) -> tuple["Solvation", str]:
+        found, words = self.compute(bench)
         figures = {**found.figures, "duration_ps": self.duration}
-        found = replace(found, figures=figures, warnings=[*found.warnings, *setup.warnings()])
-        return found, f"{methods(setup)} {words}"
+        found = replace(found, figures=figures, warnings=[*found.warnings, *bench.warnings()])
+        return found, f"{methods(bench)} {words}"
 
     def publish(self, found: "Solvation", folder: Path, methods: str) -> None:
         from mdfund_protocols.solvation import report

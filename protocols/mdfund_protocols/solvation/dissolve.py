@@ -4,12 +4,10 @@ from itertools import combinations
 
 import numpy as np
 import openmm
-from openmm import app, unit
+from openmm import app
 
-from mdfund.base.errors import InputError
-from mdfund.model.model import Model
-from mdfund.model.pairs import Pairs
-from mdfund.model.system import constraints
+from mdfund.contracts import InputError, Model, Provenance
+from mdfund.model import Pairs, constraints
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.solute_pairs import isolate, pair_force
 from mdfund_protocols.solvation.rigid import make_rigid
@@ -43,7 +41,11 @@ def dissolve(solute: Model, solvent: Model, centre: Array, rigid: bool = False) 
     both = app.Modeller(solvent.topology, solvent.positions)
     both.add(solute.topology, solute.positions)
     xyz = np.vstack([solvent.xyz, solute.xyz - solute.xyz.mean(axis=0) + centre])
-    return Model(both.topology, system, xyz * unit.nanometer, notes=[*solvent.notes, *solute.notes])
+    provenance = Provenance(
+        parameters=solute.provenance.parameters + solvent.provenance.parameters,
+        missing=solute.provenance.missing + solvent.provenance.missing,
+    )
+    return Model(both.topology, system, xyz, notes=[*solvent.notes, *solute.notes], provenance=provenance)
 
 
 def _copy_bonded(source: openmm.System, system: openmm.System, first: int) -> None:

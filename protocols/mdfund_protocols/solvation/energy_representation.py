@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from mdfund.run.batch import Runs
+from mdfund.run import Runs
 from mdfund.units import Dimension
 from mdfund_protocols.solvation.inserting import Inserting
 from mdfund_protocols.solvation.setup import SolvationSetup
@@ -49,20 +49,20 @@ class EnergyRepresentation(Inserting):
             **self.reference_runs(setup),
         }
 
-    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
-        return self._runs(setup), "These run side by side. The insertions follow, on the CPU."
+    def forecast(self, bench: SolvationSetup) -> tuple[Runs, str]:
+        return self._runs(bench), "These run side by side. The insertions follow, on the CPU."
 
-    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+    def compute(self, bench: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund.analysis import Frames
         from mdfund_protocols.solvation import representation
         from mdfund_protocols.solvation.insertion import InsertionEnergy
 
-        run = setup.run(self._runs(setup))["solution"]
-        probe = InsertionEnergy(setup.solution, len(setup.atoms), by_residue=self.unit == "residue")
-        solution = representation.Solution.of(Frames(run), probe, len(setup.atoms))
-        blocks = self.trials(setup, probe, self.insertions, _MOST, _PER_POSE)
+        run = bench.run(self._runs(bench))["solution"]
+        probe = InsertionEnergy(bench.solution, len(bench.atoms), by_residue=self.unit == "residue")
+        solution = representation.Solution.of(Frames(run), probe, len(bench.atoms))
+        blocks = self.trials(bench, probe, self.insertions, _MOST, _PER_POSE)
         work = partial(representation.insert, edges=solution.edges)
-        sums = self.insert(setup, work, blocks, self.unit, len(solution.edges))
+        sums = self.insert(bench, work, blocks, self.unit, len(solution.edges))
         found = representation.Representation(
             solution, sums, probe, self.temperature, self.excluded_above
         ).solvation()

@@ -11,7 +11,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
-from mdfund.analysis.statistics import Estimate
+from mdfund.analysis import Estimate
 from mdfund.units import Array
 from mdfund_protocols import mbar as multistate
 

@@ -6,21 +6,17 @@ import zipfile
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from hashlib import sha256
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mdfund.base.errors import InputError, Interrupted, error_context
-from mdfund.base.registry import build
-from mdfund.base.settings import FilePath
-from mdfund.base.signals import stop_on_signal
-from mdfund.contracts import Stage
-from mdfund.run.batch import poll
-from mdfund.store import atomic
-from mdfund.store.folders import folder_kind
-from mdfund.store.provenance import sha256
-from mdfund.store.run import Run
+from mdfund import Interrupted, Run
+from mdfund.base import FilePath, build, stop_on_signal
+from mdfund.contracts import InputError, Stage, error_context
+from mdfund.run import poll
+from mdfund.store import folder_kind, write_atomically
 from mdfund.units import TIME, Array
 from mdfund_plugins import Confinement, Langevin
 from mdfund_protocols.solvation.base import SolvationProtocol
@@ -47,27 +43,27 @@ class Inserting(SolvationProtocol):
     def shared_solvent(self) -> Path | None:
         return self.solvent_run
 
-    def reference_runs(self, setup: SolvationSetup) -> dict[str, Any]:
+    def reference_runs(self, bench: SolvationSetup) -> dict[str, Any]:
         """Return those of the pure solvent and of the isolated solute, as far as they are needed."""
         runs = {}
         if not (self.solvent_run and folder_kind(self.solvent_run) == "run"):
-            stages: list[Stage] = [Minimize(steps=50), setup.equilibrate(), setup.sample()]
-            runs[str(self.solvent_run or "solvent")] = setup.protocol("solvent", stages), setup.solvent
-        elif stages := self._rest_of(Run(self.solvent_run), setup):
-            runs[str(self.solvent_run)] = setup.protocol("solvent", stages, seed=None), setup.solvent
-        if not self.rigid and len(setup.atoms) > 1:
+            stages: list[Stage] = [Minimize(steps=50), bench.equilibrate(), bench.sample()]
+            runs[str(self.solvent_run or "solvent")] = bench.protocol("solvent", stages), bench.solvent
+        elif stages := self._rest_of(Run(self.solvent_run), bench):
+            runs[str(self.solvent_run)] = bench.protocol("solvent", stages, seed=None), bench.solvent
+        if not self.rigid and len(bench.atoms) > 1:
             shared = {
                 "timestep": self.timestep,
                 "temperature": self.temperature,
                 "thermostat": Langevin(friction=5),
             }
-            every = setup.whole_steps(_VACUUM * setup.index.choices["sample_every"])
+            every = bench.whole_steps(_VACUUM * bench.index.choices["sample_every"])
             vacuum = (
                 Minimize(steps=50),
-                Equilibrate(duration=setup.whole_steps(10), **shared),
+                Equilibrate(duration=bench.whole_steps(10), **shared),
                 Produce(duration=_VACUUM * self.duration, save_every=every, **shared),
             )
-            runs["solute"] = setup.protocol("solute", vacuum, platform="Reference"), setup.solute
+            runs["solute"] = bench.protocol("solute", vacuum, platform="Reference"), bench.solute
         return runs
 
     def _rest_of(self, shared: Run, setup: SolvationSetup) -> list[Stage]:
@@ -107,18 +103,18 @@ class Inserting(SolvationProtocol):
         return dynamics.duration
 
     def trials(
-        self, setup: SolvationSetup, probe: "InsertionEnergy", insertions: int, most: int, per_pose: int
+        self, bench: SolvationSetup, probe: "InsertionEnergy", insertions: int, most: int, per_pose: int
     ) -> list["Trials"]:
         """Share out `insertions`, at `most` so many a frame, over blocks of the pure solvent's frames."""
         from mdfund.analysis import Frames
         from mdfund_protocols.solvation.trials import Trials, anywhere
 
-        solvent, conformers = self.solvent_run or setup.folder.resolve() / "solvent", setup.solute.xyz[None]
-        if not self.rigid and len(setup.atoms) > 1:
-            conformers = Run(setup.folder / "solute").trajectory("produce").xyz.astype(float)
+        solvent, conformers = self.solvent_run or bench.folder.resolve() / "solvent", bench.solute.xyz[None]
+        if not self.rigid and len(bench.atoms) > 1:
+            conformers = Run(bench.folder / "solute").trajectory("produce").xyz.astype(float)
             conformers = conformers[:: math.ceil(len(conformers) / _CONFORMERS)]
         times = Frames(solvent).times
-        places = partial(_within, setup.confinement, self.temperature) if setup.confinement else anywhere
+        places = partial(_within, bench.confinement, self.temperature) if bench.confinement else anywhere
         per_frame = min(most, math.ceil(insertions / len(times)))
         return [
             Trials(
@@ -129,30 +125,33 @@ class Inserting(SolvationProtocol):
                 per_frame,
                 per_pose,
                 self.temperature,
-                setup.seed(f"block {n}"),
+                bench.seed(f"block {n}"),
                 places,
             )
             for n, block in enumerate(np.array_split(times, _BLOCKS))
         ]
 
     def insert(
-        self, setup: SolvationSetup, work: Callable[["Trials"], Sums], blocks: list["Trials"], *more: object
+        self, bench: SolvationSetup, work: Callable[["Trials"], Sums], blocks: list["Trials"], *more: object
     ) -> list[Sums]:
         """Do the blocks on the workers. Each is kept under the name of all that it depends on, and `more`."""
         solvent = Run(blocks[0].solvent).manifest
         # A subclass may insert in another way, so it never takes up the sums of its parent.
-        shared = self.name, solvent.id, solvent.stages[-1].step, setup.solution.digest(), self.region, more
+        shared = self.name, solvent.id, solvent.stages[-1].step, bench.solution.digest(), self.region, more
         keys = (repr((shared, each.times, each.per_frame, each.seed)).encode() for each in blocks)
-        conformers, folder = blocks[0].conformers.tobytes(), setup.folder / "insertions"
-        files = {f"{sha256(key + conformers)[:16]}.npz": each for key, each in zip(keys, blocks, strict=True)}
+        conformers, folder = blocks[0].conformers.tobytes(), bench.folder / "insertions"
+        files = {
+            f"{sha256(key + conformers).hexdigest()[:16]}.npz": each
+            for key, each in zip(keys, blocks, strict=True)
+        }
         sums = {file: _read(folder / file) for file in files}
         tasks = {file: partial(work, each) for file, each in files.items() if not sums[file]}
         if tasks:
-            setup.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
+            bench.progress.say(f"Inserting the solute {blocks[0].per_frame:,} times into each frame ...")
             folder.mkdir(exist_ok=True)
             with (
                 stop_on_signal(math.inf) as stop_reason,
-                self.executor(len(tasks), setup.progress) as executor,
+                self.executor(len(tasks), bench.progress) as executor,
             ):
                 for ended in poll(executor, tasks):
                     for file, future in ended.items():
@@ -198,4 +197,4 @@ def _read(path: Path) -> Sums:
 def _write(path: Path, sums: Mapping[str, Any]) -> None:
     packed = io.BytesIO()
     np.savez_compressed(packed, **sums)
-    atomic.write(path, packed.getvalue())
+    write_atomically(path, packed.getvalue())

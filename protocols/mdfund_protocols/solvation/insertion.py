@@ -7,8 +7,8 @@ from scipy import fft
 from scipy.spatial.distance import cdist
 from scipy.special import erf, erfc
 
-from mdfund.model.model import Model
-from mdfund.model.pairs import COULOMB, Pairs
+from mdfund.contracts import Model
+from mdfund.model import COULOMB, Pairs
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force, tail
 from mdfund_protocols.solvation import kernels

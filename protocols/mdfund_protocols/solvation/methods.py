@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from mdfund.model.nonbonded import describe_nonbonded
+from mdfund.model import describe_nonbonded
 from mdfund.units import PRESSURE, TIME
 from mdfund_protocols.solvation.setup import SolvationSetup
 

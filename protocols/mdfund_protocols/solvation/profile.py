@@ -5,8 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import Model, Selection
+from mdfund.contracts import InputError, Model, Selection
 from mdfund.units import QuantityLike
 from mdfund_plugins import Region
 from mdfund_protocols.solvation.base import SolvationProtocol
@@ -32,7 +31,7 @@ def solvation_profile(
     `distance_nm`, `delta_mu_kJ_mol` and `error_kJ_mol`. The tail correction takes the solvent as uniform, so
     give a slab none, and a long cutoff.
     """
-    from mdfund.analysis.result import Column, Result
+    from mdfund.analysis import Column, Result
 
     regions = [Region(centre=centre, along=along, low=low, high=high) for low, high in pairwise(edges)]
     if not regions:

@@ -6,9 +6,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from mdfund.analysis.frames import Frames
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, effective_samples, jackknife, mean
+from mdfund.analysis import Column, Estimate, Frames, Result, effective_samples, jackknife, mean
 from mdfund.units import KB, KCAL, Array
 from mdfund_protocols.solvation import kernels
 from mdfund_protocols.solvation.functional import Distributions, bin_edges

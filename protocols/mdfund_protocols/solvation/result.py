@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 import pandas
 
-from mdfund.analysis.result import Result
-from mdfund.analysis.statistics import Estimate
-from mdfund.base.errors import InputError
-from mdfund.store.calculation import RESULT
+from mdfund.analysis import Estimate, Result
+from mdfund.contracts import InputError
+from mdfund.store import RESULT
 from mdfund.units import KB, KCAL
 
 

@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any
 from scipy.spatial.distance import pdist
 
 import mdfund
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.progress import Progress
-from mdfund.contracts import Force, Model, Stage
-from mdfund.model.pairs import Pairs
-from mdfund.run.calculation import Workspace, whole_steps
-from mdfund.store.model_files import read_model, write_model
+from mdfund.base import Progress
+from mdfund.contracts import Force, InputError, Model, Stage, error_context
+from mdfund.model import Pairs
+from mdfund.run import Workspace, whole_steps
+from mdfund.store import read_model, write_model
 from mdfund_plugins import Confinement, HydrogenMass, Langevin, SoftCore
 from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force, require_neutral_solute
 from mdfund_protocols.fields import load_model

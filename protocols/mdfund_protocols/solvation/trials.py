@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mdfund.analysis.frames import Frames
+from mdfund.analysis import Frames
 from mdfund.units import Array
 from mdfund_protocols.solvation.insertion import InsertionEnergy, Posed
 

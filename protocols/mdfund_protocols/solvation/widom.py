@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from mdfund.run.batch import Runs
+from mdfund.run import Runs
 from mdfund_protocols.solvation.inserting import Inserting
 from mdfund_protocols.solvation.setup import SolvationSetup
 
@@ -27,18 +27,18 @@ class Widom(Inserting):
     insertions: int = Field(20_000_000, ge=1)
     """How many in all, but no more than 50,000 into one frame."""
 
-    def forecast(self, setup: SolvationSetup) -> tuple[Runs, str]:
-        return self.reference_runs(setup), "The insertions follow, on the CPU."
+    def forecast(self, bench: SolvationSetup) -> tuple[Runs, str]:
+        return self.reference_runs(bench), "The insertions follow, on the CPU."
 
-    def compute(self, setup: SolvationSetup) -> tuple["Solvation", str]:
+    def compute(self, bench: SolvationSetup) -> tuple["Solvation", str]:
         from mdfund_protocols.solvation import widom_estimator as widom
         from mdfund_protocols.solvation.insertion import InsertionEnergy
 
-        setup.run(self.reference_runs(setup))
+        bench.run(self.reference_runs(bench))
         blocks = self.trials(
-            setup, InsertionEnergy(setup.solution, len(setup.atoms)), self.insertions, _MOST, _PER_POSE
+            bench, InsertionEnergy(bench.solution, len(bench.atoms)), self.insertions, _MOST, _PER_POSE
         )
-        sums = self.insert(setup, widom.insert, blocks)
+        sums = self.insert(bench, widom.insert, blocks)
         found = widom.solvation(sums, blocks[0].per_frame, blocks[0].times[0], self.temperature)
         return (
             found,

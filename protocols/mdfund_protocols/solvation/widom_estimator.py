@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import logsumexp
 
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, mean
-from mdfund.base.errors import RunError
+from mdfund.analysis import Column, Estimate, Result, mean
+from mdfund.contracts import RunError
 from mdfund.units import KB, Array
 from mdfund_protocols.solvation.result import Solvation
 from mdfund_protocols.solvation.trials import Trials

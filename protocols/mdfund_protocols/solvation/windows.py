@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas
 
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, effective_samples, mean
-from mdfund.base.errors import RunError
+from mdfund.analysis import Column, Estimate, Result, effective_samples, mean
+from mdfund.contracts import RunError
 from mdfund.units import KB, Array
 from mdfund_protocols.mbar import LEAST_OVERLAP, neighbours
 from mdfund_protocols.solvation import estimators

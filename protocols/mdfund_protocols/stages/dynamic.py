@@ -6,27 +6,23 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mdfund import RunError
-from mdfund.base.arguments import require_whole_steps
-from mdfund.base.errors import InputError
+from mdfund.base import require_whole_steps
 from mdfund.contracts import (
     DynamicsFacts,
     DynamicsSettings,
+    InputError,
     Job,
     Model,
+    Plan,
     Reporter,
+    RunError,
+    Selection,
     Stage,
     StageFacts,
     Surface,
 )
-from mdfund.dynamics.assembly import assemble, check_cutoff
-from mdfund.dynamics.diagnostics import refuse_clashes
-from mdfund.dynamics.dynamics import Dynamics
-from mdfund.dynamics.platform import Platform
-from mdfund.model.selection import Selection
-from mdfund.run.loop import Loop
-from mdfund.run.reporter import check_files
-from mdfund.run.stepper import Plan
+from mdfund.dynamics import Dynamics, Platform, assemble, check_cutoffs, refuse_clashes
+from mdfund.run import Loop, check_files
 from mdfund.units import TEMPERATURE, TIME, Time
 from mdfund_plugins.reporters.energies import Energies
 from mdfund_plugins.reporters.series import NamedVariables, Series
@@ -125,7 +121,7 @@ class DynamicStage(Stage, DynamicsSettings):
 
     def check(self, model: Model) -> None:
         assemble(model, self, seed=1)
-        check_cutoff(model, may_shrink=self.barostat.holds_pressure)
+        check_cutoffs(model, may_shrink=self.barostat.holds_pressure)
         reporters = self.all_reporters(self._plain_plan())
         check_files(reporters)
         for reporter in reporters:

@@ -3,11 +3,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.base.registry import Choice
-from mdfund.contracts import Job, Model, Thermostat
-from mdfund.run.stepper import Plan
-from mdfund.store.output import ENERGIES
+from mdfund.contracts import Choice, InputError, Job, Model, Plan, Thermostat
+from mdfund.store import ENERGIES
 from mdfund.units import TIME, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols.stages.dynamic import DynamicStage

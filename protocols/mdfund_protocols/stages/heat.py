@@ -4,10 +4,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.base.registry import Choice
-from mdfund.contracts import Job, Model, Stage, StageFacts, Thermostat
-from mdfund.run.stepper import Plan
+from mdfund.contracts import Choice, InputError, Job, Model, Plan, Stage, StageFacts, Thermostat
 from mdfund.units import Temperature, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols.stages.dynamic import DynamicStage

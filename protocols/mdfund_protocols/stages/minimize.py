@@ -1,12 +1,8 @@
 import openmm
 
-from mdfund.base.errors import InputError, Interrupted
-from mdfund.contracts import Job, Phrase, Stage, Surface
-from mdfund.dynamics.assembly import bare_context, check_cutoff
-from mdfund.dynamics.diagnostics import largest_force
-from mdfund.dynamics.minimize import Minimization, StopCriteria
-from mdfund.dynamics.platform import Platform
-from mdfund.model.model import Model
+from mdfund import Interrupted
+from mdfund.contracts import InputError, Job, Minimization, Model, Phrase, Stage, Surface
+from mdfund.dynamics import Platform, StopCriteria, bare_context, check_cutoffs, largest_force
 from mdfund_protocols.stages.timing import seconds_per_call
 
 
@@ -26,7 +22,7 @@ class Minimize(Stage, StopCriteria):
     def check(self, model: Model) -> None:
         if any(force.ramps() for force in self.forces):
             raise InputError("a force cannot ramp during a minimisation; give it one strength")
-        check_cutoff(model)
+        check_cutoffs(model)
 
     def size(self, atoms: int) -> tuple[int, int]:
         return self.steps, super().size(atoms)[1] + 40 * self.steps

@@ -2,9 +2,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from mdfund.base.errors import InputError
-from mdfund.base.registry import Choice
-from mdfund.contracts import Model, Thermostat
+from mdfund.contracts import Choice, InputError, Model, Thermostat
 from mdfund.units import Temperature, Time
 from mdfund_plugins import Rescale
 from mdfund_protocols.stages.dynamic import DynamicStage

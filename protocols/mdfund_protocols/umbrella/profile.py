@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis.result import Column, Result
-from mdfund.analysis.statistics import Estimate, effective_samples, jackknife
-from mdfund.base.arguments import array, positive
-from mdfund.base.errors import InputError
-from mdfund.base.registry import build
-from mdfund.contracts import Variable
+from mdfund.analysis import Column, Estimate, Result, effective_samples, jackknife
+from mdfund.base import build, read_positive, read_quantities
+from mdfund.contracts import InputError, Variable
 from mdfund.units import KB, TEMPERATURE, Array, Indices, QuantityLike
 from mdfund_plugins.variables.quantities import force_constant_of, per_square, shortest
 from mdfund_protocols import mbar
@@ -52,11 +49,11 @@ class Profile:
         *,
         variable: Variable | Mapping[str, Any] | None = None,
     ) -> None:
-        self.temperature: float = positive("temperature", temperature, TEMPERATURE)
+        self.temperature: float = read_positive("temperature", temperature, TEMPERATURE)
         chosen: Variable | None = None if variable is None else build("variable", variable, "distance")
         self._axis = axis = Axis(chosen)
-        places = array("centres", centres, axis.dimension)
-        springs = array("k", k, force_constant_of(axis.unit))
+        places = read_quantities("centres", centres, axis.dimension)
+        springs = read_quantities("k", k, force_constant_of(axis.unit))
         if (
             places.shape != (len(samples),)
             or springs.shape not in ((), (1,), places.shape)
@@ -65,7 +62,7 @@ class Profile:
             raise InputError("give a series and a centre for each window, and one k or one for each")
         if not (np.isfinite(places).all() and (springs >= 0).all()):
             raise InputError("the centres must be finite, and k not negative")
-        series = [array("samples", each, axis.dimension) for each in samples]
+        series = [read_quantities("samples", each, axis.dimension) for each in samples]
         if min(map(len, series)) < 2 * _BLOCKS:
             raise InputError(
                 f"a window has under {2 * _BLOCKS} samples; run for longer, or sample more often"
@@ -113,7 +110,7 @@ class Profile:
         if bins is None:
             bins = max(20, _BINS_PER_WINDOW * len(series))
         elif not isinstance(bins, int | np.integer):
-            bins = array("bins", bins, self._axis.dimension)
+            bins = read_quantities("bins", bins, self._axis.dimension)
         edges = np.histogram_bin_edges([], bins, span)
         if period and np.ptp(edges) > period * (1 + 1e-9):
             raise InputError(f"bins: they span more than the period, {self._axis.words(period)}")
@@ -153,7 +150,9 @@ class Profile:
         ends, in Da, and for an angle the reduced moment of inertia, in Da nm²/rad².
         """
         axis, edges = self._axis, self._repeated_edges
-        reduced_mass = positive("mass", mass, per_square("a mass for this variable", "Da*nm^2", axis.unit))
+        reduced_mass = read_positive(
+            "mass", mass, per_square("a mass for this variable", "Da*nm^2", axis.unit)
+        )
         low, high = self._interval(*well)
         within, q = self._within(low, high), (edges[1:] + edges[:-1]) / 2
         place = float(axis.near(np.array(axis.dimension.read(top)), (low + high) / 2))

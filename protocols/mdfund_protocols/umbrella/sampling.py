@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field, field_serializer, model_validator
 
-from mdfund.base.errors import InputError, RunError, error_context
-from mdfund.base.progress import Progress
-from mdfund.contracts import Choice, Model, Stage, Variable
-from mdfund.dynamics.forces import apply_forces
-from mdfund.run.batch import Runs
-from mdfund.run.calculation import CalculationProtocol, Workspace
-from mdfund.store.run import Run
+from mdfund import Run
+from mdfund.base import Progress
+from mdfund.contracts import Choice, InputError, Model, RunError, Section, Stage, Variable, error_context
+from mdfund.dynamics import apply_forces
+from mdfund.run import CalculationProtocol, Runs, Workspace
 from mdfund.units import KB, PRESSURE, TIME, Pressure, Rate, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
 from mdfund_plugins.forces.umbrella import Centre, SpringConstant
@@ -192,14 +190,14 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
             Produce(duration=self.duration, **recording, **self._dynamics(spring)),
         ]
 
-    def forecast(self, workspace: UmbrellaWorkspace) -> tuple[Runs, str]:
+    def forecast(self, bench: UmbrellaWorkspace) -> tuple[Runs, str]:
         name, spring = next(iter(self._windows.items()))
         first = (
-            workspace.protocol(name, self._stages(workspace, spring)),
-            workspace.stored(name) or workspace.subject,
+            bench.protocol(name, self._stages(bench, spring)),
+            bench.stored(name) or bench.subject,
         )
         return {
-            **self._start(workspace),
+            **self._start(bench),
             name: first,
         }, f"There are {len(self.centres)} windows like that one."
 
@@ -220,10 +218,10 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
             reached[spring.centre] = run, run.stages[0]
         return runs
 
-    def calculate(self, workspace: UmbrellaWorkspace) -> tuple["Profile", str]:
+    def calculate(self, bench: UmbrellaWorkspace) -> tuple["Profile", str]:
         from mdfund_protocols.umbrella.profile import Profile
 
-        runs, windows, variable = workspace.run(self._pull(workspace)), self._windows, self.coordinate
+        runs, windows, variable = bench.run(self._pull(bench)), self._windows, self.coordinate
         series = {name: runs[name].series("produce") for name in windows}
         for name, rows in series.items():
             if rows[variable.column("q")].isna().any():
@@ -238,7 +236,7 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
             self.temperature,
             variable=variable,
         )
-        columns = [distance.column(name) for name, distance in workspace.separations.items()]
+        columns = [distance.column(name) for name, distance in bench.separations.items()]
         for name, rows in series.items():
             box = runs[name].model("produce").box if columns else None
             if box is not None and rows[columns].max(axis=None) + _MARGIN > box._value.diagonal().min() / 2:
@@ -246,7 +244,7 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
                     f"In {name} two of the variable's centres have strayed half the box apart, where another "
                     "image and another q take over; hold them nearer with a force, or use a larger box."
                 )
-        return found, self._methods(workspace)
+        return found, self._methods(bench)
 
     def _methods(self, workspace: UmbrellaWorkspace) -> str:
         variable, choices = self.coordinate, workspace.index.choices
@@ -270,6 +268,15 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
         )
 
     def publish(self, found: "Profile", folder: Path, methods: str) -> None:
-        from mdfund.report.calculation import publish_profile
+        from mdfund.report import write_calculation  # matplotlib is slow to import
 
-        publish_profile(found, folder, methods, self.reference)
+        note = "An error is one standard error of the sampling. Each plot has a CSV file beside this page."
+        write_calculation(
+            folder,
+            f"{found}.",
+            warnings=found.warnings,
+            sections=[Section("", note, pictures=list(found.plots.values()))],
+            methods=methods,
+            references=[self.reference],
+            tables=found.plots,
+        )

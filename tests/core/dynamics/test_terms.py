@@ -3,7 +3,7 @@ import pytest
 import mdfund
 from charges import evaluate, other_rule, peptide
 from mdfund.model.pairs import Pairs
-from mdfund.model.system import nonbonded
+from mdfund.model.system import nonbonded_force
 from mdfund_plugins import PositionRestraint, ewald_sum, lennard_jones_sum
 
 
@@ -18,7 +18,7 @@ def test_the_terms_add_up_to_the_energy(settings):
 
 def test_the_non_bonded_terms_are_those_of_the_plain_sums():
     model = peptide(ewald_tolerance=1e-6)
-    terms, pairs, box = mdfund.energy(model), Pairs.of(nonbonded(model.system)), model.box._value
+    terms, pairs, box = mdfund.energy(model), Pairs.of(nonbonded_force(model.system)), model.box._value
     dispersion = lennard_jones_sum(pairs.sigma, pairs.epsilon, model.xyz, box, 0.7, pairs.excluded).terms
     assert terms["lennard-jones"] == pytest.approx(dispersion["pairs"])
     assert terms["tail"] == pytest.approx(dispersion["tail"], rel=0.01)

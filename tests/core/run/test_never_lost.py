@@ -17,7 +17,7 @@ import pytest
 
 import mdfund
 from mdfund.cli.status import status
-from mdfund.store import atomic
+from mdfund.store.atomic import write_atomically
 from mdfund.store.lock import locked
 from mdfund.store.model_files import write_model
 from mdfund.store.output import Output
@@ -250,7 +250,7 @@ def test_a_dry_run_foresees_the_disk(tmp_path, capsys):
 def test_a_pickle_in_a_run_folder_is_never_loaded(half, monkeypatch):
     system = ARGON.copy_system()
     system.addForce(openmm.PythonForce(print))
-    atomic.write(half / "model/system.xml", openmm.XmlSerializer.serialize(system))
+    write_atomically(half / "model/system.xml", openmm.XmlSerializer.serialize(system))
     monkeypatch.setattr(pickle, "loads", lambda *_: pytest.fail("unpickled"))
     with pytest.raises(mdfund.InputError, match="pickle"):
         mdfund.Run(half).model()

@@ -35,7 +35,7 @@ def test_replicas_are_independent_and_their_mean_has_the_error_of_their_scatter(
 
     (comparison := Comparison(tmp_path)).publish()
     table = pandas.read_csv(tmp_path / "replicas.csv")
-    assert table.seed.tolist() == list(replicas.seeds.values()) and not list(comparison.doubts)
+    assert table.seed.tolist() == list(replicas.seeds.values()) and not list(comparison.warnings)
     assert comparison.averages[1].mean.value == pytest.approx(table.potential_kJ_mol.mean())
     assert str(comparison.averages[1].mean) in (tmp_path / "report.html").read_text("utf-8")
 
@@ -45,12 +45,12 @@ def test_a_models_velocities_do_not_make_replicas_alike_and_replicas_that_are_ge
     first, second = replicate(tmp_path / "moving", 2, stage, moving)
     assert not first.energies("produce").equals(second.energies("produce"))
     replicate(tmp_path / "alike", 2, stage.replace(velocities="zero"), mdfund.systems.oscillator(3))
-    assert "identical" in " ".join(Comparison(tmp_path / "alike").doubts)
+    assert "identical" in " ".join(Comparison(tmp_path / "alike").warnings)
 
 
 def test_replicas_that_stay_apart_are_called_undersampled(tmp_path):
     replicate(tmp_path, 4, Produce(duration=6, thermostat="none", log_every=0.02))  # each keeps its energy
-    assert "differ by more than their own errors" in " ".join(Comparison(tmp_path).doubts)
+    assert "differ by more than their own errors" in " ".join(Comparison(tmp_path).warnings)
 
 
 def test_one_failure_stops_no_other_and_only_it_is_run_again(tmp_path, monkeypatch):
@@ -66,7 +66,7 @@ def test_one_failure_stops_no_other_and_only_it_is_run_again(tmp_path, monkeypat
     monkeypatch.setattr(Produce, "run", fails)
     with pytest.raises(mdfund.RunError, match=r"1 of 3 runs failed:\s+replica-01: .*caught fire"):
         replicate(folder := tmp_path / "run", 3)
-    assert "1 of 3 replicas have failed" in " ".join(Comparison(folder).doubts)
+    assert "1 of 3 replicas have failed" in " ".join(Comparison(folder).warnings)
     assert "caught fire" in mdfund.report.write(folder).read_text("utf-8")
     with pytest.raises(mdfund.InputError, match="not all replicas"):
         mdfund.Replicas(folder).mean(energy)

@@ -12,8 +12,7 @@ import mdfund
 from mdfund.base.errors import InputError
 from mdfund.base.registry import build
 from mdfund.model.builder import make_builder
-from mdfund.model.system import nonbonded
-from mdfund.model.system import read_charges as charges
+from mdfund.model.system import nonbonded_force, read_charges as charges
 
 LIQUID = 33.0  # molecules per nm³ in OpenMM's box of water
 OXYGENS = "water and element O"
@@ -40,7 +39,7 @@ def centre_of_mass(model, atoms):
 def test_a_shape_is_filled_with_liquid_and_its_wall_fits_it(settings):
     model, dry = peptide(salt=0, **settings), peptide(solvent="vacuum")
     solute, oxygens = model.xyz[model.select("solute")], model.xyz[model.select(OXYGENS)]
-    assert model.box is None and nonbonded(model.system).getNonbondedMethod() == 0
+    assert model.box is None and nonbonded_force(model.system).getNonbondedMethod() == 0
     assert np.array_equal(solute, dry.xyz)
     radius, centre = settings["radius"], settings.get("centre", "all")
     origins = [centre_of_mass(dry, centre) if isinstance(centre, str) else centre]
@@ -119,7 +118,7 @@ def test_a_spread_charge_is_even_and_reaches_the_1_4_pairs():
     expected = charges(plain)
     expected[solute] -= 1 / len(solute)
     assert new == pytest.approx(expected, abs=1e-9) and new.sum() == pytest.approx(0, abs=1e-9)
-    before, after = nonbonded(plain), nonbonded(model.system)
+    before, after = nonbonded_force(plain), nonbonded_force(model.system)
     for index in range(0, before.getNumExceptions(), 7):
         i, j, both, *_ = after.getExceptionParameters(index)
         is_14 = before.getExceptionParameters(index)[2]._value != 0

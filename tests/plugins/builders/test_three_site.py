@@ -6,7 +6,7 @@ import pytest
 import mdfund
 from mdfund.base.errors import InputError
 from mdfund.dynamics.diagnostics import starting_warnings
-from mdfund.model.system import nonbonded
+from mdfund.model.system import nonbonded_force
 from mdfund_plugins.formats.export import export
 from support import context, positions, potential, start
 
@@ -45,7 +45,7 @@ def test_the_energy_of_two_molecules_follows_the_table(name):
 def test_a_box_of_flexible_water_is_free_and_warns_of_long_steps():
     model = mdfund.systems.water_box(32, "flexible-tips")
     assert model.system.getNumConstraints() == 0
-    assert nonbonded(model.system).getParticleParameters(0)[0]._value == -0.8
+    assert nonbonded_force(model.system).getParticleParameters(0)[0]._value == -0.8
     assert "shorten the time step" in " ".join(starting_warnings(start(model, timestep=0.002)))
     assert "shorten the time step" not in " ".join(starting_warnings(start(model, timestep=0.0005)))
     with pytest.raises(InputError, match="never constrained"):

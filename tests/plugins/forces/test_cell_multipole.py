@@ -8,10 +8,10 @@ import pytest
 import mdfund
 from charges import COULOMB, evaluate, ions, peptide, point_charges, relative_error
 from mdfund.base.errors import InputError
-from mdfund.model.box import SHAPES
 from mdfund.model.pairs import Pairs
 from mdfund.validation.forces import check_force
 from mdfund_plugins import CellMultipole, DirectSum, ewald_sum
+from mdfund_plugins.builders.boxes import SHAPES
 from mdfund_plugins.forces.multipole_sum import octree, tree_walk
 from support import water
 

@@ -8,7 +8,7 @@ from scipy.special import erfc
 import mdfund
 from charges import COULOMB, MADELUNG, evaluate, other_rule, peptide, point_charges, relative_error, rock_salt
 from mdfund.model.pairs import Pairs
-from mdfund.model.system import nonbonded
+from mdfund.model.system import nonbonded_force
 from mdfund_plugins import Cutoff, Ewald
 from support import start, water
 
@@ -57,7 +57,7 @@ def test_wolfs_sum_gives_madelungs_constant_and_nearly_ewalds_energy():
 def test_groups_interact_whole_or_not_at_all(shape):
     model = peptide(box_shape=shape, cutoff=0.5, padding=0.1)
     pairs, residue = (
-        Pairs.of(nonbonded(model.system)),
+        Pairs.of(nonbonded_force(model.system)),
         [atom.residue.index for atom in model.topology.atoms()],
     )
     member = np.equal.outer(np.unique(residue), residue).astype(float)

@@ -9,19 +9,19 @@ from pydantic import Field
 from scipy import special
 
 from mdfund.analysis import (
+    FEWEST_SAMPLES,
     Column,
     Estimate,
     Frames,
     Result,
     analysis,
+    averaged,
+    averaging_matrix,
     default_selection,
     effective_samples,
     mean,
 )
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.analysis.statistics import FEWEST_SAMPLES
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import KB, Array, Temperature
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, set_point, velocities_of
 
@@ -131,7 +131,7 @@ class _Molecules:
             )
         self.masses = np.bincount(np.unique(molecule, return_inverse=True)[1], moving.masses).astype(float)
         self._frames, self._atoms, self._scale = frames, moving.atoms, np.sqrt(3 / freedom)[:, None]
-        self._centres = centres(molecule, moving.masses)
+        self._centres = averaging_matrix(molecule, moving.masses)
 
     def velocities(self) -> Iterator[Array]:
         for chunk in self._frames.chunks(self._atoms):

@@ -8,8 +8,7 @@ import openmm
 from numpy.typing import NDArray
 from openmm import unit
 
-from mdfund.model.model import reduced_box
-from mdfund.model.system import energy_context, remove_forces
+from mdfund.model import energy_context, reduced_box, remove_forces
 from mdfund.units import Array
 from mdfund_plugins.bonded_forces import BONDED_FORCES
 

@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from mdfund.analysis import Column, Frames, Result, analysis, default_selection, mean, time_column
-from mdfund.base.errors import InputError
-from mdfund.dynamics.terms import split_terms
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
+from mdfund.dynamics import split_terms
 from mdfund_plugins.analyses.energies.interactions import PartialEnergy, can_split
 from mdfund_plugins.analyses.simulation import complete_model
 from mdfund_plugins.analyses.wording import few_samples

@@ -4,10 +4,19 @@ from typing import Literal
 
 import numpy as np
 
-from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, mean, time_column
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    averaged,
+    averaging_matrix,
+    default_selection,
+    mean,
+    time_column,
+)
+from mdfund.contracts import InputError, Selection
 from mdfund.units import KB
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
 from mdfund_plugins.analyses.wording import few_samples
@@ -43,7 +52,7 @@ def temperature(
     )
     moving = MobileAtoms(frames, indices)
     groups = frames.molecule_of[moving.atoms] if centre == "molecule" else np.zeros_like(moving.atoms)
-    to_centres = centres(groups, moving.masses)
+    to_centres = averaging_matrix(groups, moving.masses)
     centre_masses = np.bincount(np.unique(groups, return_inverse=True)[1], moving.masses)
     solvent = frames.is_solvent[moving.atoms]
 

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from mdfund.analysis import mean
-from mdfund.analysis.statistics import FEWEST_SAMPLES
-from mdfund.base.errors import InputError
-from mdfund.store.facts import StageFacts
+from mdfund.analysis import FEWEST_SAMPLES, mean
+from mdfund.contracts import InputError, StageFacts
 from mdfund.units import TIME, Array
 
 _SMOOTH = "with 'nose-hoover-chain' or 'none'"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdfund.analysis import Column, Estimate, Result, effective_samples
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError, error_context, unknown
+from mdfund.base import read_positive
+from mdfund.contracts import InputError, error_context, unknown
 from mdfund.units import KB, TEMPERATURE, TIME, Array, QuantityLike
 from mdfund_plugins.analyses.fourier import checked
 from mdfund_plugins.analyses.friction import diagnostics
@@ -123,7 +123,7 @@ def find_friction(
     potential: "flat" for a free coordinate, such as an unwrapped position in a liquid.
     """
     series, step = checked(values, dt)
-    kelvins = positive("temperature", temperature, TEMPERATURE)
+    kelvins = read_positive("temperature", temperature, TEMPERATURE)
     if potential not in ("sampled", "flat"):
         raise InputError(unknown("potential", str(potential), ("sampled", "flat")))
     series, notes = series.reshape(len(series), -1), []
@@ -158,7 +158,7 @@ def _lags(rows: int, dt: float, longest: "QuantityLike | None") -> int:
         raise InputError(f"{rows} samples are too few for a kernel; give thousands, with time down the rows")
     if longest is None:
         return min(most, _USUAL_LAGS)
-    if not _FEWEST_LAGS <= (lags := round(positive("longest", longest, TIME) / dt)) <= most:
+    if not _FEWEST_LAGS <= (lags := round(read_positive("longest", longest, TIME) / dt)) <= most:
         raise InputError(
             f"longest: give from {TIME.write(_FEWEST_LAGS * dt)} to {TIME.write(most * dt)}; "
             f"a kernel has at most a tenth of the series' samples, and {_MOST_LAGS:,}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import integrate, linalg
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Array
 
 _MOST_PIECES = 24

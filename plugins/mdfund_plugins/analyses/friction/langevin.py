@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
 
-from mdfund.base.arguments import array, positive
-from mdfund.base.errors import InputError, error_context
+from mdfund.base import read_positive, read_quantities
+from mdfund.contracts import InputError, error_context
 from mdfund.units import KB, TEMPERATURE, TIME, Array, Dimension, QuantityLike
 from mdfund_plugins.analyses.fourier import as_array
 from mdfund_plugins.analyses.friction.force import MeanForce
@@ -43,8 +43,8 @@ class GeneralizedLangevin:
         terms: Iterable[Sequence[float]],
         mean_force: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
-        self.mass = positive("mass", mass, Dimension("a mass", "Da"))
-        self.temperature = positive("temperature", temperature, TEMPERATURE)
+        self.mass = read_positive("mass", mass, Dimension("a mass", "Da"))
+        self.temperature = read_positive("temperature", temperature, TEMPERATURE)
         with error_context("terms"):
             self.terms = _checked_terms(terms)
         with error_context("mean_force"):
@@ -65,7 +65,7 @@ class GeneralizedLangevin:
 
     def kernel(self, lags: ArrayLike) -> Array:
         """Return γ in 1/ps², for lags in ps."""
-        return np.asarray(sum(term.kernel(abs(array("lags", lags, TIME))) for term in self.terms))
+        return np.asarray(sum(term.kernel(abs(read_quantities("lags", lags, TIME))) for term in self.terms))
 
     def simulate(self, duration: QuantityLike, dt: QuantityLike, seed: int | None = None) -> Array:
         """Return q in nm at the times 0, dt, … `duration`, from a start in equilibrium.
@@ -73,8 +73,8 @@ class GeneralizedLangevin:
         A step is half a kick, half a drift, the exact solution for v and z without F, and both halves
         again. Steps are made short against the fastest motion, so `dt` only says how often q is kept.
         """
-        interval = positive("dt", dt, TIME)
-        samples = 1 + int(positive("duration", duration, TIME) / interval * (1 + 1e-9))
+        interval = read_positive("dt", dt, TIME)
+        samples = 1 + int(read_positive("duration", duration, TIME) / interval * (1 + 1e-9))
         if not 1 < samples <= _MOST_SAMPLES:
             raise InputError(f"the duration is {samples - 1:.3g} times dt, and must be 1 to 10⁹; check both")
         force = self.mean_force or MeanForce(np.array([0.0, 1.0]), np.zeros(2))

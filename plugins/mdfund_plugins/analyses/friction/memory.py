@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy  # its signal package is slow to import, and so is left until it is used
 
-from mdfund.analysis import Estimate
-from mdfund.analysis.statistics import jackknife
+from mdfund.analysis import Estimate, jackknife
 from mdfund.units import Array
 
 BLOCKS = 16

@@ -4,8 +4,8 @@ import numpy as np
 import scipy  # its signal package is slow to import, and so is left until it is used
 from numpy.typing import ArrayLike
 
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError
+from mdfund.base import read_positive
+from mdfund.contracts import InputError
 from mdfund.units import TIME, Array, QuantityLike
 from mdfund_plugins.analyses.fourier import checked
 
@@ -19,7 +19,7 @@ def hann_smooth(values: ArrayLike, dt: QuantityLike, width: QuantityLike) -> Arr
     (after Kawai and Komatsuzaki, Phys. Rev. E 87, 030803, 2013).
     """
     series, step = checked(values, dt)
-    span = positive("width", width, TIME) / step
+    span = read_positive("width", width, TIME) / step
     if not 3 <= span * (1 + 1e-9) < len(series):
         raise InputError(
             f"the window is {span:.4g} samples wide; give a width from {TIME.write(3 * step)} "

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.contracts import Selection
+from mdfund.model import minimum_image
 from mdfund.units import Array
 from mdfund_plugins.analyses.hydrate.lattice import LONGEST_BOND, CageLattice
 from mdfund_plugins.analyses.hydrate.tracking import NOWHERE, LatticeFrame, Tracker

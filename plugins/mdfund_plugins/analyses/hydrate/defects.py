@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from mdfund.analysis import Column, Frames, Result, analysis, mean, time_column
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.contracts import Selection
+from mdfund.model import minimum_image
 from mdfund.units import Array
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
 from mdfund_plugins.analyses.hydrate.sites import inside

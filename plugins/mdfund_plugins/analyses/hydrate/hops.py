@@ -10,9 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis
-from mdfund.base.errors import InputError
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
+from mdfund.model import minimum_image
 from mdfund.units import Length
 from mdfund_plugins.analyses.hydrate.defects import NO_HYDROGENS, find_defects
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice

@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from mdfund.analysis import Frames
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection, error_context
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.hydrate.sites import ideal_sites, inside
 from mdfund_plugins.analyses.neighbours import boxed, pairs

@@ -8,10 +8,8 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 from scipy import optimize, sparse, special
 
-from mdfund.analysis import Column, Estimate, Result
-from mdfund.analysis.statistics import across
-from mdfund.base.errors import InputError
-from mdfund.base.settings import Settings
+from mdfund.analysis import Column, Estimate, Result, across
+from mdfund.contracts import InputError, Settings
 from mdfund.units import Array, Indices, QuantityLike, Rate
 from mdfund_plugins.analyses.diffusion import in_both_units, squared_displacements
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice

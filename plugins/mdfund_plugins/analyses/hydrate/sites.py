@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 
-from mdfund.model.box import minimum_image
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.neighbours import nearest
 

@@ -11,11 +11,9 @@ import numpy as np
 from pydantic import Field
 from scipy.optimize import linear_sum_assignment
 
-from mdfund.analysis import Frames, time_column, whole
-from mdfund.analysis.periodic import centres
-from mdfund.base.errors import InputError
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.analysis import Frames, averaging_matrix, time_column, whole
+from mdfund.contracts import InputError, Selection
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices, Time
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
 from mdfund_plugins.analyses.hydrate.sites import ON_SITE, Finder
@@ -74,7 +72,11 @@ class Tracker:
         frames, lattice, count = self.frames, self.lattice, len(self.oxygens)
         guests = np.zeros(0, np.intp) if guests is None else guests
         atoms = np.concatenate([self.oxygens, self._hydrogens, guests])
-        mean = centres(frames.molecule_of[guests], frames.masses[guests]) if len(guests) else np.zeros((0, 0))
+        mean = (
+            averaging_matrix(frames.molecule_of[guests], frames.masses[guests])
+            if len(guests)
+            else np.zeros((0, 0))
+        )
         site, cage = self.sites(frames.first.xyz[0, self.oxygens])[0], np.full(mean.shape[0], NOWHERE)
         for number, (xyz, box) in enumerate(boxed(whole(frames, atoms))):
             xyz = xyz @ np.linalg.solve(box, lattice.box)

@@ -8,9 +8,8 @@ from pydantic import Field
 from scipy import ndimage
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, mean, time_column
-from mdfund.base.errors import InputError
-from mdfund.model.box import longest_cutoff, minimum_image
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
+from mdfund.model import longest_cutoff, minimum_image
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.neighbours import boxed, histogram, nearest
 from mdfund_plugins.analyses.species import water_oxygens

@@ -5,17 +5,19 @@ from functools import partial
 
 import numpy as np
 
-from mdfund.analysis import Column, Frames, Result, analysis
-from mdfund.analysis.statistics import (
+from mdfund.analysis import (
     FEWEST_SAMPLES,
+    Column,
     Estimate,
+    Frames,
+    Result,
     across,
+    analysis,
     effective_samples,
     lagged_products,
     mean,
 )
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.centres_of_mass import CentreOfMassSeries
 from mdfund_plugins.analyses.diffusion import Lag, friction_notes, in_both_units, squared_displacements

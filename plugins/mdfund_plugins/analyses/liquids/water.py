@@ -9,19 +9,16 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, whole
-from mdfund.analysis.periodic import centres
-from mdfund.base.errors import InputError
-from mdfund.dynamics.integrators import COUPLINGS
-from mdfund.model.box import ROOM, longest_cutoff
-from mdfund.model.pairs import COULOMB
-from mdfund.model.selection import Selection
-from mdfund.model.system import forces, remove_forces
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, averaging_matrix, mean, whole
+from mdfund.contracts import InputError, Selection
+from mdfund.dynamics import COUPLINGS
+from mdfund.model import COULOMB, forces_of, longest_cutoff, remove_forces
 from mdfund.units import Array, Energy, Indices
 from mdfund_plugins.analyses.liquids.radial import Reach
 from mdfund_plugins.analyses.neighbours import boxed, pairs
 from mdfund_plugins.analyses.species import one_species, water_oxygens
 from mdfund_plugins.analyses.wording import few_samples
+from mdfund_plugins.builders.boxes import ROOM
 
 _MOST_BINS = 100_000
 # Forces that are no part of the energy between two molecules.
@@ -101,7 +98,7 @@ def pair_energy(
     molecule = np.unique(frames.molecule_of[indices], return_inverse=True)[1]
     parameters = _parameters(frames, indices)
     cutoff = cutoff or min(0.9, round(longest_cutoff(next(boxed([frames.first]))[1]) / ROOM, 3))
-    middle, order = centres(molecule, frames.masses[indices]), np.argsort(molecule, kind="stable")
+    middle, order = averaging_matrix(molecule, frames.masses[indices]), np.argsort(molecule, kind="stable")
     starts = np.concatenate([[0], np.bincount(molecule).cumsum()])
     molecules, counts, series = len(starts) - 1, Counter[float](), []
     for xyz, box in boxed(whole(frames, indices), "cutoff", cutoff):
@@ -162,7 +159,7 @@ def _parameters(frames: Frames, indices: Indices) -> tuple[Array, Indices, Array
     except InputError as error:
         names = sorted({type(force).__name__ for force in system.getForces()})
         raise unreadable(f"other forms among its forces ({', '.join(names) or 'none'})") from error
-    [plain], custom = forces(system, openmm.NonbondedForce), forces(system, openmm.CustomNonbondedForce)
+    [plain], custom = forces_of(system, openmm.NonbondedForce), forces_of(system, openmm.CustomNonbondedForce)
     if plain.getNumParticleParameterOffsets():
         raise unreadable("parameters that change during a run")
     if custom and (

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, effective_samples, mean, time_column
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.micelle.harmonics import Degree, harmonics
 from mdfund_plugins.analyses.micelle.heads import find_heads

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
-from mdfund.analysis.statistics import lagged_products
-from mdfund.base.errors import InputError
+from mdfund.analysis import lagged_products
+from mdfund.contracts import InputError
 from mdfund.units import Array
 
 _HIGHEST = 1000  # near twice this, sinᵐθ underflows where it still matters

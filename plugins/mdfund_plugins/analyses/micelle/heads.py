@@ -8,12 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mdfund.analysis import Frames, whole
-from mdfund.analysis.fit import centre
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
+from mdfund.analysis import Frames, averaged, averaging_matrix, centre_of, whole
+from mdfund.contracts import InputError, Selection, error_context
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.wording import residue_names
 
@@ -103,14 +100,14 @@ def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[
     masses, is_tip = frames.masses[members], np.isin(members, tips)
     weights, owners = masses * np.isin(members, body), np.unique(molecule[is_tip])
     # Where a molecule lies is judged without masses, which for beads are often guesses.
-    of_molecules = centres(molecule, np.ones(len(members)))
-    of_heads = centres(molecule[is_tip], masses[is_tip])
+    of_molecules = averaging_matrix(molecule, np.ones(len(members)))
+    of_heads = averaging_matrix(molecule[is_tip], masses[is_tip])
     parts = []
     for chunk in whole(frames, members):
         saved = averaged(of_molecules, chunk.xyz)
         places, within = _linked(saved, chunk.box), chunk.xyz - saved[:, molecule]
         to_heads = averaged(of_heads, within[:, is_tip])
-        middle = centre(places[:, molecule] + within, weights)
+        middle = centre_of(places[:, molecule] + within, weights)
         for _ in range(4):  # the centre depends on which molecules are inside, and they on the centre
             places = _nearest(places - middle, chunk.box)
             radius = np.median(np.linalg.norm(places[:, owners] + to_heads, axis=2), axis=1, keepdims=True)

@@ -9,11 +9,19 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 from scipy.special import eval_legendre
 
-from mdfund.analysis import Column, Estimate, Frames, Result, analysis, effective_samples, mean
-from mdfund.analysis.statistics import FEWEST_SAMPLES, across
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.analysis import (
+    FEWEST_SAMPLES,
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    across,
+    analysis,
+    effective_samples,
+    mean,
+)
+from mdfund.base import read_positive
+from mdfund.contracts import InputError, Selection
 from mdfund.units import LENGTH, TIME, Array, Indices, QuantityLike
 from mdfund_plugins.analyses.diffusion import Lag, friction_notes, in_both_units
 from mdfund_plugins.analyses.micelle.harmonics import checked, sphere_correlation
@@ -76,8 +84,8 @@ def sphere_diffusion(
 
     If only one of the two D can be had, the other is NaN, with a note.
     """
-    vectors, interval = checked(directions), positive("interval", interval, TIME)
-    unit, (frames, count, _) = positive("radius", radius, LENGTH) ** 2 / interval, vectors.shape
+    vectors, interval = checked(directions), read_positive("interval", interval, TIME)
+    unit, (frames, count, _) = read_positive("radius", radius, LENGTH) ** 2 / interval, vectors.shape
     if isinstance(degree, bool) or degree not in (1, 2):
         raise InputError(f"degree: must be 1 or 2, not {degree!r}")
     window = _window(frames, interval, fit_begin, fit_end)
@@ -108,8 +116,8 @@ def _window(
     """Return the lags that the user has chosen, in frames."""
     if frames < _FRAMES:
         raise InputError(f"D needs at least {_FRAMES} frames, and hundreds to be of use; there are {frames}")
-    first = None if begin is None else round(positive("fit_begin", begin, TIME) / interval)
-    last = None if end is None else round(positive("fit_end", end, TIME) / interval)
+    first = None if begin is None else round(read_positive("fit_begin", begin, TIME) / interval)
+    last = None if end is None else round(read_positive("fit_end", end, TIME) / interval)
     lowest = 1 if first is None else first
     if not 0 < lowest < (2 * lowest if last is None else last) <= frames // 2:
         raise InputError(

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import Array
 from mdfund_plugins.analyses.diffusion import Lag
 from mdfund_plugins.analyses.micelle.harmonics import Degree, sphere_correlation, structure_by_frame

@@ -4,8 +4,8 @@ from itertools import accumulate
 
 import numpy as np
 
-from mdfund.analysis.fit import rotations
-from mdfund.base.errors import InputError
+from mdfund.analysis import rotations
+from mdfund.contracts import InputError
 from mdfund.units import Array
 
 _FEWEST = 10  # points, for a rotation that takes only a small share of their motion

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.analysis import (
+    FEWEST_SAMPLES,
     Column,
     Estimate,
     Frames,
@@ -16,9 +17,7 @@ from mdfund.analysis import (
     effective_samples,
     time_column,
 )
-from mdfund.analysis.statistics import FEWEST_SAMPLES
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import KB, Array, Indices, Temperature
 from mdfund_plugins.analyses.average import average_structure
 from mdfund_plugins.analyses.fourier import WAVENUMBER

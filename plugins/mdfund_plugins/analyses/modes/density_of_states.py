@@ -7,14 +7,21 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis import Column, Estimate, Frames, Result, analysis, default_selection, whole
-from mdfund.analysis.fit import centre, rotations
-from mdfund.analysis.readers import Chunk
-from mdfund.base.errors import InputError
-from mdfund.dynamics.motion import count_rotations, without_rotation
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
-from mdfund.model.system import constraints
+from mdfund.analysis import (
+    Chunk,
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    centre_of,
+    default_selection,
+    rotations,
+    whole,
+)
+from mdfund.contracts import InputError, Selection
+from mdfund.dynamics import count_rotations, without_rotation
+from mdfund.model import constraints, minimum_image
 from mdfund.units import KB, Array
 from mdfund_plugins.analyses.fourier import WAVENUMBER, power
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
@@ -108,9 +115,9 @@ def _motion(frames: Frames, moving: MobileAtoms, internal: bool) -> Iterator[Chu
         return
     masses, reference = moving.masses, None
     for chunk in whole(frames, moving.atoms):
-        xyz, velocities = chunk.xyz - centre(chunk.xyz, masses), velocities_of(chunk)
+        xyz, velocities = chunk.xyz - centre_of(chunk.xyz, masses), velocities_of(chunk)
         reference = xyz[0] if reference is None else reference
-        pairs = zip(xyz, velocities - centre(velocities, masses), strict=True)
+        pairs = zip(xyz, velocities - centre_of(velocities, masses), strict=True)
         turn = rotations(xyz, reference, masses)
         yield Chunk(xyz @ turn, None, np.array([without_rotation(masses, *pair) for pair in pairs]) @ turn)
 

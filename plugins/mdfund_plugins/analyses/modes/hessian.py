@@ -6,13 +6,10 @@ import numpy as np
 import openmm
 from scipy import linalg
 
-from mdfund.base.errors import InputError
-from mdfund.dynamics.assembly import bare_context
-from mdfund.dynamics.minimize import minimize
-from mdfund.dynamics.platform import Platform
-from mdfund.dynamics.surface import FORCE, Point, Surface
-from mdfund.model.model import Model
-from mdfund.model.system import constraints
+from mdfund import minimize
+from mdfund.contracts import InputError, Model, Point, Surface
+from mdfund.dynamics import FORCE, Platform, bare_context
+from mdfund.model import constraints
 from mdfund.units import Array, strip_units
 from mdfund_plugins.analyses.directions import constraint_gradients, orthonormal, rigid_motions
 

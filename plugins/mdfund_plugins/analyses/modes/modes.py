@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from mdfund.analysis import Frames, assembled, fitted
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Array, Indices
 
 Numbers = Annotated[

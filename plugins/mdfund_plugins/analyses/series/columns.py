@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas
 
-from mdfund.analysis.frames import choose
-from mdfund.base.arguments import positive
-from mdfund.base.errors import InputError, error_context, unknown
+from mdfund.analysis import choose_frames
+from mdfund.base import read_positive
+from mdfund.contracts import InputError, error_context, unknown
 from mdfund.units import TIME, Array
 from mdfund_plugins.analyses.series.tables import Table, in_nm, numbers
 
@@ -65,7 +65,7 @@ def _words(name: str) -> tuple[str, str]:
 def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, dt: Any) -> TimeSeries:
     times, notes = table.times, []
     if dt is not None:
-        interval = positive("dt", dt, TIME)
+        interval = read_positive("dt", dt, TIME)
         if times is not None and abs(times[-1] - times[0] - interval * (len(times) - 1)) > interval / 2:
             notes.append(f"The times are from dt, and differ from those in {table.name}.")
         times = interval * np.arange(len(table.rows), dtype=float)
@@ -74,7 +74,7 @@ def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, 
             f"{table.name} has no times with a unit; give the time between rows as dt (--dt), "
             "or in a file a column such as time_ps"
         )
-    rows = choose(table.name, times, begin, end, stride)
+    rows = choose_frames(table.name, times, begin, end, stride)
     span, kept = slice(rows.start, rows.stop), slice(rows.start, rows.stop, rows.step)
     with error_context(table.name):
         if len(rows) < 3:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.analysis import Column, Estimate, Result, analysis, effective_samples
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Rate, Time
 from mdfund_plugins.analyses import fourier
 from mdfund_plugins.analyses.series.source import ColumnChoice, SeriesSource

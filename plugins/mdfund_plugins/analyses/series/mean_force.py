@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mdfund.analysis import Column, Result, mean
-from mdfund.base.errors import InputError, error_context
+from mdfund.contracts import InputError, error_context
 from mdfund.units import KB, TEMPERATURE, QuantityLike
 
 

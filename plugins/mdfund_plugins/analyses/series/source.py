@@ -12,15 +12,10 @@ import pandas
 from openmm import unit
 from pydantic import AliasChoices, Field
 
-from mdfund.analysis import Frames, assembled
-from mdfund.analysis.fit import centre
-from mdfund.analysis.frames import AnalysisInput
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.box import minimum_image
-from mdfund.model.selection import Selection
-from mdfund.store.facts import StageFacts
-from mdfund.store.output import ENERGIES, SERIES
-from mdfund.store.run import owner
+from mdfund.analysis import AnalysisInput, Frames, assembled, centre_of
+from mdfund.contracts import InputError, Selection, StageFacts, error_context
+from mdfund.model import minimum_image
+from mdfund.store import ENERGIES, SERIES, find_run
 from mdfund.units import Array, QuantityLike
 from mdfund_plugins.analyses.series.columns import TimeSeries, named, of_table
 from mdfund_plugins.analyses.series.tables import ARRAY, SUFFIXES, Table, from_array, read_table
@@ -71,7 +66,7 @@ class SeriesSource(AnalysisInput):
             self._frames = lambda: Frames(source, top, stage=stage, **self._choice)
         elif top is not None or stage is not None:
             raise InputError("a table has no topology and no stages; leave out top and stage")
-        elif path and path.name in self._files and path.exists() and owner(path.resolve().parent):
+        elif path and path.name in self._files and path.exists() and find_run(path.resolve().parent):
             self._origin, self._files = Frames(path.parent), [path.name]  # the stage knows how it was made
             self._frames = lambda: Frames(path.parent, **self._choice)
         else:
@@ -178,7 +173,7 @@ def _distance(frames: Frames, first: Selection, second: Selection) -> Array:
     one_molecule = not np.ptp(frames.molecule_of[both])
     weights = [np.where(np.isin(both, end), frames.masses[both] if len(end) > 1 else 1, 0) for end in ends]
     for chunk in assembled(frames, both):
-        apart = centre(chunk.xyz, weights[0]) - centre(chunk.xyz, weights[1])
+        apart = centre_of(chunk.xyz, weights[0]) - centre_of(chunk.xyz, weights[1])
         distances.append(
             np.linalg.norm(minimum_image(apart, None if one_molecule else chunk.box)[:, 0], axis=1)
         )

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_text
+from mdfund.base import read_text
+from mdfund.contracts import InputError, error_context
 from mdfund.units import LENGTH, TIME, Array
 from mdfund_plugins.analyses.fourier import as_array
 

@@ -11,14 +11,14 @@ from mdfund.analysis import (
     Result,
     analysis,
     assembled,
+    averaged,
+    averaging_matrix,
     default_selection,
     fitted,
     mean,
     time_column,
 )
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection, error_context
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.average import average_structure
 from mdfund_plugins.analyses.wording import few_samples, residue_names
@@ -80,7 +80,9 @@ def rmsf(
     needed, measured, weights, notes = _atoms(frames, atoms, fit, weighted)
     indices, average = needed[measured], _average(frames, needed, weights)
     residue = frames.residue_of[indices]
-    points = centres(residue, _shares(frames, indices, weighted)) if per == "residue-centre" else None
+    points = (
+        averaging_matrix(residue, _shares(frames, indices, weighted)) if per == "residue-centre" else None
+    )
     total, squares = np.zeros(1), np.zeros(1)
     for chunk in fitted(frames, needed, weights, average):
         away = (chunk.xyz - average)[:, measured]
@@ -88,7 +90,7 @@ def rmsf(
         total, squares = total + away.sum(axis=0), squares + np.square(away).sum(axis=0)
     variance = (squares / len(frames) - np.square(total / len(frames))).sum(axis=1).clip(0)
     if per == "residue":
-        variance = centres(residue, np.ones(len(residue))) @ variance
+        variance = averaging_matrix(residue, np.ones(len(residue))) @ variance
 
     by_residue = per != "atom" or len(np.unique(residue)) == len(residue)
     residue = np.unique(residue) if per != "atom" else residue
@@ -130,7 +132,7 @@ def dccm(frames: Frames, atoms: Selection | None = None, fit: Selection | None =
     """
     needed, measured, weights, notes = _atoms(frames, atoms, fit, weighted=True)
     residue, average = frames.residue_of[needed[measured]], _average(frames, needed, weights)
-    points = centres(residue, frames.masses[needed[measured]])
+    points = averaging_matrix(residue, frames.masses[needed[measured]])
     total, products = np.zeros(1), np.zeros(1)
     for chunk in fitted(frames, needed, weights, average):
         away = averaged(points, (chunk.xyz - average)[:, measured])

@@ -13,14 +13,14 @@ from mdfund.analysis import (
     Result,
     analysis,
     assembled,
+    averaged,
+    averaging_matrix,
+    centre_of,
     default_selection,
     mean,
     time_column,
 )
-from mdfund.analysis.fit import centre
-from mdfund.analysis.periodic import averaged, centres
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import Array, Length
 from mdfund_plugins.analyses.wording import few_samples, residue_names
 
@@ -41,7 +41,7 @@ def rg(frames: Frames, atoms: Selection | None = None, weighted: bool = True) ->
     weights = frames.masses[indices] if weighted else np.ones(len(indices))
     squares = np.concatenate(
         [
-            np.square(chunk.xyz - centre(chunk.xyz, weights)).sum(axis=2) @ weights / weights.sum()
+            np.square(chunk.xyz - centre_of(chunk.xyz, weights)).sum(axis=2) @ weights / weights.sum()
             for chunk in assembled(frames, indices)
         ]
     )
@@ -115,7 +115,7 @@ def contacts(
     residues = np.unique(frames.residue_of[indices])
     if not 2 <= len(residues) <= 10_000:
         raise InputError(f"a map takes 2 to 10,000 residues, and the selection has {len(residues):,}")
-    points = centres(frames.residue_of[indices], frames.masses[indices])
+    points = averaging_matrix(frames.residue_of[indices], frames.masses[indices])
     distance, touching, counts = np.zeros(1), np.zeros(1), []
     for chunk in assembled(frames, indices):
         for apart in map(pdist, averaged(points, chunk.xyz)):

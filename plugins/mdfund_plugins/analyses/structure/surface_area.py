@@ -13,11 +13,11 @@ from pydantic import Field
 from scipy.spatial import KDTree
 
 from mdfund.analysis import Column, Frames, Result, analysis, assembled, default_selection, mean, time_column
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
-from mdfund.model.system import forces
+from mdfund.contracts import InputError, Selection
+from mdfund.model import forces_of
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.wording import few_samples, residue_names
+from mdfund_plugins.geometry import golden_spiral
 
 
 @analysis
@@ -45,7 +45,7 @@ def sasa(
     size = _by_element(frames.topology, indices) if radii == "elements" else _lennard_jones(frames, indices)
     indices, size = indices[size > 0], size[size > 0] + probe
     residues, residue = np.unique(frames.residue_of[indices], return_inverse=True)
-    sphere, totals, by_residue = _sphere(points), [], np.zeros(len(residues))
+    sphere, totals, by_residue = golden_spiral(points), [], np.zeros(len(residues))
     for chunk in assembled(frames, indices):
         for xyz in chunk.xyz:
             pairs = KDTree(xyz).query_pairs(2 * size.max(), output_type="ndarray")
@@ -86,7 +86,7 @@ def _radius(symbol: str) -> float:
 
 def _lennard_jones(frames: Frames, atoms: Indices) -> Array:
     radii = np.zeros(len(atoms))
-    for force in forces(frames.prepared.system, openmm.NonbondedForce)[:1]:
+    for force in forces_of(frames.prepared.system, openmm.NonbondedForce)[:1]:
         for place, atom in enumerate(frames.model_atoms[atoms].tolist()):
             _, sigma, epsilon = force.getParticleParameters(atom)
             if epsilon:
@@ -98,12 +98,6 @@ def _some(radii: Array) -> Array:
     if not radii.any():
         raise InputError("none of the atoms has such a radius; choose the other kind of radii")
     return radii
-
-
-def _sphere(count: int) -> Array:
-    """Return points spread evenly over the unit sphere, on a golden spiral."""
-    z, angle = 1 - (2 * np.arange(count) + 1) / count, np.pi * (3 - np.sqrt(5)) * np.arange(count)
-    return np.column_stack([np.sqrt(1 - z * z) * np.cos(angle), np.sqrt(1 - z * z) * np.sin(angle), z])
 
 
 @numba.njit(cache=True)

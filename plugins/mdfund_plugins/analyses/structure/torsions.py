@@ -7,8 +7,7 @@ import numpy as np
 from mdtraj.geometry import dihedral as named
 
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
-from mdfund.base.errors import InputError
-from mdfund.model.selection import Selection
+from mdfund.contracts import InputError, Selection
 from mdfund.units import Array, Indices
 from mdfund_plugins.analyses.wording import residue_names
 

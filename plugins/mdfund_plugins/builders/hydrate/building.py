@@ -6,9 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.contracts import Builder, Model, Phrase, Provenance
-from mdfund.model.system import nonbonded
+from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance, error_context
+from mdfund.model import nonbonded_force
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.builders.hydrate.crystal import Crystal, structure_one
 from mdfund_plugins.builders.hydrate.molecules import PARAMETERS, parametrised, waters
@@ -90,7 +89,7 @@ class Hydrate(Builder):
         framework = np.delete(waters(sites, directions), vacant, axis=0)
         water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
         topology, system, positions = parametrised(water, guests[filled], crystal.edges)
-        set_cutoff(nonbonded(system), crystal.edges.min(), 0.9, self.cutoff, None)
+        set_cutoff(nonbonded_force(system), crystal.edges.min(), 0.9, self.cutoff, None)
 
         filling = f"methane fills {filled.sum()} of {len(filled)} cages"
         notes = [

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mdfund.base.errors import InputError, RunError
-from mdfund.model.box import minimum_image
+from mdfund.contracts import InputError, RunError
+from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
 
 _ATTEMPTS = 100

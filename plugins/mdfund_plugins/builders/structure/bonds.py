@@ -2,7 +2,7 @@
 
 from itertools import pairwise
 
-from mdfund.base.errors import InputError, error_context
+from mdfund.contracts import InputError, error_context
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import (
     BACKBONE,

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund.units import Array
 from mdfund_plugins.builders.structure.gaps import Gap
 from mdfund_plugins.builders.structure.residues import Shape, is_polymer, is_water, shape
@@ -41,7 +41,7 @@ def _step(names: str, length: float, angle: float, torsion: float | None) -> _St
     return _Step(a, b, c, name, length, radians(angle), _ANY if torsion is None else np.radians([torsion]))
 
 
-class Builder:
+class AtomPlacer:
     """Adds atoms where they have most room. Waters do not count, since they can be dropped."""
 
     def __init__(self, residues: list[Residue]) -> None:

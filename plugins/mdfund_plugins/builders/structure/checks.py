@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 import numpy as np
 from openmm import app, unit
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import strip_units
 from mdfund_plugins.builders.forcefields import unmatched
 from mdfund_plugins.builders.structure.names import atom_aliases

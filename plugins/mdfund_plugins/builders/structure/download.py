@@ -11,8 +11,8 @@ from threading import Thread
 from urllib.error import HTTPError
 from urllib.request import urlopen
 
-from mdfund.base.errors import InputError
-from mdfund.store import atomic
+from mdfund.contracts import InputError
+from mdfund.store import write_atomically
 
 RCSB = "https://files.rcsb.org/download"
 TIMEOUT = 120.0  # seconds for the whole transfer
@@ -124,5 +124,5 @@ def _store(content: bytes, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=path.parent) as folder:
         draft = Path(folder, path.name)
-        atomic.write(draft, content)
+        write_atomically(draft, content)
         draft.replace(path)

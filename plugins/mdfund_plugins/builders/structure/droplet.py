@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from openmm import app, unit
 from scipy.spatial import KDTree
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.selection import is_solvent, select
+from mdfund.contracts import InputError, error_context
+from mdfund.model import is_solvent, select
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.shapes import CONFINED, by_index, harmonic_wall, wall_note, write_centre
 from mdfund_plugins.builders.structure.preparation import Preparation

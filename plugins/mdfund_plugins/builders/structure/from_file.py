@@ -7,9 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.settings import absolute
-from mdfund.contracts import Model
+from mdfund.base import absolute
+from mdfund.contracts import InputError, Model
 from mdfund_plugins.builders.forcefields import is_xml
 from mdfund_plugins.builders.keys import File, OneOrMore
 from mdfund_plugins.builders.structure.download import is_pdb_id

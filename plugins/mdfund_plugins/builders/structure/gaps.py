@@ -2,8 +2,8 @@
 
 from itertools import pairwise
 
-from mdfund.base.errors import InputError
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.contracts import InputError
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund_plugins.builders.structure.residues import is_polymer, listing, shape
 from mdfund_plugins.builders.structure.structure import Residue, drop
 

@@ -9,9 +9,8 @@ from openmm import app
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mdfund.base.errors import InputError
-from mdfund.model.selection import is_solvent
-from mdfund.model.system import masses, nonbonded, read_charges
+from mdfund.contracts import InputError
+from mdfund.model import is_solvent, masses, nonbonded_force, read_charges
 from mdfund.units import Array
 
 ION_GAP = 0.5  # nm; the least distance from an added ion to the structure's heavy atoms and to other ions
@@ -73,7 +72,7 @@ def spread_charge(system: openmm.System, topology: app.Topology, scale14: float,
             f"neutralise: a charge of {net:+.3g} e is too much to spread over this solute, whose limit is "
             f"{limit:.2f} e (2 e per 10 kDa); use ions, with 'random' or 'potential'"
         )
-    new, force = old.copy(), nonbonded(system)
+    new, force = old.copy(), nonbonded_force(system)
     new[solute] -= net / len(solute)
     for atom in solute:
         force.setParticleParameters(atom, new[atom], *force.getParticleParameters(atom)[1:])

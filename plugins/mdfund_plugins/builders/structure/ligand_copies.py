@@ -8,7 +8,7 @@ from typing import Any
 
 from openmm import app
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Array
 from mdfund_plugins.builders.structure.ligand_parameters import Molecule, heavy_atoms
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing

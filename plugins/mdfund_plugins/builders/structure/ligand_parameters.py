@@ -12,8 +12,8 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.base.errors import InputError
-from mdfund.base.text import read_text, reading
+from mdfund.base import read_text, reading
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.files import as_ascii, temporary_file
 
 _Terms = dict[str, list[tuple[tuple[int, ...], tuple[float, ...]]]]  # by kind: atoms, and parameters

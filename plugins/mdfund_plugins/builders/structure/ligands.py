@@ -8,9 +8,9 @@ import openmm
 from openmm import app, unit
 from scipy.linalg import orthogonal_procrustes
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_bytes, read_text, reading
-from mdfund.model.system import energy_context, net_charge
+from mdfund.base import read_bytes, read_text, reading
+from mdfund.contracts import InputError, error_context
+from mdfund.model import energy_context, net_charge
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.structure.ligand_copies import Match, find_copies
 from mdfund_plugins.builders.structure.ligand_parameters import Molecule, read_molecule

@@ -11,7 +11,7 @@ import numpy as np
 from openmm import app
 from pdbfixer.pdbfixer import substitutions
 
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund_plugins.builders.structure.names import atom_aliases
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing, shape
 from mdfund_plugins.builders.structure.structure import Atom, Residue

@@ -4,8 +4,7 @@ from functools import cache
 
 from openmm import app
 
-from mdfund.model.elements import guess_element
-from mdfund.model.residues import NUCLEOTIDES, POLYMER
+from mdfund.model import NUCLEOTIDES, POLYMER, guess_element
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, listing, shape
 from mdfund_plugins.builders.structure.structure import Residue
 

@@ -9,12 +9,8 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.box import check_cutoff
-from mdfund.model.model import Model
-from mdfund.model.nonbonded import summarize_nonbonded
-from mdfund.model.provenance import Provenance
-from mdfund.model.system import net_charge, read_charges
+from mdfund.contracts import InputError, Model, Provenance, error_context
+from mdfund.model import check_cutoff, net_charge, read_charges, summarize_nonbonded
 from mdfund.units import strip_units
 from mdfund_plugins.builders import forcefields
 from mdfund_plugins.builders.keys import refuse_changed
@@ -76,7 +72,7 @@ def from_file(settings: StructureBuilder) -> Model:
         residues = choose(entry, settings.model, settings.chains, settings.altloc, notes)
         join_backbone(residues)
         join_ligands(residues)
-        box = cell_vectors(entry)
+        box = cell_vectors(entry, settings.model)
         solvated = is_solvated(residues, box)
         # No shape can be cut from a box of liquid, whose edges and salt may lie anywhere.
         keep_water = bool(settings.keep_water) and not (solvated and settings.solvent in OPEN_SHAPES)

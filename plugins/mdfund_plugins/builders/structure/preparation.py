@@ -7,12 +7,11 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
-from mdfund.base.errors import InputError, error_context, unknown
-from mdfund.base.settings import absolute
-from mdfund.contracts import Builder, Provenance
-from mdfund.model.box import MOST_ATOMS, check_size
+from mdfund.base import absolute
+from mdfund.contracts import Builder, InputError, Provenance, error_context, unknown
 from mdfund.units import Concentration, Length
 from mdfund_plugins.builders import wording
+from mdfund_plugins.builders.boxes import MOST_ATOMS, check_size
 from mdfund_plugins.builders.forcefields import FAMILIES, OPENMM_DATA, family, is_xml
 from mdfund_plugins.builders.keys import InteractionKeys, spelt
 from mdfund_plugins.builders.shapes import OPEN_SHAPES, Centre

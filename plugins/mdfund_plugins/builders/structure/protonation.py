@@ -7,8 +7,8 @@ from contextlib import contextmanager
 import openmm
 from openmm import app
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.contracts import InputError, error_context
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, close_pairs, find, to_modeller
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
-from mdfund.base.errors import InputError, unknown
-from mdfund.base.text import read_text, reading
-from mdfund.model.residues import POLYMER, WATER_NAMES
+from mdfund.base import read_text, reading
+from mdfund.contracts import InputError, unknown
+from mdfund.model import POLYMER, WATER_NAMES
 from mdfund_plugins.builders.structure.names import recognise_dna, standardise
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Atom, Residue

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 from openmm import app
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.builders.forcefields import unmatched
 from mdfund_plugins.builders.structure import ligands
 from mdfund_plugins.builders.structure.bonds import join_cysteines
-from mdfund_plugins.builders.structure.building import Builder
+from mdfund_plugins.builders.structure.building import AtomPlacer
 from mdfund_plugins.builders.structure.checks import check_bonds, check_overlaps, is_ligand
 from mdfund_plugins.builders.structure.from_file import StructureBuilder
 from mdfund_plugins.builders.structure.gaps import describe, drop_fragments, find_gaps, trim_ends
@@ -51,7 +51,7 @@ def repair(
     check_bonds(residues)
     check_overlaps(residues)
 
-    builder = Builder(residues)
+    builder = AtomPlacer(residues)
     builder.complete()
     if settings.gaps == "cap":
         builder.cap(gaps)

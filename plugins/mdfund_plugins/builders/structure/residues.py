@@ -8,7 +8,7 @@ from typing import Protocol
 
 from openmm import app, unit
 
-from mdfund.model.residues import POLYMER, WATER_NAMES
+from mdfund.model import POLYMER, WATER_NAMES
 from mdfund.units import Array, strip_units
 
 # The protonation states of side chains, by AMBER's names.

@@ -9,7 +9,7 @@ from openmm import app, unit
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Array
 from mdfund_plugins.builders.structure.residues import label
 

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from openmm import app, unit
 from scipy.spatial import KDTree
 
-from mdfund.base.errors import InputError
-from mdfund.model.box import ROOM, SHAPES, check_size, longest_cutoff, wrap
+from mdfund.contracts import InputError
+from mdfund.model import longest_cutoff
 from mdfund.units import G_PER_ML, Array, strip_units
+from mdfund_plugins.builders.boxes import ROOM, SHAPES, check_size, wrap
 from mdfund_plugins.builders.structure.droplet import WaterRegion
 from mdfund_plugins.builders.structure.ions import ION_GAP, Sites, images
 from mdfund_plugins.builders.structure.preparation import Preparation

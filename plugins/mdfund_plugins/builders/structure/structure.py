@@ -11,7 +11,7 @@ import numpy as np
 from openmm import app, unit
 from scipy.spatial import KDTree
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water
 

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from mdfund.model.pairs import COULOMB, Pairs
+from mdfund.model import COULOMB, Pairs
 from mdfund.units import Array
 from mdfund_plugins.forces.base.kernel import Kernel
 from mdfund_plugins.forces.multipole_sum.octree import build

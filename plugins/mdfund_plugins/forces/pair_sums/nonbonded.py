@@ -6,11 +6,8 @@ import numpy as np
 import openmm
 from openmm import unit
 
-from mdfund.base.errors import InputError
-from mdfund.contracts import LONG_RANGE, Model
-from mdfund.model.box import check_cutoff
-from mdfund.model.pairs import COULOMB, Pairs
-from mdfund.model.system import forces, remove_forces
+from mdfund.contracts import LONG_RANGE, InputError, Model
+from mdfund.model import COULOMB, Pairs, check_cutoff, forces_of, remove_forces
 from mdfund.units import Array, strip_units
 
 LENNARD_JONES = "4*epsilon*((sigma/r)^12 - (sigma/r)^6)"
@@ -20,7 +17,7 @@ _REPLACED = ("coulomb", "pairs", "surface", LONG_RANGE)  # the names of forces t
 
 def only_nonbonded_force(system: openmm.System) -> openmm.NonbondedForce:
     """Return the one force that holds the charges, whose Lennard-Jones terms must be summed directly."""
-    found = forces(system, openmm.NonbondedForce)
+    found = forces_of(system, openmm.NonbondedForce)
     if len(found) != 1:
         raise InputError(f"the charges must be in one NonbondedForce, and this System has {len(found)}")
     if found[0].getNonbondedMethod() == found[0].LJPME:
@@ -46,13 +43,13 @@ class Nonbonded:
         system = model.copy_system()
         if any(force.getName() in _REPLACED for force in system.getForces()):
             raise InputError("the non-bonded sum has been replaced already; choose one method for it")
-        if forces(system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
+        if forces_of(system, (openmm.CustomGBForce, openmm.GBSAOBCForce)):
             raise InputError(
                 "implicit solvent needs the plain sum over all pairs; use explicit water or vacuum"
             )
         force = openmm.XmlSerializer.clone(only_nonbonded_force(system))
         remove_forces(system, openmm.NonbondedForce)
-        others = forces(system, openmm.CustomNonbondedForce)
+        others = forces_of(system, openmm.CustomNonbondedForce)
         box = None if model.box is None else strip_units(model.box, unit.nanometer)
         return cls(system, force, others, Pairs.of(force), box)
 

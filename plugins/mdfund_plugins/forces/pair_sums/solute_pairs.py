@@ -7,9 +7,8 @@ from itertools import combinations, product
 import numpy as np
 import openmm
 
-from mdfund.base.errors import InputError
-from mdfund.model.pairs import Pairs
-from mdfund.model.system import energy_context, forces
+from mdfund.contracts import InputError
+from mdfund.model import Pairs, energy_context, forces_of
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.nonbonded import only_nonbonded_force
 
@@ -18,7 +17,7 @@ _OTHER_PAIRS = (openmm.CustomNonbondedForce, openmm.CustomGBForce, openmm.GBSAOB
 
 def pair_force(system: openmm.System) -> openmm.NonbondedForce:
     """Return the one force through which molecules act on each other, or refuse."""
-    if others := forces(system, _OTHER_PAIRS):
+    if others := forces_of(system, _OTHER_PAIRS):
         raise InputError(
             f"has a {type(others[0]).__name__}; free energies need explicit solvent, and Lennard-Jones "
             "parameters that combine by the Lorentz-Berthelot rule, as AMBER's and GAFF's do"

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 from scipy.special import erf, erfc
 
-from mdfund.base.errors import InputError
-from mdfund.model.pairs import COULOMB
+from mdfund.contracts import InputError
+from mdfund.model import COULOMB
 from mdfund.units import Array, Indices
 
 

@@ -8,10 +8,9 @@ from pathlib import Path
 import openmm
 from openmm import app
 
-from mdfund.base.errors import InputError
-from mdfund.base.text import read_text, reading
-from mdfund.contracts import Model
-from mdfund.model.elements import guess_element
+from mdfund.base import read_text, reading
+from mdfund.contracts import InputError, Model
+from mdfund.model import guess_element
 from mdfund.units import Array
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
 from mdfund_plugins.formats.coordinates import box_vectors

@@ -8,7 +8,7 @@ import numpy as np
 import parmed
 from parmed.constants import AMBER_ELECTROSTATIC, CHARMM_ELECTROSTATIC
 
-from mdfund.model.model import Model
+from mdfund.contracts import Model
 from mdfund.units import KCAL
 from mdfund_plugins.formats.structure import TITLE, to_structure
 from mdfund_plugins.formats.terms import Row, Terms

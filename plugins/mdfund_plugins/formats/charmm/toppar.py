@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_text
+from mdfund.base import read_text
+from mdfund.contracts import InputError, error_context
 
 _FILE = r'"?([^"]+?)"?'
 _REFERENCES = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import openmm
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.gromacs.tables import BondedTerm, Numbers
 
 

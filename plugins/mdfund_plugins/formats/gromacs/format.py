@@ -6,10 +6,8 @@ from typing import Annotated
 
 from pydantic import field_validator
 
-from mdfund.base.errors import InputError
-from mdfund.base.settings import FilePath
-from mdfund.base.text import read_text
-from mdfund.contracts import Model
+from mdfund.base import FilePath, read_text
+from mdfund.contracts import InputError, Model
 from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_plugins.formats.gromacs.reader import read_gromacs
 from mdfund_plugins.formats.gromacs.text import Preprocessor

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import openmm
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeAtom, MoleculeType, Tables
 
 Pair = tuple[int, int]

@@ -13,8 +13,8 @@ from string import ascii_letters
 import openmm
 from openmm import app
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.model.elements import guess_element
+from mdfund.contracts import InputError, error_context
+from mdfund.model import guess_element
 from mdfund_plugins.formats.atoms import HYDROGEN
 from mdfund_plugins.formats.gromacs.bonded import Bonded
 from mdfund_plugins.formats.gromacs.nonbonded import is_chemical_bond, nonbonded_forces

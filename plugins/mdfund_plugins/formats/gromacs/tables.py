@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mdfund.base.errors import InputError
+from mdfund.contracts import InputError
 from mdfund_plugins.formats.gromacs.text import Line
 
 # Each section of a molecule, with the number of atoms on a line and the section that has its parameters.

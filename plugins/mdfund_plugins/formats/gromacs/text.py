@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from mdfund.base.errors import InputError, error_context
-from mdfund.base.text import read_text
+from mdfund.base import read_text
+from mdfund.contracts import InputError, error_context
 
 MOST_INCLUDES = 10_000
 DEEPEST_INCLUDE = 50

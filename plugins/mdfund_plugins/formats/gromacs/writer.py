@@ -5,8 +5,7 @@ from pathlib import Path
 
 import parmed
 
-from mdfund.base.errors import InputError
-from mdfund.model.model import Model
+from mdfund.contracts import InputError, Model
 from mdfund_plugins.formats.atoms import waters
 from mdfund_plugins.formats.structure import TITLE, to_structure
 from mdfund_plugins.formats.terms import Terms

@@ -7,8 +7,8 @@ import pytest
 
 import mdfund
 from mdfund import InputError, analysis
-from mdfund.model.box import SHAPES
 from mdfund_plugins.analyses import neighbours
+from mdfund_plugins.builders.boxes import SHAPES
 from toys import TRICLINIC, chains, trajectory
 
 PROBES = 2**18

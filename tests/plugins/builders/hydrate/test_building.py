@@ -10,8 +10,7 @@ from scipy.spatial import KDTree
 
 import mdfund
 from mdfund import InputError, analysis
-from mdfund.model.system import nonbonded
-from mdfund.model.system import read_charges as charges
+from mdfund.model.system import nonbonded_force, read_charges as charges
 from mdfund.systems import hydrate
 from mdfund_protocols import Minimize, Produce, Protocol
 from support import KB
@@ -54,7 +53,9 @@ def test_the_molecules_are_tip4p_ice_and_methane():
     o, h1, h2, m = molecules(model)[0].transpose(1, 0, 2)
     for first, second, length in ((o, h1, 0.09572), (o, h2, 0.09572), (h1, h2, 0.15139), (o, m, 0.01577)):
         assert np.linalg.norm(first - second, axis=1) == pytest.approx(length, abs=1e-5)
-    found = [[each._value for each in nonbonded(model.system).getParticleParameters(i)] for i in (0, 1, 191)]
+    found = [
+        [each._value for each in nonbonded_force(model.system).getParticleParameters(i)] for i in (0, 1, 191)
+    ]
     wanted = [[0, 0.31668, 106.1 * KB], [0.5897, 1, 0], [0, 0.373, 147.5 * KB]]
     assert np.array(found) == pytest.approx(np.array(wanted))
     assert model.system.getNumConstraints() == 3 * 46
