@@ -58,6 +58,6 @@ def _show(folder: Path) -> None:
                 last = rows.iloc[-1].dropna()
                 detail += f"; logged to step {last.step:,.0f}"
                 detail += f" at {last.temperature_K:.1f} K" if "temperature_K" in last else ""
-        print(f"  {record.folder:<16}{state:<9}{detail}".rstrip())
+        print(f"  {record.folder:<15} {state:<9}{detail}".rstrip())
         for event in record.events:
             print(f"      ! {event.text}")

@@ -149,6 +149,8 @@ class Runner:
         fingerprints = []
         for index, stage in enumerate(stages):
             with error_context(f"stage {index + 1}: {stage.name}"):
+                if hidden := [key for key in type(stage).model_fields if callable(getattr(Stage, key, None))]:
+                    raise InputError(f"its field {hidden[0]!r} hides a method of Stage; rename the field")
                 if self.protocol.forces:
                     stage = stage.replace(forces=self.protocol.forces + stage.forces)
                 if stage.reporters and not stage.takes_reporters:

@@ -86,5 +86,7 @@ def test_their_slips_are_told_what_to_write(tmp_path, capsys):
         run(tmp_path / "a", SavesNothing())
     with pytest.raises(mdfund.RunError, match="plan returned no Plan; end it with `return replace"):
         run(tmp_path / "b", NoPlan(duration=0.1))
+    with pytest.warns(UserWarning), pytest.raises(mdfund.InputError, match="'size' hides a method"):
+        run(tmp_path / "d", type("Sized", (SavesNothing,), {"__annotations__": {"size": float}})(size=1))
     assert run(tmp_path / "c", ReturnsNothing()).finished
     assert 'a line like `return "done"`' in capsys.readouterr().err

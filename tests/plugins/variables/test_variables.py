@@ -234,5 +234,4 @@ def test_the_manuals_examples_run():
     names = {}
     for block in (ROOT / "docs/variables.md").read_text("utf-8").split("```python")[1:]:
         exec(block.split("```")[0], names)
-    model = free_atoms(3).replace(positions=[[0, 0, 0], [0.45, 0, 0], [0, 0.45, 0]])
-    assert names["Contacts"](atom=0, others=[1, 2]).value(model) == pytest.approx(1)
+    assert [variable.unit for variable in names["stage"].record.values()] == ["rad", "nm"]
