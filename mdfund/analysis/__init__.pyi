@@ -40,13 +40,13 @@ from mdfund_plugins.analyses.energies.distributions import (
 )
 from mdfund_plugins.analyses.energies.potential import energy as energy
 from mdfund_plugins.analyses.energies.temperatures import temperature as temperature
+from mdfund_plugins.analyses.fourier import hann_smooth as hann_smooth
 from mdfund_plugins.analyses.friction.commands import (
     friction_kernel as friction_kernel,
     friction_modes as friction_modes,
 )
 from mdfund_plugins.analyses.friction.finding import find_friction as find_friction
 from mdfund_plugins.analyses.friction.langevin import GeneralizedLangevin as GeneralizedLangevin
-from mdfund_plugins.analyses.friction.smoothing import hann_smooth as hann_smooth
 from mdfund_plugins.analyses.hydrate.cages import cages as cages
 from mdfund_plugins.analyses.hydrate.defects import defects as defects
 from mdfund_plugins.analyses.hydrate.hops import guest_hops as guest_hops

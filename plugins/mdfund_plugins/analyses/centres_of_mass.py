@@ -1,4 +1,4 @@
-"""The motion of molecules' centres of mass through all frames, for correlations in time."""
+"""The centres of mass of molecules, and their motion through all frames for correlations in time."""
 
 import tempfile
 from collections.abc import Iterator
@@ -13,6 +13,18 @@ from mdfund.units import Array, Indices
 _BATCH = 2**16  # molecules × frames
 
 
+class Centres:
+    """The centre of mass of the atoms of each label, in sorted order."""
+
+    def __init__(self, labels: Indices, masses: Array) -> None:
+        self._matrix = averaging_matrix(labels, masses)
+        self.masses = np.bincount(np.unique(labels, return_inverse=True)[1], masses).astype(float)
+
+    def of(self, per_atom: Array) -> Array:
+        """Turn positions or velocities of the shape (frames, atoms, 3) into those of the centres."""
+        return averaged(self._matrix, per_atom)
+
+
 class CentreOfMassSeries:
     """The unwrapped position, or the velocity, of the centre of the selected atoms of each molecule.
 
@@ -22,17 +34,13 @@ class CentreOfMassSeries:
 
     def __init__(self, frames: Frames, atoms: Indices, velocities: bool) -> None:
         self._frames, self._velocities = frames, velocities
-        molecule = np.unique(frames.molecule_of[atoms], return_inverse=True)[1]
-        mean, self._masses = (
-            averaging_matrix(molecule, frames.masses[atoms]),
-            np.bincount(molecule, frames.masses[atoms]),
-        )
-        self.molecules = len(self._masses)
+        centres = Centres(frames.molecule_of[atoms], frames.masses[atoms])
+        self._masses, self.molecules = centres.masses, len(centres.masses)
         with tempfile.TemporaryFile() as file:
             for chunk in frames.chunks(atoms, velocities=True) if velocities else unwrapped(frames, atoms):
                 per_atom = chunk.velocities if velocities and chunk.velocities is not None else chunk.xyz
                 try:
-                    file.write(averaged(mean, per_atom).astype(float, copy=False).tobytes())
+                    file.write(centres.of(per_atom).astype(float, copy=False).tobytes())
                     file.flush()
                 except OSError as error:
                     raise InputError(

@@ -71,7 +71,9 @@ def pairs(xyz: Array, box: Array, reach: float) -> tuple[Indices, Indices, Array
     most = 0
     for i in range(len(xyz)):
         most += _around(_inside(xyz, i, box), cells, reach, found, squares)
-    first, second, apart = np.empty(most, np.intp), np.empty(most, np.intp), np.empty((most, 3))
+    first = np.empty(most, np.intp)
+    second = np.empty(most, np.intp)
+    apart = np.empty((most, 3))
     count = 0
     for i in range(len(xyz)):
         point = _inside(xyz, i, box)
@@ -117,7 +119,10 @@ def _cells(xyz: Array, box: Array, reach: float) -> Cells:
                         cell = row * shape[0] + _cell(x, 0, corner, edges, shape)
                         if placing:
                             k = starts[cell + 1]
-                            images[0, k], images[1, k], images[2, k], owners[k] = x, y, z, atom
+                            images[0, k] = x
+                            images[1, k] = y
+                            images[2, k] = z
+                            owners[k] = atom
                             starts[cell + 1] += 1
                         else:
                             starts[cell + 2] += 1

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from mdfund.analysis import Chunk, Frames
-from mdfund.contracts import STAGE_FRACTION, InputError, Model
+from mdfund.analysis import Chunk, Frames, default_selection
+from mdfund.contracts import STAGE_FRACTION, InputError, Model, Selection
 from mdfund.dynamics import holds_momentum, moving_system
 from mdfund.model import has_parameter
 from mdfund.units import Array, Indices
@@ -19,9 +19,16 @@ NO_FREEDOM = 1e-6
 
 
 class MobileAtoms:
-    """Those of some atoms that move, with the masses that were simulated."""
+    """Those of the selected atoms that move, with the masses that were simulated.
 
-    def __init__(self, frames: Frames, atoms: Indices) -> None:
+    Without a selection all atoms are taken, or the solute's if `solute` is set.
+    """
+
+    def __init__(self, frames: Frames, selection: Selection | None, solute: bool = False) -> None:
+        if selection is None and not solute:
+            atoms, self.note = np.arange(frames.topology.n_atoms), "All atoms."
+        else:
+            atoms, self.note = default_selection(frames, selection, "solute")
         next(frames.chunks(atoms[:1], velocities=True))  # refuses frames that have none
         model = frames.model
         masses, xyz = model.masses, model.xyz

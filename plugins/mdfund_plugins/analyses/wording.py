@@ -14,10 +14,8 @@ def residue_names(frames: Frames, residues: Indices) -> list[str]:
     found = [frames.topology.residue(index) for index in residues]
     names = [f"{residue.name}{residue.resSeq}" for residue in found]
     if len({residue.chain.index for residue in found}) > 1:
-        names = [
-            f"{(r.chain.chain_id or '').strip() or r.chain.index}:{n}"
-            for r, n in zip(found, names, strict=True)
-        ]
+        chains = [(r.chain.chain_id or "").strip() or r.chain.index for r in found]
+        names = [f"{chain}:{name}" for chain, name in zip(chains, names, strict=True)]
     repeated = {name for name, count in Counter(names).items() if count > 1}
     return [f"{name}#{r.index}" if name in repeated else name for r, name in zip(found, names, strict=True)]
 

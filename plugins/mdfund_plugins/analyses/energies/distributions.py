@@ -15,14 +15,12 @@ from mdfund.analysis import (
     Frames,
     Result,
     analysis,
-    averaged,
-    averaging_matrix,
-    default_selection,
     effective_samples,
     mean,
 )
 from mdfund.contracts import InputError, Selection
 from mdfund.units import KB, Array, Temperature
+from mdfund_plugins.analyses.centres_of_mass import Centres
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, set_point, velocities_of
 
 _DEGREE = 4  # of the polynomials that look for a misfit
@@ -70,13 +68,15 @@ def maxwell(
     temperature: T of the theory; the thermostat's, or without one the mean of the samples.
     bins: the number of bins in the histogram. The p-value does not depend on it.
     """
-    everything = np.arange(frames.topology.n_atoms)
-    indices, note = (
-        (everything, "All atoms.") if atoms is None else default_selection(frames, atoms, "solute")
-    )
-    molecules = _Molecules(frames, MobileAtoms(frames, indices))
-    masses = molecules.masses
-    measured = np.concatenate([np.square(v).mean(axis=2) @ masses for v in molecules.velocities()])
+    moving = MobileAtoms(frames, atoms)
+    centres, scale = _molecules(frames, moving)
+    masses = centres.masses
+
+    def sampled() -> Iterator[Array]:
+        for chunk in frames.chunks(moving.atoms):
+            yield scale * centres.of(velocities_of(chunk))
+
+    measured = np.concatenate([np.square(v).mean(axis=2) @ masses for v in sampled()])
     measured /= KB * len(masses)
     if temperature:
         kelvin, origin = temperature, "as given"
@@ -95,7 +95,7 @@ def maxwell(
     else:
         span = 0, 6 * reach * kelvin
     counts, ranks, scores = np.zeros(1), np.zeros(1), []
-    for velocities in molecules.velocities():
+    for velocities in sampled():
         samples, rank = _samples(of, velocities, masses, kelvin)
         counts = counts + [np.histogram(column, bins, span)[0] for column in samples.T]
         ranks = ranks + [np.histogram(column, 1000, (0, 1))[0] for column in rank.T]
@@ -104,7 +104,8 @@ def maxwell(
     middles = (edges[1:] + edges[:-1]) / 2
     p_value, independent = _p_value(np.concatenate(scores), len(masses))
 
-    notes = [note, f"{len(masses)} molecules in {len(frames)} frames, against {kelvin:.5g} K ({origin})."]
+    against = f"{len(masses)} molecules in {len(frames)} frames, against {kelvin:.5g} K ({origin})."
+    notes = [moving.note, against]
     if not independent and len(frames) > 1:
         notes.append("Too few frames are independent to tell how many, so the test counts them as one.")
     notes.append(f"The test finds {'a' if p_value < _UNLIKELY else 'no'} misfit at the level of {_UNLIKELY}.")
@@ -120,22 +121,16 @@ def maxwell(
     )
 
 
-class _Molecules:
-    def __init__(self, frames: Frames, moving: MobileAtoms) -> None:
-        molecule = frames.molecule_of[moving.atoms]
-        if moving.cuts_constraint(molecule):
-            raise InputError("a constraint ties the selected atoms to others; select whole molecules")
-        if (freedom := moving.dof(molecule)).min() < NO_FREEDOM:
-            raise InputError(
-                "the only molecule's centre of mass is held at rest; run with remove_motion = 'none'"
-            )
-        self.masses = np.bincount(np.unique(molecule, return_inverse=True)[1], moving.masses).astype(float)
-        self._frames, self._atoms, self._scale = frames, moving.atoms, np.sqrt(3 / freedom)[:, None]
-        self._centres = averaging_matrix(molecule, moving.masses)
-
-    def velocities(self) -> Iterator[Array]:
-        for chunk in self._frames.chunks(self._atoms):
-            yield self._scale * averaged(self._centres, velocities_of(chunk))
+def _molecules(frames: Frames, moving: MobileAtoms) -> tuple[Centres, Array]:
+    """Return the molecules' centres, and the factors that make good their loss of degrees of freedom."""
+    molecule = frames.molecule_of[moving.atoms]
+    if moving.cuts_constraint(molecule):
+        raise InputError("a constraint ties the selected atoms to others; select whole molecules")
+    if (freedom := moving.dof(molecule)).min() < NO_FREEDOM:
+        raise InputError(
+            "the only molecule's centre of mass is held at rest; run with remove_motion = 'none'"
+        )
+    return Centres(molecule, moving.masses), np.sqrt(3 / freedom)[:, None]
 
 
 def _samples(of: str, velocities: Array, masses: Array, kelvin: float) -> tuple[Array, Array]:

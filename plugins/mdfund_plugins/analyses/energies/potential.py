@@ -66,10 +66,8 @@ def energy(frames: Frames, atoms: Selection | None = None, other: Selection | No
             extra["between_" + re.sub(r"\W+", "_", name)] = series
     columns += [Column(f"{name}_kJ_mol", f"{name} (kJ/mol)", s, "unplotted") for name, s in extra.items()]
 
-    notes = [
-        f"A: {note}",
-        f"B: {second.sum()} atoms, " + ("all the others." if other is None else f"{other!r}."),
-    ]
+    chosen = "all the others" if other is None else repr(other)
+    notes = [f"A: {note}", f"B: {second.sum()} atoms, {chosen}."]
     if unsplit.any():
         notes.append(f"Not a sum over pairs, and so in none of the parts: {', '.join(names[unsplit])}.")
     if frames.first.velocities is None and np.allclose(frames.first.xyz, frames.first.xyz.round(3), 0, 1e-5):

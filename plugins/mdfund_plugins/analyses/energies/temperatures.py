@@ -4,20 +4,10 @@ from typing import Literal
 
 import numpy as np
 
-from mdfund.analysis import (
-    Column,
-    Estimate,
-    Frames,
-    Result,
-    analysis,
-    averaged,
-    averaging_matrix,
-    default_selection,
-    mean,
-    time_column,
-)
+from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
 from mdfund.contracts import InputError, Selection
 from mdfund.units import KB
+from mdfund_plugins.analyses.centres_of_mass import Centres
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
 from mdfund_plugins.analyses.wording import few_samples
 
@@ -46,20 +36,15 @@ def temperature(
     atoms: the atoms to measure; all, and then the solute and the solvent as well.
     centre: whose centre of mass: that of the selected atoms in each "molecule", or of the whole "selection".
     """
-    everything = np.arange(frames.topology.n_atoms)
-    indices, note = (
-        (everything, "All atoms.") if atoms is None else default_selection(frames, atoms, "solute")
-    )
-    moving = MobileAtoms(frames, indices)
+    moving = MobileAtoms(frames, atoms)
     groups = frames.molecule_of[moving.atoms] if centre == "molecule" else np.zeros_like(moving.atoms)
-    to_centres = averaging_matrix(groups, moving.masses)
-    centre_masses = np.bincount(np.unique(groups, return_inverse=True)[1], moving.masses)
+    centres = Centres(groups, moving.masses)
     solvent = frames.is_solvent[moving.atoms]
 
     sums = []  # twice the kinetic energy of: all atoms, the centres, the solvent
     for velocities in map(velocities_of, frames.chunks(moving.atoms)):
         each = np.square(velocities).sum(axis=2) * moving.masses
-        of_centres = np.square(averaged(to_centres, velocities)).sum(axis=2) @ centre_masses
+        of_centres = np.square(centres.of(velocities)).sum(axis=2) @ centres.masses
         sums.append([each.sum(axis=1), of_centres, each @ solvent])
     total, central, in_solvent = np.concatenate(sums, axis=1)
     freedom, central_freedom = moving.dof(), moving.dof(groups).sum()
@@ -70,12 +55,10 @@ def temperature(
     if min(central_freedom, freedom.sum() - central_freedom) > NO_FREEDOM:
         parts["centre_of_mass_"] = central, central_freedom
         parts["internal_"] = total - central, freedom.sum() - central_freedom
-        notes = [note, f"The centre of mass is that of {'each' if centre == 'molecule' else 'the'} {centre}."]
+        motion = f"The centre of mass is that of {'each' if centre == 'molecule' else 'the'} {centre}."
     else:
-        notes = [
-            note,
-            f"All their motion is {'of centres of mass' if central_freedom > NO_FREEDOM else 'internal'}.",
-        ]
+        kind = "of centres of mass" if central_freedom > NO_FREEDOM else "internal"
+        motion = f"All their motion is {kind}."
     if atoms is None and solvent.any() and not solvent.all():
         parts["solute_"] = total - in_solvent, freedom[~solvent].sum()
         parts["solvent_"] = in_solvent, freedom[solvent].sum()
@@ -86,4 +69,4 @@ def temperature(
         columns.append(Column(f"{part}temperature_K", _LABELS[part], series, legend=words))
         values[f"mean_{part}temperature_K"] = mean(series)
     values |= {f"{part}degrees_of_freedom": Estimate(count) for part, (_, count) in parts.items()}
-    return Result("Temperature", columns, values, [*notes, *few_samples(total)])
+    return Result("Temperature", columns, values, [moving.note, motion, *few_samples(total)])

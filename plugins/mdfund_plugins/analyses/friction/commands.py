@@ -1,6 +1,5 @@
 """`find_friction` as commands."""
 
-from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -63,7 +62,8 @@ def friction_modes(
     temperature, smooth, longest, potential: as for `friction-kernel`. The first of a pool is shown.
     """
     series, friction, kernel = _analysed(signals, column, temperature, smooth, longest, potential)
-    path, (quantity, unit) = friction.series[:, 0], series.words
+    path = friction.series[:, 0]
+    quantity, unit = series.words
     lost = (len(series.times) - len(path)) // 2  # to smoothing, at each end
     speed, in_speed = (f"_{unit}_per_ps", f" ({unit}/ps)") if unit in ("nm", "rad") else ("", "")
     columns = [
@@ -105,10 +105,6 @@ def _analysed(
     if series.words[1] != "nm":
         values = {"mass": values.pop("mass_Da"), **values}
         notes.append(f"The mass is in Da nm² over the square of the unit of {series.name}.")
-    kernel = replace(
-        friction.kernel,
-        title=f"Friction kernel of {series.words[0]}",
-        values=values,
-        notes=[*series.notes, *notes, *friction.notes],
-    )
+    notes = [*series.notes, *notes, *friction.notes]
+    kernel = Result(f"Friction kernel of {series.words[0]}", friction.kernel.columns, values, notes)
     return series, friction, kernel

@@ -84,7 +84,8 @@ def of_pooling(values: Array) -> list[str]:
     if values.shape[1] < 2 or len(values) <= 2 * _BLOCKS:
         return []
     blocks = np.array([each.mean(axis=0) for each in np.array_split(np.diff(values, axis=0) ** 2, _BLOCKS)])
-    between, within = blocks.mean(axis=0).std(ddof=1), np.sqrt(blocks.var(axis=0, ddof=1).mean() / _BLOCKS)
+    between = blocks.mean(axis=0).std(ddof=1)
+    within = np.sqrt(blocks.var(axis=0, ddof=1).mean() / _BLOCKS)
     if between < max(0.1 * blocks.mean(), 3 * within):
         return []
     return [f"The pooled series are not alike: their masses scatter by {between / blocks.mean():.0%}."]

@@ -11,13 +11,12 @@ from mdfund.analysis import Column, Estimate, Result, effective_samples
 from mdfund.base import read_positive
 from mdfund.contracts import InputError, error_context, unknown
 from mdfund.units import KB, TEMPERATURE, TIME, Array, QuantityLike
-from mdfund_plugins.analyses.fourier import checked
+from mdfund_plugins.analyses.fourier import checked, hann_smooth
 from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_plugins.analyses.friction.fitting import Fit, fit_terms
 from mdfund_plugins.analyses.friction.force import MeanForce, fit_force
 from mdfund_plugins.analyses.friction.langevin import GeneralizedLangevin
 from mdfund_plugins.analyses.friction.memory import Memory, error, estimate, measure, running
-from mdfund_plugins.analyses.friction.smoothing import hann_smooth
 from mdfund_plugins.analyses.friction.terms import KernelTerm
 from mdfund_plugins.analyses.series.mean_force import potential_of_mean_force
 
@@ -74,7 +73,8 @@ class Friction:
             raise InputError("the potential was given as flat; leave that out to have it sampled")
         thinned = self.series[:: 1 + len(self.series) // _HISTOGRAM]
         found = potential_of_mean_force(thinned, self.model.temperature)
-        smooth, kT = self.model.mean_force.potential(found["q"]), KB * self.model.temperature
+        smooth = self.model.mean_force.potential(found["q"])
+        kT = KB * self.model.temperature
         sums = [np.nansum(np.exp(-energies / kT)) for energies in (smooth, found["free_energy_kJ_mol"])]
         smooth += kT * np.log(sums[0] / sums[1])  # the same normalisation
         line = Column("fit_kJ_mol", found.columns[1].label, smooth, "theory", "used for the kernel")
@@ -147,9 +147,8 @@ def find_friction(
     mass, fit = estimate(KB * kelvins / memory.squared_speeds), fit_terms(memory)
     model = GeneralizedLangevin(mass.value, kelvins, fit.terms, force)
     figures = {"mass_Da": mass, "integral_per_ps": memory.plateau, **_fitted_values(fit, model)}
-    kernel = Result(
-        "Friction kernel", _columns(memory, model), figures, notes + _notes_on_fit(memory, fit, model)
-    )
+    notes += _notes_on_fit(memory, fit, model)
+    kernel = Result("Friction kernel", _columns(memory, model), figures, notes)
     return Friction(kernel, model, series, step)
 
 
@@ -158,7 +157,8 @@ def _lags(rows: int, dt: float, longest: "QuantityLike | None") -> int:
         raise InputError(f"{rows} samples are too few for a kernel; give thousands, with time down the rows")
     if longest is None:
         return min(most, _USUAL_LAGS)
-    if not _FEWEST_LAGS <= (lags := round(read_positive("longest", longest, TIME) / dt)) <= most:
+    lags = round(read_positive("longest", longest, TIME) / dt)
+    if not _FEWEST_LAGS <= lags <= most:
         raise InputError(
             f"longest: give from {TIME.write(_FEWEST_LAGS * dt)} to {TIME.write(most * dt)}; "
             f"a kernel has at most a tenth of the series' samples, and {_MOST_LAGS:,}"

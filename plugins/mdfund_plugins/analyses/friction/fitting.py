@@ -84,7 +84,8 @@ class _Problem:
 
     def extended(self, terms: list[KernelTerm], variables: int) -> list[KernelTerm]:
         """Add the term, out of a grid of rates and frequencies, that takes most of what is left."""
-        rest, rates = self.rest(terms), np.geomspace(10 * self.rates[0], self.rates[1] / 2, 16)
+        rest = self.rest(terms)
+        rates = np.geomspace(10 * self.rates[0], self.rates[1] / 2, 16)
         trials = [KernelTerm(1.0, rate) for rate in rates]
         if variables == 2:
             frequencies = 2 * np.pi * fft.rfftfreq(4 * len(rest), self.dt)

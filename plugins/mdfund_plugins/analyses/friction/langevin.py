@@ -144,9 +144,8 @@ def _checked_terms(given: Iterable[Sequence[float]]) -> tuple[KernelTerm, ...]:
     if not terms:
         raise InputError("give a list with two to four plain numbers for each, as in [(4, 2), (30, 1, 15)]")
     for term in terms:
-        if not (
-            np.isfinite(term).all() and min(term[:2]) > 0 and term.frequency >= 0 and abs(term.skew) <= 1
-        ):
+        in_range = term.amplitude > 0 and term.rate > 0 and term.frequency >= 0 and abs(term.skew) <= 1
+        if not (in_range and np.isfinite(term).all()):
             raise InputError(f"no bath gives {term}; it takes A > 0, λ > 0, Ω ≥ 0 and s from −1 to 1")
     return terms
 
@@ -158,6 +157,7 @@ def _checked_force(given: tuple[ArrayLike, ArrayLike]) -> MeanForce:
         table = np.zeros(0)
     if table.ndim != 2 or len(table) != 2 or table.shape[1] < 2 or not np.isfinite(table).all():
         raise InputError("give two or more positions and as many forces, as in ([-1, 1], [k, -k])")
-    if (np.diff(table[0]) <= 0).any() or (force := MeanForce(*table)).stiffness <= 0:
+    force = MeanForce(*table)
+    if (np.diff(force.positions) <= 0).any() or force.stiffness <= 0:
         raise InputError("the positions must rise, and the force must be lower at the last than at the first")
     return force

@@ -55,14 +55,11 @@ class Memory:
         """Whether the rise is under 5%, or may be noise."""
         return abs(self.rise.value) <= max(0.05 * abs(self.plateau.value), 2.5 * self.rise.error)
 
-    def until(self, lags: int) -> "Memory":
-        return Memory(self.dt, self.kernels[:, :lags], self.squared_speeds)
-
     def decayed(self) -> "Memory":
         """Return the shortest part whose later two thirds are only noise, or all if there is none."""
         noise = np.hypot(error(self.kernels), 1e-4 * self.kernels[0, 0])
         for lags in np.unique(np.geomspace(min(24, len(noise)), len(noise), 30).round().astype(int)):
-            part = self.until(lags)
+            part = Memory(self.dt, self.kernels[:, :lags], self.squared_speeds)
             if np.mean((self.kernels[0] / noise)[lags // 3 : lags] ** 2) < 2 and part.is_level:
                 break
         return part
@@ -110,7 +107,8 @@ def measure(values: Array, forces: Array | None, dt: float, lags: int) -> Memory
 def _block(values: Array, causes: list[Array], dt: float, lags: int, begin: int, end: int) -> list[Array]:
     """Sum over these origins: v times the steps' velocities, v times the causes, and the fit's moments."""
     steps, pulls = np.zeros(2 * lags + 2), np.zeros((len(causes), 2 * lags + 1))
-    moments, width = np.zeros((len(causes) + 1, len(causes) + 2)), _BATCH // (end - begin + 2 * lags) + 1
+    moments = np.zeros((len(causes) + 1, len(causes) + 2))
+    width = _BATCH // (end - begin + 2 * lags) + 1
     for first in range(0, values.shape[1], width):
         q, *others = (
             each[begin - lags - 1 : end + lags + 1, first : first + width] for each in (values, *causes)

@@ -26,7 +26,8 @@ def cages(frames: Frames, atoms: Selection | None = None, oxygens: Selection | N
     oxygens: those of the lattice; water's.
     """
     tracker = Tracker(frames, oxygens)
-    lattice, (guests, note) = tracker.lattice, tracker.guests(atoms)
+    lattice = tracker.lattice
+    guests, note = tracker.guests(atoms)
     kinds, kind_of, totals = np.unique(lattice.types, return_inverse=True, return_counts=True)
     walls, intact, occupied, shared = _walls(lattice), [], [], 0
     for snapshot in tracker.follow(guests):
@@ -74,6 +75,5 @@ def _broken(lattice: CageLattice, snapshot: LatticeFrame) -> Array:
     placed, at_site = snapshot.site != NOWHERE, np.full_like(lattice.sites, np.nan)
     at_site[snapshot.site[placed]] = snapshot.oxygens[placed]
     first, second = at_site[lattice.bonds.T]
-    return np.where(
-        np.linalg.norm(minimum_image(second - first, lattice.box), axis=1) < LONGEST_BOND, 0.0, 1.0
-    )
+    lengths = np.linalg.norm(minimum_image(second - first, lattice.box), axis=1)
+    return np.where(lengths < LONGEST_BOND, 0.0, 1.0)

@@ -11,15 +11,7 @@ from mdfund.model import minimum_image
 from mdfund.units import Array
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
 from mdfund_plugins.analyses.hydrate.sites import inside
-from mdfund_plugins.analyses.hydrate.tracking import (
-    NOWHERE,
-    LatticeFrame,
-    Persistence,
-    Tracker,
-    frames_within,
-    matched,
-    persistent,
-)
+from mdfund_plugins.analyses.hydrate.tracking import NOWHERE, LatticeFrame, Persistence, Tracker, matched
 
 NO_HYDROGENS = "Not every water has two hydrogens in these frames, so D and L defects are not looked for."
 
@@ -50,10 +42,9 @@ def defects(
     persistence: how long a water must keep a new site or direction, and at least until the next frame.
     oxygens: those of the lattice; water's.
     """
-    tracker, time = Tracker(frames, oxygens), time_column(frames)
+    tracker, time = Tracker(frames, oxygens, persistence), time_column(frames)
     lattice, kinds = tracker.lattice, "VIDL" if tracker.has_hydrogens else "VI"
-    snapshots = persistent(tracker.follow(), frames_within(frames, persistence))
-    found = [find_defects(lattice, snapshot) for snapshot in snapshots]
+    found = [find_defects(lattice, snapshot) for snapshot in tracker.follow()]
     counts = {kind: np.array([len(places[kind]) for places in found]) for kind in kinds}
     last = [
         "{} at ({:.3f}, {:.3f}, {:.3f})".format(kind, *place) for kind in kinds for place in found[-1][kind]
@@ -64,30 +55,26 @@ def defects(
         notes.append(NO_HYDROGENS)
     values = {f"mean_{_NAMES[kind]}": mean(series) for kind, series in counts.items()}
     if per == "frame":
-        columns = [
-            Column(
-                _NAMES[kind], "Lattice defects" if kind in "VI" else "Bjerrum defects", series, legend=kind
-            )
-            for kind, series in counts.items()
-        ]
-        return Result("Point defects", [time, *columns], values, notes)
+        columns = [time]
+        for kind, series in counts.items():
+            label = "Lattice defects" if kind in "VI" else "Bjerrum defects"
+            columns.append(Column(_NAMES[kind], label, series, legend=kind))
+        return Result("Point defects", columns, values, notes)
 
     rows = sorted(
         (row for kind in kinds for row in _paths(kind, (places[kind] for places in found), lattice.box)),
         key=lambda row: row[0],
     )
     starts = {name: place for _, name, place in reversed(rows)}
-    numbers, names = np.array([row[0] for row in rows], np.intp), [row[1] for row in rows]
+    numbers = np.array([row[0] for row in rows], np.intp)
+    names = [row[1] for row in rows]
     places = np.reshape([row[2] for row in rows], (-1, 3))
     moved = np.linalg.norm(places - np.reshape([starts[name] for name in names], (-1, 3)), axis=1)
     columns = [
         Column(time.name, time.label, np.asarray(time.values)[numbers]),
         Column("displacement_nm", "Distance from its first place (nm)", moved),
         Column("defect", "Defect", np.array(names, str), "unplotted"),
-        *(
-            Column(f"{x}_nm", f"{x} (nm)", along, "unplotted")
-            for x, along in zip("xyz", places.T, strict=True)
-        ),
+        *(Column(f"{x}_nm", f"{x} (nm)", places[:, axis], "unplotted") for axis, x in enumerate("xyz")),
     ]
     return Result("Paths of point defects" if rows else "No point defect", columns, values, notes, "points")
 
@@ -123,7 +110,8 @@ def _paths(kind: str, places: Iterable[Array], box: Array) -> Iterator[tuple[int
     for frame, now in enumerate(places):
         old, new = matched(before, now, box, _LONGEST_MOVE)
         now, numbers = now.copy(), np.zeros(len(now), np.intp)
-        now[new], numbers[new] = before[old] + minimum_image(now[new] - before[old], box), names[old]
+        now[new] = before[old] + minimum_image(now[new] - before[old], box)
+        numbers[new] = names[old]
         fresh = np.flatnonzero(numbers == 0)
         numbers[fresh] = born + 1 + np.arange(len(fresh))
         before, names, born = now, numbers, born + len(fresh)

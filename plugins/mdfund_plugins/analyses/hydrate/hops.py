@@ -15,14 +15,7 @@ from mdfund.model import minimum_image
 from mdfund.units import Length
 from mdfund_plugins.analyses.hydrate.defects import NO_HYDROGENS, find_defects
 from mdfund_plugins.analyses.hydrate.lattice import CageLattice
-from mdfund_plugins.analyses.hydrate.tracking import (
-    NOWHERE,
-    LatticeFrame,
-    Persistence,
-    Tracker,
-    frames_within,
-    persistent,
-)
+from mdfund_plugins.analyses.hydrate.tracking import NOWHERE, LatticeFrame, Persistence, Tracker
 
 _UNSEEN = 3  # a Poisson process with this mean gives no event one time in twenty
 
@@ -66,21 +59,21 @@ def guest_hops(
     """
     if len(frames) < 2:
         raise InputError("hops need more than one frame; give a trajectory")
-    tracker, times, ahead = Tracker(frames, oxygens), frames.times, frames_within(frames, persistence)
-    lattice, (guests, note) = tracker.lattice, tracker.guests(atoms)
+    tracker = Tracker(frames, oxygens, persistence)
+    lattice, times = tracker.lattice, frames.times
+    guests, note = tracker.guests(atoms)
     if not len(guests):
         raise InputError("the frames have nothing but water; save the guests too")
     if not (np.diff(times) > 0).all():
         raise InputError("the times of the frames start again or repeat; give dt")
     residues = frames.residue_of[guests[np.unique(frames.molecule_of[guests], return_index=True)[1]]]
     hops, outside = [], 0
-    snapshots = persistent(tracker.follow(guests, core), ahead)
-    for time, (before, now) in zip(times[1:], pairwise(snapshots), strict=True):
+    for time, (before, now) in zip(times[1:], pairwise(tracker.follow(guests, core)), strict=True):
         outside += (tracker.cages(now.guests)[1] >= core).astype(int)
         for guest in np.flatnonzero((before.cage != now.cage) & (before.cage != NOWHERE)).tolist():
             hops.append(_hop(lattice, now, time, residues[guest], guest, before.cage[guest]))
 
-    watched = float(times[-1 - ahead] - times[0])  # a later hop could not be seen to last
+    watched = float(times[-1 - tracker.ahead] - times[0])  # a later hop could not be seen to last
     name, rate = ("rate", Estimate(len(hops), sqrt(len(hops)))) if hops else ("rate_bound", Estimate(_UNSEEN))
     values = {"hops": Estimate(len(hops)), "watched_ps": Estimate(watched)}
     for unit, exposure in (("per_ps", watched), ("per_guest_per_ps", watched * len(residues))):

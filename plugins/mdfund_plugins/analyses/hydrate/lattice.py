@@ -88,7 +88,9 @@ class CageLattice:
         for _ in range(_LARGEST_RING - 1):
             onward = 4 * self._ends[walks[:, -1:]] + np.arange(4)
             walks = np.column_stack([walks.repeat(4, axis=0), onward.ravel()])
-            first, before, here = walks[:, 0] // 4, walks[:, -2] // 4, self._ends[walks[:, -1]]
+            first = walks[:, 0] // 4
+            before = walks[:, -2] // 4
+            here = self._ends[walks[:, -1]]
             home = walks[(here == first) & (self._ends[walks[:, 0]] < walks[:, -1] // 4)]  # one way round
             # In a small box a walk can also come home by going round the box.
             if len(rings := home[np.linalg.norm(self.arms[home].sum(axis=1), axis=1) < LONGEST_BOND]):
@@ -98,7 +100,8 @@ class CageLattice:
     def _find_cages(self, ring_arms: list[Indices]) -> None:
         """Four cages meet at a site, one opposite each arm. A cage is all such corners that faces join."""
         self.rings = [ring for arms in ring_arms for ring in arms // 4]
-        sizes, corners = np.array([len(ring) for ring in self.rings], np.intp), len(self._ends)
+        sizes = np.array([len(ring) for ring in self.rings], np.intp)
+        corners = len(self._ends)
         # Every one of the six angles at a site must be part of exactly one ring.
         if not self.rings or (np.bincount(np.concatenate(self.rings), minlength=len(self.sites)) != 6).any():
             raise InputError(

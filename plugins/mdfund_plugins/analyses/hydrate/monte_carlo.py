@@ -59,7 +59,8 @@ def kinetic_monte_carlo(
     if not isinstance(lattice, CageLattice):
         raise InputError("lattice: must be a CageLattice, as in CageLattice(model)")
     origin, target, rate, vector, weights = _graph(lattice, asked.rates)
-    guests, starts = max(1, round(asked.filling * len(weights))), np.append(0, np.bincount(origin).cumsum())
+    guests = max(1, round(asked.filling * len(weights)))
+    starts = np.append(0, np.bincount(origin).cumsum())
     if guests == len(weights):
         raise InputError(f"filling: all {guests} cages are full, so nothing moves; fill fewer")
     if guests > 1 and np.diff(starts).max() <= 2:
@@ -73,7 +74,9 @@ def kinetic_monte_carlo(
     chances = _occupancies(weights, guests)
     flux = chances[origin] * rate * (1 - chances[target])
     interval = asked.lag * guests / flux.sum() / _LAGS
-    rng, curves, made = np.random.default_rng(asked.seed), np.empty((_RUNS, _LAGS + 1)), np.empty(_RUNS)
+    rng = np.random.default_rng(asked.seed)
+    curves = np.empty((_RUNS, _LAGS + 1))
+    made = np.empty(_RUNS)
     for run in range(_RUNS):
         steps = np.zeros((windows * _LAGS + 1, guests, 3))
         made[run] = _walk(_placed(chances, guests, rng), starts, target, rate, vector, interval, steps, rng)
@@ -83,7 +86,8 @@ def kinetic_monte_carlo(
         return np.asarray((curves[:, last] - curves[:, first]) / (6 * (last - first) * interval))
 
     late, early = coefficients(_LAGS // 2, _LAGS), coefficients(_LAGS // 4, _LAGS // 2)
-    found, bend, mean = across(late), across(early - late), curves.mean(axis=0)
+    found, bend = across(late), across(early - late)
+    mean = curves.mean(axis=0)
     notes = [
         f"Guests: {guests} in the {len(weights)} cages that these hops reach.",
         "The error is the walk's alone. D is as unsure as the rates, and too high if they omit recrossing.",
@@ -117,7 +121,8 @@ def kinetic_monte_carlo(
 
 def _graph(lattice: CageLattice, rates: Mapping[Kind, float]) -> tuple[Indices, Indices, Array, Array, Array]:
     """Return the origin, target, rate and vector of the hops in order of origin, and ln w of each cage."""
-    ends, sizes = np.vstack([lattice.faces, lattice.faces[:, ::-1]]), 2 * [*map(len, lattice.rings)]
+    ends = np.vstack([lattice.faces, lattice.faces[:, ::-1]])
+    sizes = 2 * [*map(len, lattice.rings)]
     kinds = [(lattice.types[a], size, lattice.types[b]) for (a, b), size in zip(ends, sizes, strict=True)]
     if strange := rates.keys() - set(kinds):
         choices = ", ".join(map(str, sorted(set(kinds))))
@@ -211,7 +216,9 @@ def _walk(
                 way, left = hop, left - rate[hop]
                 if left < 0:
                     break
-        cages[mover], empty[here], empty[target[way]], hops = target[way], 1, 0, hops + 1
+        cages[mover] = target[way]
+        empty[here], empty[target[way]] = 1, 0
+        hops += 1
         for axis in range(3):
             steps[saved, mover, axis] += vector[way, axis]
         for changed in (here, target[way]):

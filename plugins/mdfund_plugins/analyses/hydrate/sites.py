@@ -62,7 +62,9 @@ class Finder:
         inverse = np.linalg.inv(box)
         fractions = (places @ inverse % 1)[:, None] + np.array(list(product((-1, 0, 1), repeat=3)))
         near = (abs(fractions - 0.5) < 0.5 + _MARGIN * np.linalg.norm(inverse, axis=0)).all(axis=2)
-        self._box, self._tree, self._owner = box, KDTree(fractions[near] @ box), near.nonzero()[0]
+        self._box = box
+        self._tree = KDTree(fractions[near] @ box)
+        self._owner = near.nonzero()[0]
 
     def __call__(self, points: Array) -> tuple[Indices, Array]:
         """Return the index of the nearest place for each point, and how far it is."""

@@ -1,11 +1,11 @@
 """Following a hydrate in time: the site and the bonds of each water, and the cage of each guest."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import permutations
 from math import ceil
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -44,8 +44,9 @@ class LatticeFrame:
 class Tracker:
     """Reads frames as `LatticeFrame`s, on the lattice of the first."""
 
-    def __init__(self, frames: Frames, oxygens: Selection | None) -> None:
+    def __init__(self, frames: Frames, oxygens: Selection | None, persistence: float = 0.0) -> None:
         self.frames, self.lattice = frames, CageLattice(frames, oxygens)
+        self.ahead = _frames_within(frames, persistence)
         self.oxygens = self.lattice.oxygens
         self.sites = Finder(self.lattice.sites, self.lattice.box)
         self.cages = Finder(self.lattice.centres, self.lattice.box)
@@ -68,22 +69,38 @@ class Tracker:
         return chosen, f"Guests: {', '.join(f'{count} × {name}' for name, count in names.items()) or 'none'}."
 
     def follow(self, guests: Indices | None = None, core: float = np.inf) -> Iterator[LatticeFrame]:
-        """Of the atoms in `guests`, those of one molecule are one guest. `core` is the radius of a core."""
+        """Let a molecule change its site, arms or cage only if the new one holds for `ahead` more frames.
+
+        It is the molecules that must persist, and not the defects. So one that hurries through the lattice is
+        not lost, and none appears without its opposite.
+        Of the atoms in `guests`, those of one molecule are one guest. `core` is the radius of a core.
+        """
+        waiting: deque[LatticeFrame] = deque()
+        states: dict[str, _Lasting] = {}
+        held: dict[str, Any] = {}
+        for snapshot in self._read(np.zeros(0, np.intp) if guests is None else guests, core):
+            for name in ("site", "arms", "cage"):
+                now = getattr(snapshot, name)
+                held[name] = states.setdefault(name, _Lasting(now, self.ahead)).see(now)
+            waiting.append(snapshot)
+            if len(waiting) > self.ahead:
+                yield replace(waiting.popleft(), **held)
+        yield from (replace(snapshot, **held) for snapshot in waiting)
+
+    def _read(self, guests: Indices, core: float) -> Iterator[LatticeFrame]:
         frames, lattice, count = self.frames, self.lattice, len(self.oxygens)
-        guests = np.zeros(0, np.intp) if guests is None else guests
         atoms = np.concatenate([self.oxygens, self._hydrogens, guests])
-        mean = (
-            averaging_matrix(frames.molecule_of[guests], frames.masses[guests])
-            if len(guests)
-            else np.zeros((0, 0))
-        )
-        site, cage = self.sites(frames.first.xyz[0, self.oxygens])[0], np.full(mean.shape[0], NOWHERE)
+        molecule, masses = frames.molecule_of[guests], frames.masses[guests]
+        mean = averaging_matrix(molecule, masses) if len(guests) else np.zeros((0, 0))
+        site = self.sites(frames.first.xyz[0, self.oxygens])[0]
+        cage = np.full(mean.shape[0], NOWHERE)
         for number, (xyz, box) in enumerate(boxed(whole(frames, atoms))):
             xyz = xyz @ np.linalg.solve(box, lattice.box)
             xyz -= self._drift(xyz[:count], site)
             oxygens, hydrogens, others = np.split(xyz, [count, count + len(self._hydrogens)])
             site = self._assign(oxygens, number)
-            nearest, distance = self.cages(middles := mean @ others)
+            middles = mean @ others
+            nearest, distance = self.cages(middles)
             cage = np.where(distance < core, nearest, cage)
             yield LatticeFrame(oxygens, middles, site, self._pointing(oxygens, hydrogens, site), cage)
 
@@ -97,7 +114,8 @@ class Tracker:
 
     def _assign(self, oxygens: Array, number: int) -> Indices:
         """Return a site for each water, no two alike."""
-        sites, (site, distance) = self.lattice.sites, self.sites(oxygens)
+        sites = self.lattice.sites
+        site, distance = self.sites(oxygens)
         clear = distance < ON_SITE
         if clear.mean() < _CRYSTALLINE:
             time = time_column(self.frames)
@@ -107,7 +125,8 @@ class Tracker:
                 "frames that have not been fitted"
             )
         clear &= np.bincount(site[clear], minlength=len(sites))[site] == 1
-        loose, free = np.flatnonzero(~clear), np.setdiff1d(np.arange(len(sites)), site[clear])
+        loose = np.flatnonzero(~clear)
+        free = np.setdiff1d(np.arange(len(sites)), site[clear])
         site[loose] = NOWHERE
         which, where = matched(oxygens[loose], sites[free], self.lattice.box, _CAPTURE)
         site[loose[which]] = free[where]
@@ -131,11 +150,12 @@ def matched(first: Array, second: Array, box: Array, reach: float) -> tuple[Indi
     return rows[near], columns[near]
 
 
-def frames_within(frames: Frames, persistence: float) -> int:
+def _frames_within(frames: Frames, persistence: float) -> int:
     """Return for how many more frames a change must be seen."""
     if len(frames) == 1 or not persistence:
         return 0
-    if (count := ceil(persistence / frames.interval * (1 - 1e-3))) > len(frames) - 2:
+    count = ceil(persistence / frames.interval * (1 - 1e-3))
+    if count > len(frames) - 2:
         raise InputError(
             f"persistence: no change can last {persistence:g} ps within these {len(frames)} frames; "
             "give less, or 0 ps"
@@ -143,35 +163,15 @@ def frames_within(frames: Frames, persistence: float) -> int:
     return count
 
 
-def persistent(snapshots: Iterable[LatticeFrame], ahead: int) -> Iterator[LatticeFrame]:
-    """Let a molecule change its site, arms or cage only if the new one holds for `ahead` more frames.
-
-    It is the molecules that must persist, and not the defects. So one that hurries through the lattice is
-    not lost, and none appears without its opposite.
-    """
-    waiting: deque[LatticeFrame] = deque()
-    states: dict[str, _Lasting] = {}
-    for snapshot in snapshots:
-        for name in ("site", "arms", "cage"):
-            now = getattr(snapshot, name)
-            states.setdefault(name, _Lasting(now, ahead)).see(now)
-        waiting.append(snapshot)
-        if len(waiting) > ahead:
-            yield _with(waiting.popleft(), states)
-    yield from (_with(snapshot, states) for snapshot in waiting)
-
-
 class _Lasting:
     """For each molecule, the last state that it has kept for long enough."""
 
     def __init__(self, first: Indices, ahead: int) -> None:
-        self.held, self._last, self._age, self._ahead = first, first, np.zeros(len(first), np.intp), ahead
+        self._held, self._last, self._ahead = first, first, ahead
+        self._age = np.zeros(len(first), np.intp)
 
-    def see(self, now: Indices) -> None:
+    def see(self, now: Indices) -> Indices:
         same = (now == self._last).all(axis=tuple(range(1, now.ndim)))
         self._last, self._age = now, np.where(same, self._age + 1, 1)
-        self.held = np.where(self._age > self._ahead, now.T, self.held.T).T
-
-
-def _with(snapshot: LatticeFrame, states: dict[str, _Lasting]) -> LatticeFrame:
-    return replace(snapshot, site=states["site"].held, arms=states["arms"].held, cage=states["cage"].held)
+        self._held = np.where(self._age > self._ahead, now.T, self._held.T).T
+        return self._held

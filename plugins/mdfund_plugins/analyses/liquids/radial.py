@@ -1,6 +1,5 @@
 """How atoms surround one another: g(r), coordination numbers and γ(r) (Komeiji, section 12.10)."""
 
-from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
@@ -45,8 +44,9 @@ def rdf(
     width: the width of a bin.
     intramolecular: whether pairs within one molecule count.
     """
-    pairs = _Pairs.of(frames, atoms, others, intramolecular)
+    pairs = _Pairs(frames, atoms, others, intramolecular)
     r, g, within, _ = pairs.distribution(r_max, width)
+    how = f"Normalised by the {pairs.count:,} pairs and each frame's volume: an ideal gas is 1."
     return Result(
         "Radial distribution function",
         [
@@ -55,10 +55,7 @@ def rdf(
             Column("coordination", "Atoms within r", within),
         ],
         {"peak_nm": Estimate(r[g.argmax()] if g.any() else np.nan), "peak_g": Estimate(g.max())},
-        [
-            *pairs.notes,
-            f"Normalised by the {pairs.count:,} pairs and each frame's volume: an ideal gas is 1.",
-        ],
+        [*pairs.notes, how],
     )
 
 
@@ -80,7 +77,7 @@ def coordination(
     radius: where the shell ends; the first minimum of g(r).
     intramolecular: whether pairs within one molecule count.
     """
-    pairs = _Pairs.of(frames, atoms, others, intramolecular)
+    pairs = _Pairs(frames, atoms, others, intramolecular)
     notes = [] if radius else ["The radius is the first minimum of g(r); `rdf` shows how clear that is."]
     radius = radius or _first_minimum(pairs)
     counts = [
@@ -141,7 +138,8 @@ def gamma(
     if not room.any():
         raise InputError("r_max: the shells are too small to measure in this box; give more")
     end = np.flatnonzero(room > 0.02 * room.max())[-1] + 1  # the last corners of the box are mere noise
-    found, room, r, far = found[:end], room[:end], edges[:end] + width / 2, end * 3 // 4
+    found, room, r = found[:end], room[:end], edges[:end] + width / 2
+    far = end * 3 // 4
     return Result(
         "Solvent around the solute",
         [
@@ -158,23 +156,12 @@ def gamma(
     )
 
 
-@dataclass(frozen=True)
 class _Pairs:
     """The pairs between two selections, except those of atoms with the same label."""
 
-    frames: Frames
-    needed: Indices
-    """The atoms to read, into which the next three point."""
-    centres: Indices
-    around: Indices
-    labels: Indices
-    count: int
-    notes: list[str]
-
-    @classmethod
-    def of(
-        cls, frames: Frames, atoms: Selection | None, others: Selection | None, intramolecular: bool
-    ) -> "_Pairs":
+    def __init__(
+        self, frames: Frames, atoms: Selection | None, others: Selection | None, intramolecular: bool
+    ) -> None:
         if atoms is None and len(centres := water_oxygens(frames)):
             notes = [f"The {len(centres)} oxygens of water."]
         else:
@@ -196,9 +183,12 @@ class _Pairs:
         if unlike(atom) != unlike(frames.molecule_of):
             how = "count; intramolecular = false leaves them out" if intramolecular else "are left out"
             notes.append(f"Pairs within a molecule {how}.")
-        needed = np.union1d(centres, around)
-        places = np.searchsorted(needed, centres), np.searchsorted(needed, around)
-        return cls(frames, needed, *places, labels[needed], unlike(labels), notes)
+        self.frames, self.count, self.notes = frames, unlike(labels), notes
+        self.needed = np.union1d(centres, around)
+        """The atoms to read, into which the next three point."""
+        self.centres = np.searchsorted(self.needed, centres)
+        self.around = np.searchsorted(self.needed, around)
+        self.labels = labels[self.needed]
 
     def histogram(self, xyz: Array, box: Array, width: float, bins: int) -> Indices:
         # Taken row by row through the box, one centre after another finds its neighbours in the cache.
@@ -214,8 +204,10 @@ class _Pairs:
         for xyz, box in boxed(self.frames.chunks(self.needed), "r_max", r_max or 0):
             bins = min(bins, _bins(longest_cutoff(box) * (1 + 1e-6), width))  # a barostat may shrink the box
             # Half bins, so that the running count is known at the middle of each bin.
-            found, volume = self.histogram(xyz, box, width / 2, 2 * bins), box.diagonal().prod()
-            counts, weighted = counts[: 2 * bins] + found, weighted[: 2 * bins] + volume * found
+            found = self.histogram(xyz, box, width / 2, 2 * bins)
+            volume = box.diagonal().prod()
+            counts = counts[: 2 * bins] + found
+            weighted = weighted[: 2 * bins] + volume * found
             densities += self.count / volume
         shells = 4 / 3 * np.pi * np.diff((width * np.arange(bins + 1)) ** 3)
         g = weighted.reshape(-1, 2).sum(axis=1) / (len(self.frames) * self.count * shells)

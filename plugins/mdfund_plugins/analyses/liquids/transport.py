@@ -43,10 +43,8 @@ def msd(
     """
     first, last = _window(frames, fit_begin, fit_end, (len(frames) - 1) // 10, 5)
     indices, notes = one_species(frames, atoms)
-    paths, lags = (
-        CentreOfMassSeries(frames, indices, velocities=False),
-        frames.interval * np.arange(len(frames)),
-    )
+    paths = CentreOfMassSeries(frames, indices, velocities=False)
+    lags = frames.interval * np.arange(len(frames))
     curve = sum(map(squared_displacements, paths), np.zeros(1)) / paths.molecules
     slope, offset = np.polyfit(lags[first : last + 1], curve[first : last + 1], 1)
     error, caveats = _error_of_d(frames, paths, partial(_slopes, first, last, frames.interval), slope / 6)
@@ -58,6 +56,7 @@ def msd(
             f"The MSD is not linear there (its log-log slope is {power:.2f}, not 1), so D is doubtful; "
             "fit later lags, or run longer."
         )
+    values = in_both_units(slope / 6, error) | {"log_slope": Estimate(power)}
     return Result(
         "Mean-square displacement",
         [
@@ -65,11 +64,7 @@ def msd(
             Column("msd_nm2", "MSD (nm²)", curve),
             Column("fit_nm2", "MSD (nm²)", offset + slope * lags, "theory", "fitted line"),
         ],
-        {
-            **in_both_units(slope / 6, error),
-            "log_slope": Estimate(power),
-            **_range(frames.interval, first, last),
-        },
+        values | _range(frames.interval, first, last),
         [*notes, *caveats],
     )
 
@@ -91,7 +86,8 @@ def green_kubo(
     """
     _window(frames, fit_begin, fit_end, 0, 2)  # refuse before the long part
     indices, notes = one_species(frames, atoms)
-    paths, interval = CentreOfMassSeries(frames, indices, velocities=True), frames.interval
+    paths = CentreOfMassSeries(frames, indices, velocities=True)
+    interval = frames.interval
     curve = sum((lagged_products(batch).sum(axis=(1, 2)) for batch in paths), np.zeros(1)) / paths.molecules
     decay = np.append(curve < curve[0] / np.e, True).argmax()
     first, last = _window(frames, fit_begin, fit_end, min(40 * int(decay), (len(frames) - 1) // 10), 2)
@@ -140,7 +136,8 @@ def diffusion(
     if frames.first.velocities is not None:
         results["green_kubo"] = green_kubo(frames, atoms, fit_begin, fit_end)
     rows = 1 + round(max(result["fit_end_ps"].value for result in results.values()) / frames.interval)
-    slope, label = np.gradient(results["einstein"]["msd_nm2"], frames.interval)[:rows] / 6, "D (nm²/ps)"
+    slope = np.gradient(results["einstein"]["msd_nm2"], frames.interval)[:rows] / 6
+    label = "D (nm²/ps)"
     slope[0] = 0  # the MSD is even in the lag
     columns = [
         Column("lag_ps", "Lag (ps)", frames.interval * np.arange(rows)),

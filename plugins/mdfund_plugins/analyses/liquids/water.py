@@ -57,7 +57,9 @@ def water_angles(
             counts += np.histogram(np.degrees(angles), bins, (0, 180))[0]
     if not counts.any():
         raise InputError(f"no atom has two neighbours within {radius:g} nm; give a larger radius")
-    middles, width, label = (edges[1:] + edges[:-1]) / 2, 180 / bins, "Probability density (1/°)"
+    middles = (edges[1:] + edges[:-1]) / 2
+    width = 180 / bins
+    label = "Probability density (1/°)"
     random = -np.diff(np.cos(np.radians(edges))) / 2 / width
     return Result(
         "Angles between neighbours",
@@ -98,7 +100,8 @@ def pair_energy(
     molecule = np.unique(frames.molecule_of[indices], return_inverse=True)[1]
     parameters = _parameters(frames, indices)
     cutoff = cutoff or min(0.9, round(longest_cutoff(next(boxed([frames.first]))[1]) / ROOM, 3))
-    middle, order = averaging_matrix(molecule, frames.masses[indices]), np.argsort(molecule, kind="stable")
+    middle = averaging_matrix(molecule, frames.masses[indices])
+    order = np.argsort(molecule, kind="stable")
     starts = np.concatenate([[0], np.bincount(molecule).cumsum()])
     molecules, counts, series = len(starts) - 1, Counter[float](), []
     for xyz, box in boxed(whole(frames, indices), "cutoff", cutoff):
@@ -159,7 +162,8 @@ def _parameters(frames: Frames, indices: Indices) -> tuple[Array, Indices, Array
     except InputError as error:
         names = sorted({type(force).__name__ for force in system.getForces()})
         raise unreadable(f"other forms among its forces ({', '.join(names) or 'none'})") from error
-    [plain], custom = forces_of(system, openmm.NonbondedForce), forces_of(system, openmm.CustomNonbondedForce)
+    [plain] = forces_of(system, openmm.NonbondedForce)
+    custom = forces_of(system, openmm.CustomNonbondedForce)
     if plain.getNumParticleParameterOffsets():
         raise unreadable("parameters that change during a run")
     if custom and (

@@ -31,7 +31,8 @@ def shape_modes(
     max_degree: the highest n; it takes 2(n + 1)² heads, twice as many as there are coefficients.
     """
     found = find_heads(frames, heads, atoms)
-    if (count := found.distances.shape[1]) < (needed := 2 * (max_degree + 1) ** 2):
+    count, needed = found.distances.shape[1], 2 * (max_degree + 1) ** 2
+    if count < needed:
         most = int(np.sqrt(count / 2)) - 1
         remedy = f"give max_degree = {most}" if most > 0 else "select more heads"
         raise InputError(
@@ -50,7 +51,8 @@ def shape_modes(
     lowest = 0 if len(frames) > 1 else 1  # one frame does not breathe
     for n in range(lowest, max_degree + 1):
         name = f"mode_{n}" if n else "breathing"
-        values[f"{name}_nm"], values[f"{name}_floor_nm"] = _root(squares[:, n]), _root(floors[:, n])
+        values[f"{name}_nm"] = _root(squares[:, n])
+        values[f"{name}_floor_nm"] = _root(floors[:, n])
         if squares[:, n].mean() < 2 * floors[:, n].mean():
             noisy.append(str(n))
         if n:

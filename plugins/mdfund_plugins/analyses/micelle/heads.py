@@ -29,12 +29,9 @@ class Heads:
     """Unit vectors from the centre, of the shape (frames, heads, 3)."""
     distances: Array
     """From the centre, in nm, of the shape (frames, heads)."""
-    note: str
     caveats: list[str]
-
-    @property
-    def notes(self) -> list[str]:
-        return [self.note, *self.caveats]
+    notes: list[str]
+    """What was found, and then the caveats."""
 
 
 def head_directions(source: Any, heads: Selection, atoms: Selection | None = None) -> Array:
@@ -90,7 +87,7 @@ def find_heads(frames: Frames, heads: Selection, atoms: Selection | None) -> Hea
         f"{stays.sum()} head groups, on average {distances.mean():.3g} nm from the centre of mass of "
         f"{len(body)} atoms."
     )
-    return Heads(offsets / distances[..., None], distances, note, caveats)
+    return Heads(offsets / distances[..., None], distances, caveats, [note, *caveats])
 
 
 def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[np.bool], Array]:
@@ -112,7 +109,8 @@ def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[
             places = _nearest(places - middle, chunk.box)
             radius = np.median(np.linalg.norm(places[:, owners] + to_heads, axis=2), axis=1, keepdims=True)
             inside = np.linalg.norm(places, axis=2) < np.minimum(_REACH * radius, _half_width(chunk.box))
-            xyz, counted = places[:, molecule] + within, (weights * inside[:, molecule])[..., None]
+            xyz = places[:, molecule] + within
+            counted = (weights * inside[:, molecule])[..., None]
             if not (mass := counted.sum(axis=1, keepdims=True)).all():
                 raise InputError("none of the atoms lie among the heads; select both in the same micelle")
             middle = (counted * xyz).sum(axis=1, keepdims=True) / mass
@@ -134,7 +132,8 @@ def _linked(places: Array, box: Array | None) -> Array:
     rows, newest = np.arange(len(places)), np.zeros(len(places), np.intp)
     linked, gaps = places.copy(), np.full(places.shape[:2], np.inf)
     for _ in range(places.shape[1] - 1):
-        anchor, gaps[rows, newest] = linked[rows, newest, None], np.nan  # NaN marks those in place
+        anchor = linked[rows, newest, None]
+        gaps[rows, newest] = np.nan  # NaN marks those in place
         apart = minimum_image(places - anchor, box)
         closer = (squares := np.einsum("fmx,fmx->fm", apart, apart)) < gaps
         linked[closer], gaps[closer] = (anchor + apart)[closer], squares[closer]

@@ -85,7 +85,8 @@ def sphere_diffusion(
     If only one of the two D can be had, the other is NaN, with a note.
     """
     vectors, interval = checked(directions), read_positive("interval", interval, TIME)
-    unit, (frames, count, _) = read_positive("radius", radius, LENGTH) ** 2 / interval, vectors.shape
+    unit = read_positive("radius", radius, LENGTH) ** 2 / interval
+    frames, count, _ = vectors.shape
     if isinstance(degree, bool) or degree not in (1, 2):
         raise InputError(f"degree: must be 1 or 2, not {degree!r}")
     window = _window(frames, interval, fit_begin, fit_end)
@@ -163,7 +164,8 @@ def _line(directions: Array, degree: int, curve: Array, first: int, last: int) -
         )
     lags = np.unique(np.linspace(first, last, _LAGS).round().astype(int))
     slope, offset = np.polyfit(lags, np.log(curve[lags]), 1)
-    (error, origins), bend = _error(directions, degree, lags, curve[lags]), 0.0
+    error, origins = _error(directions, degree, lags, curve[lags])
+    bend = 0.0
     if len(lags) > 2:
         halves = lags[: len(lags) // 2 + 1], lags[len(lags) // 2 :]
         early, late = (np.polyfit(half, np.log(curve[half]), 1)[0] for half in halves)
@@ -179,7 +181,8 @@ def _caveats(fit: _Fit, degree: int, count: int) -> Iterator[str]:
         yield "few origins are independent, so its error is likely too small; run longer"
     # A head that has not passed its neighbours may only be rattling among them.
     angle = np.sqrt(4 * max(-fit.slope.value, 0) * fit.last / (degree * (degree + 1)))
-    if (gone := angle / min(1, np.sqrt(4 * np.pi / count))) < 0.5:
+    gone = angle / min(1, np.sqrt(4 * np.pi / count))
+    if gone < 0.5:
         yield f"within the fit a head diffuses only {gone:.0%} of the way to its neighbour; fit later lags"
     if fit.bend:
         yield f"the curve is not straight, as its slope changes by {fit.bend:+.0%}; fit later lags"

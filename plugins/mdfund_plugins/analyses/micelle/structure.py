@@ -30,8 +30,10 @@ def surface_structure(
     max_degree: the highest n; heads that cover the surface evenly peak near 1.9 √N.
     """
     found = find_heads(frames, heads, atoms)
-    series, radius = structure_by_frame(found.directions, max_degree)[:, 1:], found.distances.mean(axis=1)
-    factors, degrees = [mean(column) for column in series.T], np.arange(1, max_degree + 1)
+    series = structure_by_frame(found.directions, max_degree)[:, 1:]
+    radius = found.distances.mean(axis=1)
+    factors = [mean(column) for column in series.T]
+    degrees = np.arange(1, max_degree + 1)
     wavelengths = 2 * np.pi * radius.mean() / np.sqrt(degrees * (degrees + 1))
     heights, errors = np.array([(factor.value, factor.error) for factor in factors]).T
     top = int(heights.argmax())
@@ -44,7 +46,8 @@ def surface_structure(
             f"No peak stands out above 1 below degree {max_degree}; raise max_degree, or run longer."
         )
     else:
-        values["peak_degree"], values["peak_height"] = Estimate(degrees[top]), factors[top]
+        values["peak_degree"] = Estimate(degrees[top])
+        values["peak_height"] = factors[top]
         values["peak_wavelength_nm"] = Estimate(wavelengths[top])
         rivals = degrees[heights[top] - heights < 2 * np.hypot(errors, errors[top])]
         if len(rivals) > 1:

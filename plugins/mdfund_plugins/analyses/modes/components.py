@@ -19,10 +19,10 @@ from mdfund.analysis import (
 )
 from mdfund.contracts import InputError, Selection
 from mdfund.units import KB, Array, Indices, Temperature
-from mdfund_plugins.analyses.average import average_structure
 from mdfund_plugins.analyses.fourier import WAVENUMBER
 from mdfund_plugins.analyses.modes.modes import Modes, Numbers, animations, as_frames, displacements, numbered
 from mdfund_plugins.analyses.simulation import set_point
+from mdfund_plugins.analyses.structure.deviation import average_structure
 
 _MOST_ATOMS = 2500  # whose covariance takes 450 MB
 
@@ -48,7 +48,8 @@ def components_about(
 ) -> Modes:
     """Diagonalise the covariance of frames that lie near `reference`, or are fitted to it."""
     target = reference if fit else None
-    total, products = np.zeros(reference.size), np.zeros((reference.size, reference.size))
+    total = np.zeros(reference.size)
+    products = np.zeros((reference.size, reference.size))
     for part in displacements(frames, atoms, weights, reference, target):
         total += part.sum(axis=0)
         products += part.T @ part
@@ -114,9 +115,8 @@ def pca(
         "first_share": Estimate(shares[0]),
         "components_for_90_percent": Estimate(int(np.searchsorted(shares.cumsum(), 0.9)) + 1),
     }
-    return Result(
-        "Principal components", columns, values, notes, structures=animations(found, animate, variances)
-    )
+    structures = animations(found, animate, variances)
+    return Result("Principal components", columns, values, notes, structures=structures)
 
 
 @analysis
@@ -136,12 +136,6 @@ def projections(
     if not (numbers := numbered(found, components)):
         raise InputError("components: choose at least one")
     series = found.project(frames, max(numbers)) / np.sqrt(found.weights.sum())
-    return Result(
-        "Projections on principal components",
-        [
-            time_column(frames),
-            *(Column(f"pc{n}_nm", f"Component {n} (nm)", series[:, n - 1]) for n in numbers),
-        ],
-        {f"rms_pc{n}_nm": Estimate(series[:, n - 1].std()) for n in numbers},
-        found.notes,
-    )
+    columns = [Column(f"pc{n}_nm", f"Component {n} (nm)", series[:, n - 1]) for n in numbers]
+    values = {f"rms_pc{n}_nm": Estimate(series[:, n - 1].std()) for n in numbers}
+    return Result("Projections on principal components", [time_column(frames), *columns], values, found.notes)

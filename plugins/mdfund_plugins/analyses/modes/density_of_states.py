@@ -7,21 +7,10 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis import (
-    Chunk,
-    Column,
-    Estimate,
-    Frames,
-    Result,
-    analysis,
-    centre_of,
-    default_selection,
-    rotations,
-    whole,
-)
+from mdfund.analysis import Chunk, Column, Estimate, Frames, Result, analysis, centre_of, rotations, whole
 from mdfund.contracts import InputError, Selection
 from mdfund.dynamics import count_rotations, without_rotation
-from mdfund.model import constraints, minimum_image
+from mdfund.model import constraints, forces_of, minimum_image
 from mdfund.units import KB, Array
 from mdfund_plugins.analyses.fourier import WAVENUMBER, power
 from mdfund_plugins.analyses.simulation import NO_FREEDOM, MobileAtoms, velocities_of
@@ -47,10 +36,10 @@ def density_of_states(
     internal: whether to remove overall translation and rotation; yes for one whole, unrestrained molecule.
     segments: the number of pieces to average over; more give a smoother and coarser spectrum.
     """
-    indices, note = default_selection(frames, atoms, "solute")
-    moving, interval = MobileAtoms(frames, indices), frames.interval
+    moving, interval = MobileAtoms(frames, atoms, solute=True), frames.interval
     if internal is None:
-        internal = _is_one_molecule(frames, moving) and not _is_held(frames)
+        restraints = forces_of(frames.model.system, openmm.CustomExternalForce)
+        internal = _is_one_molecule(frames, moving) and not restraints
     elif internal and not _is_one_molecule(frames, moving):
         raise InputError("internal: select one whole molecule of several atoms, none of them fixed")
     freedom = _internal_freedom(frames, moving) if internal else moving.dof().sum()
@@ -66,7 +55,7 @@ def density_of_states(
     if not (kT := np.trapezoid(density, frequency) / freedom) > 0:
         raise InputError("the velocities are all zero; choose frames of dynamics")
 
-    notes = [note, f"Overall translation and rotation are {'removed' if internal else 'included'}."]
+    notes = [moving.note, f"Overall translation and rotation are {'removed' if internal else 'included'}."]
     if _is_aliased(frequency, density, interval, _mean_square_step(frames, moving, internal)):
         notes.append(
             f"Warning: some motion is faster than the {WAVENUMBER * frequency[-1]:.4g} /cm that these frames "
@@ -95,10 +84,6 @@ def _is_one_molecule(frames: Frames, moving: MobileAtoms) -> bool:
     count = sum(not model.system.isVirtualSite(atom) for atom in members)
     together = not np.ptp(molecule[moving.atoms]) and not moving.cuts_constraint(molecule[moving.atoms])
     return together and 1 < count == len(moving.atoms)
-
-
-def _is_held(frames: Frames) -> bool:
-    return any(isinstance(force, openmm.CustomExternalForce) for force in frames.model.system.getForces())
 
 
 def _internal_freedom(frames: Frames, moving: MobileAtoms) -> float:

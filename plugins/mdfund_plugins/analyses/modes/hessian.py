@@ -128,7 +128,9 @@ def _free_motions(context: openmm.Context, masses: Array, xyz: Array) -> Array:
 
     Restraints and fixed atoms leave fewer than six.
     """
-    rng, roots, work = np.random.default_rng(0), np.sqrt(np.where(masses > 0, masses, np.inf))[:, None], []
+    rng = np.random.default_rng(0)
+    roots = np.sqrt(np.where(masses > 0, masses, np.inf))[:, None]
+    work = []
     centre = masses @ xyz / masses.sum()
     for _ in range(12):
         bent = xyz + rng.normal(0, 0.002, xyz.shape) * (masses > 0)[:, None]

@@ -20,7 +20,9 @@ def find_normal_modes(source: Any) -> Modes:
     model = complete_model(frames).replace(positions=frames.first.xyz[0])
     found = vibrations(model)
     atoms = np.array([i for i in range(len(model.xyz)) if not model.system.isVirtualSite(i)])
-    start, minimum, weights = found.start.x[atoms], found.minimum.x[atoms], model.weights[atoms]
+    start = found.start.x[atoms]
+    minimum = found.minimum.x[atoms]
+    weights = model.weights[atoms]
     squares = np.square(superpose(start, minimum, weights) - minimum).sum(axis=1)
     notes = [
         f"Minimising {'the first frame' if len(frames) > 1 else 'the structure'} lowered its energy by "
@@ -36,16 +38,8 @@ def find_normal_modes(source: Any) -> Modes:
     if not np.allclose(model.weights, frames.masses):
         notes.append("The masses are the stage's, which differ from the prepared model's.")
     vectors = found.vectors.reshape(len(found.squares), -1, 3)[:, atoms].reshape(len(found.squares), -1)
-    return Modes(
-        found.squares,
-        vectors,
-        minimum,
-        weights,
-        atoms,
-        frames.topology,
-        minimum if found.free_motions >= 5 else None,
-        notes,
-    )
+    reference = minimum if found.free_motions >= 5 else None
+    return Modes(found.squares, vectors, minimum, weights, atoms, frames.topology, reference, notes)
 
 
 @analysis
@@ -68,7 +62,8 @@ def normal_modes(
     animate: the modes to write as PDB files, out to ±2√⟨Q²⟩, such as [1, 5]; the first three.
     """
     found = find_normal_modes(frames)
-    frequency, variances = np.sqrt(found.eigenvalues) / (2 * np.pi), KB * temperature / found.eigenvalues
+    frequency = np.sqrt(found.eigenvalues) / (2 * np.pi)
+    variances = KB * temperature / found.eigenvalues
     if show == "rmsf":
         squares = (variances @ np.square(found.vectors)).reshape(-1, 3).sum(axis=1) / found.weights
         columns = [
@@ -105,11 +100,11 @@ def overlap(frames: Frames, count: Annotated[int, Field(ge=1)] = 20) -> Result:
     count: how many of each to compare.
     """
     modes = find_normal_modes(frames)
-    components = components_about(
-        frames, modes.atoms, modes.weights, modes.centre, modes.reference is not None
-    )
+    fit = modes.reference is not None
+    components = components_about(frames, modes.atoms, modes.weights, modes.centre, fit)
     count = min(count, len(modes), len(components))
     squares = np.square(modes.vectors[:count] @ components.vectors[:count].T)
+    by_chance = f"Unrelated sets would have an rms inner product of {np.sqrt(count / len(modes)):.2f}."
     return Result(
         "Overlap of normal modes and principal components",
         [
@@ -117,10 +112,6 @@ def overlap(frames: Frames, count: Annotated[int, Field(ge=1)] = 20) -> Result:
             Column("squared_overlap", "Squared overlap", squares),
         ],
         {"rms_inner_product": Estimate(np.sqrt(squares.sum() / count))},
-        [
-            *modes.notes,
-            *components.notes,
-            f"Unrelated sets would have an rms inner product of {np.sqrt(count / len(modes)):.2f}.",
-        ],
+        [*modes.notes, *components.notes, by_chance],
         style="map",
     )

@@ -36,7 +36,8 @@ def potential_of_mean_force(
     shares = np.array([each.value or np.nan for each in found])
     if np.isnan(shares).all():
         raise InputError("no value lies within the bins; check their unit")
-    energies, name = -kT * np.log(shares / np.diff(edges**dimension)), "Free energy (kJ/mol)"
+    energies = -kT * np.log(shares / np.diff(edges**dimension))
+    name = "Free energy (kJ/mol)"
     columns = (
         Column("q", label, (edges[1:] + edges[:-1]) / 2),
         Column("free_energy_kJ_mol", name, energies - np.nanmin(energies)),

@@ -20,6 +20,7 @@ from mdfund.units import Array, QuantityLike
 from mdfund_plugins.analyses.series.columns import TimeSeries, named, of_table
 from mdfund_plugins.analyses.series.tables import ARRAY, SUFFIXES, Table, from_array, read_table
 
+_ARRAYS = np.ndarray, list, tuple, pandas.Series, pandas.DataFrame, unit.Quantity
 _WHICH = (
     "which series. The name of a column, with or without its unit, in a table or in a run's series.csv or "
     'energies.csv; two selections, as in ["resid 0", "resid 9"], for the distance between their centres of '
@@ -55,13 +56,14 @@ class SeriesSource(AnalysisInput):
         self._files = [SERIES, ENERGIES]
         self._origin: Frames | Table
         self._frames: Callable[[], Frames]
-        path = _table_file(source)
+        name = str(source).lower().removesuffix(".gz") if isinstance(source, str | Path) else ""
+        path = Path(source).expanduser() if name.endswith(SUFFIXES) else None
         if isinstance(source, Frames):
             if stride != 1 or any(given is not None for given in (top, stage, begin, end, dt)):
                 raise InputError("the frames are chosen already; give the choice to Frames")
             self._origin, self._choice = source, source.choice
             self._frames = lambda: source
-        elif path is None and not _is_array(source):
+        elif path is None and not isinstance(source, _ARRAYS):
             self._origin = Frames(source, top, stage=stage)  # all, since a span may hold rows but no frame
             self._frames = lambda: Frames(source, top, stage=stage, **self._choice)
         elif top is not None or stage is not None:
@@ -141,15 +143,6 @@ class SeriesSource(AnalysisInput):
         return kelvins, [f"The temperature is the mean of {ENERGIES}, {kelvins:.1f} K."]
 
 
-def _table_file(source: Any) -> Path | None:
-    is_table = isinstance(source, str | Path) and str(source).lower().removesuffix(".gz").endswith(SUFFIXES)
-    return Path(source).expanduser() if is_table else None
-
-
-def _is_array(source: Any) -> bool:
-    return isinstance(source, np.ndarray | list | tuple | pandas.Series | pandas.DataFrame | unit.Quantity)
-
-
 def _of_frames(frames: Frames, column: str | tuple[Selection, Selection]) -> TimeSeries:
     if isinstance(column, str):
         from mdfund_plugins.analyses.modes.components import projections
@@ -174,7 +167,6 @@ def _distance(frames: Frames, first: Selection, second: Selection) -> Array:
     weights = [np.where(np.isin(both, end), frames.masses[both] if len(end) > 1 else 1, 0) for end in ends]
     for chunk in assembled(frames, both):
         apart = centre_of(chunk.xyz, weights[0]) - centre_of(chunk.xyz, weights[1])
-        distances.append(
-            np.linalg.norm(minimum_image(apart, None if one_molecule else chunk.box)[:, 0], axis=1)
-        )
+        apart = minimum_image(apart, None if one_molecule else chunk.box)
+        distances.append(np.linalg.norm(apart[:, 0], axis=1))
     return np.concatenate(distances)

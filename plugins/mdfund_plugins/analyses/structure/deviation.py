@@ -1,5 +1,6 @@
 """How far a structure moves: RMSD, RMSF and cross-correlation (Komeiji, sections 12.4, 12.5 and 12.7)."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -20,7 +21,6 @@ from mdfund.analysis import (
 )
 from mdfund.contracts import InputError, Selection, error_context
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.average import average_structure
 from mdfund_plugins.analyses.wording import few_samples, residue_names
 
 
@@ -78,14 +78,13 @@ def rmsf(
     weighted: whether to weight the fit and the centres by mass.
     """
     needed, measured, weights, notes = _atoms(frames, atoms, fit, weighted)
-    indices, average = needed[measured], _average(frames, needed, weights)
+    indices = needed[measured]
     residue = frames.residue_of[indices]
-    points = (
-        averaging_matrix(residue, _shares(frames, indices, weighted)) if per == "residue-centre" else None
-    )
+    points = None
+    if per == "residue-centre":
+        points = averaging_matrix(residue, _shares(frames, indices, weighted))
     total, squares = np.zeros(1), np.zeros(1)
-    for chunk in fitted(frames, needed, weights, average):
-        away = (chunk.xyz - average)[:, measured]
+    for away in _fluctuations(frames, needed, measured, weights):
         away = away if points is None else averaged(points, away)
         total, squares = total + away.sum(axis=0), squares + np.square(away).sum(axis=0)
     variance = (squares / len(frames) - np.square(total / len(frames))).sum(axis=1).clip(0)
@@ -131,12 +130,13 @@ def dccm(frames: Frames, atoms: Selection | None = None, fit: Selection | None =
     fit: the atoms to fit, if not the same.
     """
     needed, measured, weights, notes = _atoms(frames, atoms, fit, weighted=True)
-    residue, average = frames.residue_of[needed[measured]], _average(frames, needed, weights)
+    residue = frames.residue_of[needed[measured]]
     points = averaging_matrix(residue, frames.masses[needed[measured]])
     total, products = np.zeros(1), np.zeros(1)
-    for chunk in fitted(frames, needed, weights, average):
-        away = averaged(points, (chunk.xyz - average)[:, measured])
-        total, products = total + away.sum(axis=0), products + np.tensordot(away, away, ((0, 2), (0, 2)))
+    for per_atom in _fluctuations(frames, needed, measured, weights):
+        away = averaged(points, per_atom)
+        total = total + away.sum(axis=0)
+        products = products + np.tensordot(away, away, ((0, 2), (0, 2)))
     covariance = products / len(frames) - total @ total.T / len(frames) ** 2
     spread = np.sqrt(np.where(covariance.diagonal() > 1e-14, covariance.diagonal(), np.inf))
     return Result(
@@ -172,10 +172,18 @@ def _shares(frames: Frames, atoms: Indices, weighted: bool) -> Array:
     return np.asarray(weights / weights.sum())
 
 
-def _average(frames: Frames, atoms: Indices, weights: Array) -> Array:
+def average_structure(frames: Frames, atoms: Indices, weights: Array) -> Array:
+    """Return the mean of the frames after each has been fitted to the first."""
+    return np.asarray(sum(chunk.xyz.sum(axis=0) for chunk in fitted(frames, atoms, weights)) / len(frames))
+
+
+def _fluctuations(frames: Frames, atoms: Indices, measured: Indices, weights: Array) -> Iterator[Array]:
+    """Yield how far the measured atoms are from the average structure, after a fit to it."""
     if len(frames) < 2:
         raise InputError("a fluctuation needs more than one frame")
-    return average_structure(frames, atoms, weights)
+    average = average_structure(frames, atoms, weights)
+    for chunk in fitted(frames, atoms, weights, average):
+        yield (chunk.xyz - average)[:, measured]
 
 
 def _reference(frames: Frames, reference: Any, atoms: Indices, weights: Array) -> Array:

@@ -39,12 +39,8 @@ def rg(frames: Frames, atoms: Selection | None = None, weighted: bool = True) ->
     """
     indices, note = default_selection(frames, atoms, "solute")
     weights = frames.masses[indices] if weighted else np.ones(len(indices))
-    squares = np.concatenate(
-        [
-            np.square(chunk.xyz - centre_of(chunk.xyz, weights)).sum(axis=2) @ weights / weights.sum()
-            for chunk in assembled(frames, indices)
-        ]
-    )
+    offsets = (chunk.xyz - centre_of(chunk.xyz, weights) for chunk in assembled(frames, indices))
+    squares = np.concatenate([np.square(each).sum(axis=2) @ weights / weights.sum() for each in offsets])
     series, square = np.sqrt(squares), mean(squares)
     rms = np.sqrt(square.value)
     return Result(
@@ -74,9 +70,8 @@ def pair_distribution(
     for chunk in assembled(frames, indices):
         for xyz in chunk.xyz:
             for start in range(0, len(xyz), _ROWS):
-                found = np.bincount(
-                    np.rint(_distances_from(xyz, start) / width).astype(int), minlength=len(counts)
-                )
+                bins = np.rint(_distances_from(xyz, start) / width).astype(int)
+                found = np.bincount(bins, minlength=len(counts))
                 counts = found + np.pad(counts, (0, len(found) - len(counts)))
     distance = width * np.arange(len(counts))
     return Result(

@@ -42,7 +42,12 @@ def sasa(
     radii: those of the "elements", as in mdtraj, or the "force-field"'s Lennard-Jones radii, as in the book.
     """
     indices, note = default_selection(frames, atoms, "solute")
-    size = _by_element(frames.topology, indices) if radii == "elements" else _lennard_jones(frames, indices)
+    if radii == "elements":
+        size = np.array([_radius(frames.topology.atom(index).element.symbol) for index in indices])
+    else:
+        size = _lennard_jones(frames, indices)
+    if not size.any():
+        raise InputError("none of the atoms has such a radius; choose the other kind of radii")
     indices, size = indices[size > 0], size[size > 0] + probe
     residues, residue = np.unique(frames.residue_of[indices], return_inverse=True)
     sphere, totals, by_residue = golden_spiral(points), [], np.zeros(len(residues))
@@ -63,10 +68,6 @@ def sasa(
         {"mean_sasa_nm2": mean(totals)},
         [note, f"Radii of the {radii.replace('-', ' ')}, and a probe of {probe:g} nm.", *few_samples(totals)],
     )
-
-
-def _by_element(topology: mdtraj.Topology, atoms: Indices) -> Array:
-    return _some(np.array([_radius(topology.atom(index).element.symbol) for index in atoms]))
 
 
 @cache
@@ -91,12 +92,6 @@ def _lennard_jones(frames: Frames, atoms: Indices) -> Array:
             _, sigma, epsilon = force.getParticleParameters(atom)
             if epsilon:
                 radii[place] = 2 ** (1 / 6) * sigma.value_in_unit(unit.nanometer) / 2
-    return _some(radii)
-
-
-def _some(radii: Array) -> Array:
-    if not radii.any():
-        raise InputError("none of the atoms has such a radius; choose the other kind of radii")
     return radii
 
 

@@ -24,11 +24,13 @@ def ramachandran(frames: Frames, atoms: Selection | None = None) -> Result:
 
     atoms: any atoms of the residues to take; all residues.
     """
-    (with_phi, phi), (with_psi, psi) = _named(frames, "phi", atoms), _named(frames, "psi", atoms)
+    with_phi, phi = _named(frames, "phi", atoms)
+    with_psi, psi = _named(frames, "psi", atoms)
     residues, in_phi, in_psi = np.intersect1d(with_phi, with_psi, return_indices=True)
     if not len(residues):
         raise InputError("no selected residue has both φ and ψ; select amino acids within a chain")
-    angles, time = _measure(frames, np.vstack([phi[in_phi], psi[in_psi]])), time_column(frames)
+    angles = _measure(frames, np.vstack([phi[in_phi], psi[in_psi]]))
+    time = time_column(frames)
     return Result(
         "Ramachandran plot",
         [
@@ -63,24 +65,14 @@ def dihedrals(
         raise InputError("an angle given by indices takes four different atoms, and no selection")
     else:
         quartets, names = np.array([angle]), ["dihedral"]
-    series = dict(zip(names, _measure(frames, quartets).T, strict=True))
-    columns = [
-        Column(
-            f"{name}_deg",
-            "Dihedral angle (°)",
-            values,
-            "value" if number < _MOST_CURVES else "unplotted",
-            name,
-        )
-        for number, (name, values) in enumerate(series.items())
-    ]
-    return Result(
-        "Dihedral angles",
-        [time_column(frames), *columns],
-        {f"mean_{name}_deg": _circular_mean(values) for name, values in series.items()},
-        [f"The picture shows the first {_MOST_CURVES}."] if len(series) > _MOST_CURVES else [],
-        style="points",
-    )
+    columns = [time_column(frames)]
+    means: dict[str, Estimate] = {}
+    for name, series in zip(names, _measure(frames, quartets).T, strict=True):
+        role: Literal["value", "unplotted"] = "value" if len(means) < _MOST_CURVES else "unplotted"
+        columns.append(Column(f"{name}_deg", "Dihedral angle (°)", series, role, name))
+        means[f"mean_{name}_deg"] = _circular_mean(series)
+    notes = [f"The picture shows the first {_MOST_CURVES}."] if len(names) > _MOST_CURVES else []
+    return Result("Dihedral angles", columns, means, notes, style="points")
 
 
 def _named(frames: Frames, angle: Angle, atoms: Selection | None) -> tuple[Indices, Indices]:
