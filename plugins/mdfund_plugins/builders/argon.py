@@ -7,26 +7,17 @@ import numpy as np
 import openmm
 from pydantic import BeforeValidator, Field
 
-from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance
+from mdfund.contracts import Builder, InputError, Model, Provenance
 from mdfund.units import KCAL, Array
-from mdfund_plugins.builders.systems import (
-    Count,
-    PositiveLength,
-    Seed,
-    as_function,
-    lone_atoms,
-    push_apart,
-    set_cutoff,
-)
+from mdfund_plugins.builders.keys import Count, PositiveLength, Seed, as_function
+from mdfund_plugins.builders.systems import lone_atoms, push_apart, set_cutoff
+from mdfund_plugins.builders.wording import sentence
 
 # In nm, kJ/mol and Da.
 SIGMA = 0.3405
 EPSILON = 0.238 * KCAL
 MASS = 39.948
 
-_PARAMETERS = (
-    f"The atoms had the Lennard-Jones parameters of argon, σ = {SIGMA} nm and ε = {EPSILON:.4f} kJ/mol."
-)
 _SWITCH = "The distance from which the potential goes smoothly to zero. By default the cutoff is a plain one."
 _TAIL = (
     "Whether there is a tail correction; by default only without `switch`. With both, the correction makes "
@@ -110,5 +101,7 @@ def _argon(settings: LJCrystal | LJLiquid, points: Array, edge: float, origin: s
     pairs.setUseDispersionCorrection(settings.switch is None if settings.tail is None else settings.tail)
     system.addForce(pairs)
     system.addForce(openmm.CMMotionRemover())
-    known = Provenance(origin=(Phrase(text=origin),), parameters=(Phrase(text=_PARAMETERS),))
+    values = f"σ = {SIGMA} nm and ε = {EPSILON:.4f} kJ/mol"
+    parameters = sentence(f"The atoms had the Lennard-Jones parameters of argon, {values}.")
+    known = Provenance(origin=sentence(origin), parameters=parameters)
     return Model(topology, system, points, provenance=known)

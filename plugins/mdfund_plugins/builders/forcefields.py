@@ -72,18 +72,6 @@ def is_xml(path: str | Path) -> bool:
     return str(path).lower().removesuffix(".gz").endswith("xml")
 
 
-def xml_files(
-    forcefield: str | tuple[str, ...], water: str | None, implicit: bool = False
-) -> tuple[str, ...]:
-    """Return the files that make up a force field with its water model; that of implicit solvent is last."""
-    if isinstance(forcefield, str):
-        known = family(forcefield)
-        forcefield = known.file, known.waters[water or next(iter(known.waters))]
-    listed = tuple(file for file in forcefield if file.startswith("implicit/"))
-    others = tuple(file for file in forcefield if file not in listed)
-    return others + (listed or (("implicit/gbn2.xml",) if implicit else ()))
-
-
 def load(files: tuple[str, ...], texts: Iterable[str] = ()) -> app.ForceField:
     """Read force-field files, by absolute path or by OpenMM's name for its own, and the texts of more."""
     try:

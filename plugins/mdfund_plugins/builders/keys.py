@@ -1,14 +1,16 @@
-"""Keys that several builders and formats have, and the ways in which people write their values."""
+"""Keys that several builders and formats have, and how people give them in files and to functions."""
 
+import inspect
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from numbers import Integral
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from mdfund.base import FilePath, canonical
-from mdfund.contracts import InputError, Settings
+from mdfund.base import FilePath, canonical, reading_text
+from mdfund.contracts import Builder, InputError, Model, Settings
 from mdfund.units import Length
 
 
@@ -62,3 +64,43 @@ class InteractionKeys(Settings):
     def check_flexible_water(self) -> None:
         if not self.rigid_water and self.constraints != "none":
             raise InputError("rigid_water: flexible water needs constraints = 'none'")
+
+
+def _count(value: object) -> int:
+    if not isinstance(value, Integral) or int(value) < 1:
+        raise InputError(f"must be a whole number from 1 up, not {value!r}")
+    return int(value)
+
+
+def _exact(seed: object) -> object:
+    # pydantic would take NumPy's integers by way of a float, and round a large one.
+    return int(seed) if isinstance(seed, Integral) else seed
+
+
+Count = Annotated[int, BeforeValidator(_count)]
+PositiveLength = Annotated[Length, Field(gt=0)]
+Seed = Annotated[int, Field(ge=0, description="The seed of its random numbers."), BeforeValidator(_exact)]
+
+
+def as_function(builder: type[Builder], positional: int | None = None) -> Callable[..., Model]:
+    """Return the function of `mdfund.systems` that builds with the builder's fields as its arguments.
+
+    They can be given by position, in the order of the fields; with `positional`, only the first so many.
+    """
+    parameters, lines = [], []
+    for place, (key, field) in enumerate(builder.model_fields.items()):
+        by_name = positional is not None and place >= positional
+        kind = inspect.Parameter.KEYWORD_ONLY if by_name else inspect.Parameter.POSITIONAL_OR_KEYWORD
+        parameters.append(inspect.Parameter(key, kind, default=field.default))
+        lines.append(f"{key}: {field.description}")
+    signature = inspect.Signature(parameters, return_annotation=Model)
+
+    def function(*arguments: Any, **keywords: Any) -> Model:
+        with reading_text(None):
+            return builder(**signature.bind(*arguments, **keywords).arguments).build()
+
+    function.__name__ = function.__qualname__ = builder.name.replace("-", "_")
+    function.__module__ = builder.__module__
+    function.__doc__ = "\n".join([inspect.getdoc(builder) or "", "", *lines])
+    function.__signature__ = signature  # type: ignore[attr-defined]
+    return function

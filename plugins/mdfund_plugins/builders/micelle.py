@@ -4,10 +4,11 @@ import numpy as np
 import openmm
 from openmm import app
 
-from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance
-from mdfund.model import energy_context
+from mdfund.contracts import Builder, InputError, Model, Provenance
 from mdfund.units import KB
-from mdfund_plugins.builders.systems import Count, Seed, as_function
+from mdfund_plugins.builders.keys import Count, Seed, as_function
+from mdfund_plugins.builders.systems import minimised, set_cutoff
+from mdfund_plugins.builders.wording import sentence
 from mdfund_plugins.geometry import golden_spiral
 
 # A tail bead, in nm, kJ/mol and Da. At 300 K chains of them are a liquid with hardly any vapour.
@@ -43,7 +44,7 @@ class Micelle(Builder):
         core = (3 * self.n * _TAIL / (4 * np.pi * _DENSITY)) ** (1 / 3)
         edge = round(2 * (core + _HEAD + 2 * _CUTOFF), 1)
 
-        topology, system = _surfactants(self.n)
+        topology, system = _surfactants(self.n, edge)
         topology.setUnitCellDimensions([edge] * 3)
         system.setDefaultPeriodicBoxVectors(*topology.getPeriodicBoxVectors())
 
@@ -51,23 +52,17 @@ class Micelle(Builder):
         radii = np.append(core + _HEAD / 2, core * ((np.arange(_TAIL, 0, -1) - 0.5) / _TAIL) ** (1 / 3))
         xyz = (golden_spiral(self.n)[:, None] * radii[:, None]).reshape(-1, 3)
         xyz += np.random.default_rng(self.seed).uniform(-0.05, 0.05, xyz.shape)
-        context = energy_context(system, xyz + edge / 2)
-        openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
-        positions = context.getState(positions=True).getPositions(asNumpy=True)
-        known = Provenance(
-            origin=(Phrase(text=f"The micelle was built from {self.n} surfactants that point outwards."),),
-            parameters=(
-                Phrase(text=f"Each was a repulsive head and {_TAIL} Lennard-Jones beads, without solvent."),
-            ),
-            missing=("the parameters of the beads",),
-        )
+        positions = minimised(system, xyz + edge / 2, 100)
+        origin = sentence(f"The micelle was built from {self.n} surfactants that point outwards.")
+        beads = sentence(f"Each was a repulsive head and {_TAIL} Lennard-Jones beads, without solvent.")
+        known = Provenance(origin=origin, parameters=beads, missing=("the parameters of the beads",))
         return Model(topology, system, positions, provenance=known)
 
 
 micelle = as_function(Micelle)
 
 
-def _surfactants(n: int) -> tuple[app.Topology, openmm.System]:
+def _surfactants(n: int, edge: float) -> tuple[app.Topology, openmm.System]:
     topology, system = app.Topology(), openmm.System()
     pairs, bonds, angles = openmm.NonbondedForce(), openmm.HarmonicBondForce(), openmm.HarmonicAngleForce()
     head_sigma = _HEAD * (KB * 300 / (4 * _HEAD_EPSILON)) ** (1 / 12)
@@ -86,10 +81,7 @@ def _surfactants(n: int) -> tuple[app.Topology, openmm.System]:
             if place > 1:
                 angles.addAngle(index - 2, index - 1, index, np.pi, _BEND)
     pairs.setNonbondedMethod(pairs.CutoffPeriodic)
-    pairs.setCutoffDistance(_CUTOFF)
-    pairs.setUseSwitchingFunction(True)
-    pairs.setSwitchingDistance(_SWITCH)
-    pairs.setUseDispersionCorrection(False)
+    set_cutoff(pairs, edge, _CUTOFF, _CUTOFF, _SWITCH)
     for force in (pairs, bonds, angles):
         system.addForce(force)
     return topology, system

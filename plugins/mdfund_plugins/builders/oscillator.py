@@ -3,9 +3,11 @@
 import openmm
 from pydantic import Field
 
-from mdfund.contracts import Builder, Model, Phrase, Provenance
+from mdfund.contracts import Builder, Model, Provenance
 from mdfund.units import ForceConstant, Length, Mass
-from mdfund_plugins.builders.systems import Count, as_function, lone_atoms
+from mdfund_plugins.builders.keys import Count, as_function
+from mdfund_plugins.builders.systems import lone_atoms
+from mdfund_plugins.builders.wording import sentence
 
 
 class Oscillator(Builder):
@@ -30,12 +32,9 @@ class Oscillator(Builder):
             well.addParticle(index, [self.k])
         topology, system = lone_atoms(self.n, self.mass)
         system.addForce(well)
-        known = Provenance(
-            origin=(Phrase(text=f"The particles started {self.displacement:g} nm from the origin."),),
-            parameters=(
-                Phrase(text=f"Each had {self.mass:g} Da, in a harmonic well of {self.k:g} kJ/mol/nm²."),
-            ),
-        )
+        origin = sentence(f"The particles started {self.displacement:g} nm from the origin.")
+        parameters = sentence(f"Each had {self.mass:g} Da, in a harmonic well of {self.k:g} kJ/mol/nm².")
+        known = Provenance(origin=origin, parameters=parameters)
         return Model(topology, system, [[self.displacement, 0, 0]] * self.n, provenance=known)
 
 

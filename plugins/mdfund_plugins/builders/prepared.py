@@ -43,10 +43,8 @@ class PreparedBuilder(Builder):
         missing = (*known.missing, f"the protocol of the earlier run {run.name}")
         if not known.origin:
             missing += ("the origin of that run's coordinates",)
-        origin = (
-            *known.origin,
-            Phrase(text=f"The model was taken from the end of {stage} of the run {run.name}."),
-        )
+        taken = Phrase(text=f"The model was taken from the end of {stage} of the run {run.name}.")
+        origin = (*known.origin, taken)
         return model.replace(provenance=known.model_copy(update={"origin": origin, "missing": missing}))
 
     def files(self) -> list[Path]:

@@ -4,17 +4,16 @@ from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
-import openmm
 from openmm import app, unit
 from pydantic import BeforeValidator, Field
 
 from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance, unknown
-from mdfund.model import energy_context, nonbonded_force
-from mdfund.units import G_PER_ML, Array, Density, strip_units
+from mdfund.model import nonbonded_force
+from mdfund.units import G_PER_ML, Array, Density
 from mdfund_plugins.builders import forcefields
-from mdfund_plugins.builders.keys import spelt
+from mdfund_plugins.builders.keys import Count, PositiveLength, Seed, as_function, spelt
 from mdfund_plugins.builders.shapes import harmonic_wall, wall_note
-from mdfund_plugins.builders.systems import Count, PositiveLength, Seed, as_function, push_apart, set_cutoff
+from mdfund_plugins.builders.systems import constrained, minimised, push_apart, set_cutoff
 from mdfund_plugins.builders.three_site import FLEXIBLE
 from mdfund_plugins.builders.water import append_water, cut_water
 from mdfund_plugins.builders.wording import WATERS
@@ -70,10 +69,9 @@ class WaterBox(Builder):
         # The minimiser is much faster without constraints and PME, and neither matters for mending the seams.
         rough = create(nonbondedMethod=app.CutoffPeriodic, rigidWater=False)
         set_cutoff(nonbonded_force(rough), edge, 0.7, None, None)
-        context = energy_context(rough, strip_units(water.positions, unit.nanometer), "CPU")
         # Stop at about the energy of the liquid. The smaller the cube, the more of it is seam.
-        openmm.LocalEnergyMinimizer.minimize(context, maxIterations=5 + round(400 / self.n ** (2 / 3)))
-        positions = _constrained(system, context.getState(positions=True).getPositions())
+        steps = 5 + round(400 / self.n ** (2 / 3))
+        positions = constrained(system, minimised(rough, water.positions, steps, "CPU"))
         return Model(water.topology, system, positions, provenance=_provenance(self.model))
 
 
@@ -109,7 +107,7 @@ class WaterDroplet(Builder):
         rigid, wall = self.model not in FLEXIBLE, harmonic_wall(radius)
         system = forcefields.create_system(forcefield, water.topology, self.model, rigidWater=rigid)
         known = _provenance(self.model, shape="droplet", radius=radius, wall=wall)
-        positions = _constrained(system, water.positions)
+        positions = constrained(system, water.positions)
         return Model(water.topology, system, positions, notes=[wall_note(wall)], provenance=known)
 
 
@@ -122,12 +120,6 @@ def _provenance(model: str, **facts: Any) -> Provenance:
     origin = Phrase(text="The water was cut from an equilibrated box.")
     parameters = Phrase(text=f"The water model was {title}.", reference=paper)
     return Provenance(origin=(origin,), parameters=(parameters,), water=model, **facts)
-
-
-def _constrained(system: openmm.System, positions: unit.Quantity) -> unit.Quantity:
-    context = energy_context(system, strip_units(positions, unit.nanometer))
-    context.applyConstraints(1e-10)
-    return context.getState(positions=True).getPositions(asNumpy=True)
 
 
 def _water(model: str, molecules: Array) -> tuple[app.ForceField, app.Modeller]:

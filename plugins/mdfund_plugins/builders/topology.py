@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
-from mdfund.base import absolute, build, installed, joined, respelt_keys
-from mdfund.contracts import Builder, Choice, Format, InputError, Model, Phrase, Provenance, unknown
+from mdfund import plugin
+from mdfund.base import absolute, installed, joined, respelt_keys
+from mdfund.contracts import Builder, Choice, Format, InputError, Model, Provenance, error_context, unknown
 from mdfund_plugins.builders.keys import File
-from mdfund_plugins.formats.choice import detect_format, read_checked, title_of
+from mdfund_plugins.builders.wording import sentence
 
 
 class TopologyBuilder(Builder):
@@ -37,9 +38,14 @@ class TopologyBuilder(Builder):
             return own  # which the fields refuse
         if not (path := absolute(own["topology"])).is_file():
             return own
-        chosen = build("format", own.get("format") or detect_format(path))
+        chosen = own.get("format") or _detect_format(path)
         keys = {key: value for key, value in given.items() if key not in own}
-        return own | {"format": chosen.replace(**_keys_for(chosen, keys))}
+        if isinstance(chosen, Format):
+            return own | {"format": chosen.replace(**_keys_for(type(chosen), keys))}
+        # Not by `replace`, which would take a file's bare numbers for nm, and its paths from elsewhere.
+        table = dict(chosen) if isinstance(chosen, Mapping) else {"type": chosen}
+        kind = plugin("format", str(table.pop("type", "")))
+        return own | {"format": kind(**table | _keys_for(kind, keys))}
 
     @classmethod
     def known_keys(cls) -> set[str]:
@@ -49,32 +55,27 @@ class TopologyBuilder(Builder):
     def claims(cls, source: str, keys: Collection[str]) -> bool:
         if Path(source).is_dir():
             return False
-        suffix = Path(source.lower().removesuffix(".gz")).suffix
-        if "coordinates" not in keys and any(suffix in each.suffixes for each in installed("format")):
+        if "coordinates" in keys:
+            return True
+        if any(_suffix(source) in each.suffixes for each in installed("format")):
             raise InputError(f"{source} is a topology; give its coordinates with --coordinates")
-        return "coordinates" in keys
+        return False
 
     def build(self) -> Model:
         model = read_checked(self.format, self.topology, self.coordinates)
-        return model.replace(provenance=self.in_words(model.provenance, self.dump()))
+        return model.replace(provenance=self.in_words(model.provenance, self.dump(), ()))
 
     @staticmethod
-    def in_words(
-        known: Provenance, settings: Mapping[str, Any], residues: Collection[str] = ()
-    ) -> Provenance:
+    def in_words(known: Provenance, settings: Mapping[str, Any], residues: Collection[str]) -> Provenance:
         """Add the sentences that the format has not given, from dumped settings."""
         topology, coordinates = (Path(settings[key]).name for key in ("topology", "coordinates"))
         words: dict[str, Any] = {}
         if not known.origin:
-            words["origin"] = (
-                Phrase(text=f"The initial coordinates were taken from the file {coordinates}."),
-            )
+            words["origin"] = sentence(f"The initial coordinates were taken from the file {coordinates}.")
         if not known.parameters:
-            words["parameters"] = (Phrase(text=f"The parameters were those of {topology}."),)
-            words["missing"] = (
-                *known.missing,
-                "the names and references of the force field and any water model",
-            )
+            words["parameters"] = sentence(f"The parameters were those of {topology}.")
+            unnamed = "the names and references of the force field and any water model"
+            words["missing"] = (*known.missing, unnamed)
         return known.model_copy(update=words)
 
     def files(self) -> list[Path]:
@@ -87,19 +88,14 @@ class TopologyBuilder(Builder):
         return super().dump() | {"format": keys.pop("type")} | keys
 
     def differences(self, recorded: Mapping[str, Any]) -> Iterator[tuple[str, Any, Any]]:
-        now = self.dump()
-        if recorded.get("type") != self.name:
-            yield "type", recorded.get("type"), self.name
-            return
-        for key in type(self).model_fields:
-            if recorded.get(key, now[key]) != now[key]:
-                yield key, recorded[key], now[key]
-        yield from self.format.differences({**recorded, "type": self.format.name})
+        yield from super().differences({"format": self.format.name, **recorded})  # older records have none
+        if recorded.get("type") == self.name:
+            yield from self.format.differences({**recorded, "type": self.format.name})
 
 
-def _keys_for(chosen: Format, given: Mapping[str, Any]) -> dict[str, Any]:
+def _keys_for(chosen: type[Format], given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the format's own keys. Another's passes only at its default, at which older files list it."""
-    own = type(chosen).model_fields
+    own = chosen.model_fields
     given = respelt_keys(given, own)
     for key, value in given.items():
         if key in own:
@@ -113,3 +109,46 @@ def _keys_for(chosen: Format, given: Mapping[str, Any]) -> dict[str, Any]:
                 f"it applies only to {joined(map(title_of, owners))}"
             )
     return {key: value for key, value in given.items() if key in own}
+
+
+def title_of(format: Format | type[Format]) -> str:
+    return format.title or format.name
+
+
+def _detect_format(topology: Path) -> str:
+    """Return the name of the format that a topology has."""
+    with error_context(topology):
+        found = [each for each in installed("format") if _detects(each, topology)]
+    if not found:
+        raise InputError(
+            f"{topology} is no topology of the formats {joined(map(title_of, installed('format')))}; "
+            "give one of these as `topology` (ParmEd converts a prmtop so old that it has no %FLAG lines)"
+        )
+    found = [each for each in found if _suffix(topology) in each.suffixes] or found
+    if len(found) > 1:
+        names = joined(repr(each.name) for each in found)
+        raise InputError(f"{topology} fits the formats {names}; name the right one as `format`")
+    return str(found[0].name)
+
+
+def _suffix(path: str | Path) -> str:
+    return Path(str(path).lower().removesuffix(".gz")).suffix
+
+
+def _detects(format: type[Format], topology: Path) -> bool:
+    try:
+        return format.detect(topology)
+    except InputError:
+        raise
+    except Exception:  # a format that stumbles over a foreign file must not keep the others from reading it
+        return False
+
+
+def read_checked(format: Format, topology: Path, coordinates: Path) -> Model:
+    """Return what a format reads, which must be a model."""
+    if not isinstance(model := format.read(topology, coordinates), Model):
+        raise InputError(
+            f"{format.name}: read returned {model!r:.40}; "
+            "end it with `return Model(topology, system, positions)`"
+        )
+    return model

@@ -1,11 +1,15 @@
-"""What a paper calls force fields and waters, and the sentences of a methods paragraph on them."""
+"""What a paper calls force fields and waters, and the sentences of methods and notes on a model."""
 
 from collections.abc import Collection, Sequence
 from pathlib import PurePath
 
+import numpy as np
+from openmm import unit
+
 from mdfund.base import joined
-from mdfund.contracts import Phrase, Provenance
+from mdfund.contracts import Model, Phrase, Provenance
 from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.units import strip_units
 
 _GBN2 = "Nguyen, Roe and Simmerling, J. Chem. Theory Comput. 9, 2020 (2013)"
 _DNA = {name for name in NUCLEOTIDES if name.startswith("D")}
@@ -50,13 +54,28 @@ WATERS = {
 }
 
 
+def sentence(text: str) -> tuple[Phrase]:
+    """Return one sentence without a reference, as a provenance takes it."""
+    return (Phrase(text=text),)
+
+
+def box(model: Model) -> str:
+    vectors = strip_units(model.box, unit.nanometer)
+    edges = " x ".join(f"{edge:.2f}" for edge in np.linalg.norm(vectors, axis=1))
+    return f"a box of {edges} nm ({vectors.diagonal().prod():.0f} nm³)"
+
+
+def background(charge: float) -> str:
+    return f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background."
+
+
 def origin(structure: str | None, sequence: str | None) -> tuple[Phrase, ...]:
     """Say which file, entry of the PDB or sequence the coordinates came from."""
     if structure:
         path = PurePath(structure)
         source = "the file" if path.is_absolute() else "the PDB entry"
-        return (Phrase(text=f"The initial coordinates were taken from {source} {path.name}."),)
-    return (Phrase(text=f"The peptide {sequence} was built from its sequence."),) if sequence else ()
+        return sentence(f"The initial coordinates were taken from {source} {path.name}.")
+    return sentence(f"The peptide {sequence} was built from its sequence.") if sequence else ()
 
 
 def parameters(

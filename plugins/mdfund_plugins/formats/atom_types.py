@@ -11,15 +11,11 @@ from mdfund_plugins.formats.terms import Pair, Terms
 def atom_types(topology: app.Topology, terms: Terms) -> list[str]:
     """Return a type for each atom, such as C3. Atoms share one wherever that loses nothing."""
     maps = {cmap[2]: cmap[5] for cmap in terms.cmaps}
-    coarse = [
-        (atom.element.symbol if atom.element else "EP", terms.types[atom.index], maps.get(atom.index))
-        for atom in topology.atoms()
-    ]
     # In CHARMM, atoms can differ in their 1-4 terms alone. So tell all kinds of atoms apart, and merge again.
-    fine = [
-        (coarse[atom.index], atom.residue.name, atom.name, terms.charges[atom.index])
-        for atom in topology.atoms()
-    ]
+    fine = []
+    for atom in topology.atoms():
+        coarse = atom.element.symbol if atom.element else "EP", terms.types[atom.index], maps.get(atom.index)
+        fine.append((coarse, atom.residue.name, atom.name, terms.charges[atom.index]))
     numbers = {kind: number for number, kind in enumerate(dict.fromkeys(fine))}
     pairs = {
         (numbers[fine[i]], numbers[fine[j]]): rounded_pair(*values[1:])

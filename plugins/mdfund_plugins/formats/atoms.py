@@ -3,10 +3,10 @@
 import math
 
 import openmm
-from openmm import app, unit
+from openmm import app
 
 from mdfund.contracts import InputError
-from mdfund.model import constraints
+from mdfund_plugins.formats.terms import constraint_lengths, rows_of
 
 HYDROGEN, OXYGEN = app.element.hydrogen, app.element.oxygen
 
@@ -25,22 +25,17 @@ def waters(topology: app.Topology) -> list[tuple[app.Atom, app.Atom, app.Atom]]:
 
 def make_water_rigid(topology: app.Topology, system: openmm.System) -> None:
     """Add the constraints that a reader left out, because of a water's name or its lack of an H–H bond."""
-    fixed = {
-        frozenset(pair): system.getConstraintParameters(index)[2] / unit.nanometer
-        for index, pair in enumerate(constraints(system))
-    }
+    fixed = constraint_lengths(system)
     triples = [[atom.index for atom in water] for water in waters(topology)]
     loose = [(o, a, b) for o, a, b in triples if not all(side in fixed for side in _sides(o, a, b))]
     if not loose:
         return
-    lengths, angles = {}, {}
+    lengths, angles = dict[frozenset[int], float](), dict[int, float]()
     for force in reversed(system.getForces()):  # bonds come before Urey-Bradley terms, and count
         if isinstance(force, openmm.HarmonicBondForce):
-            for i, j, length, _ in map(force.getBondParameters, range(force.getNumBonds())):
-                lengths[frozenset((i, j))] = length / unit.nanometer
+            lengths |= {frozenset((i, j)): length for i, j, length, _ in rows_of(force, "Bond")}
         elif isinstance(force, openmm.HarmonicAngleForce):
-            for _, j, _, angle, _ in map(force.getAngleParameters, range(force.getNumAngles())):
-                angles[j] = angle / unit.radian
+            angles |= {j: angle for _, j, _, angle, _ in rows_of(force, "Angle")}
     lengths |= fixed
     for o, a, b in loose:
         sides = _sides(o, a, b)

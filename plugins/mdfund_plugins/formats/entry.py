@@ -1,7 +1,13 @@
 """What a PDB or mmCIF file says, before anything is chosen from it. Lengths are in Å, as in the files."""
 
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar, cast
+
+from openmm import app
+
+T = TypeVar("T")
 
 
 class Record(NamedTuple):
@@ -35,3 +41,22 @@ class Entry:
     """If so, the cell is a crystal's or a placeholder."""
     needs_symmetry: bool = False
     """Whether a biological assembly has copies of chains that the file does not spell out."""
+
+    def bonds_among(self, records: Sequence[Record], atoms: Iterable[T]) -> list[tuple[T, T]]:
+        """Return the listed bonds as pairs of `atoms`, of which there is one for each record."""
+        # Serial numbers start again in a large file, and then say nothing.
+        uses = Counter(record.key for record in records)
+        by_key = {r.key: atom for r, atom in zip(records, atoms, strict=True) if uses[r.key] == 1}
+        return [(by_key[a], by_key[b]) for a, b in self.bonds if a in by_key and b in by_key]
+
+
+def standard_residue(name: str) -> str:
+    """Return the PDB's name for a residue that other programs call `name`."""
+    app.PDBFile._loadNameReplacementTables()
+    return str(app.PDBFile._residueNameReplacements.get(name, name))
+
+
+def standard_atoms(residue: str) -> Mapping[str, str]:
+    """Return the PDB's name for each other name of an atom in a standard residue."""
+    app.PDBFile._loadNameReplacementTables()
+    return cast(Mapping[str, str], app.PDBFile._atomNameReplacements.get(residue, {}))

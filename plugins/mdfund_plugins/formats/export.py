@@ -3,7 +3,7 @@
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import openmm
@@ -13,10 +13,11 @@ from mdfund.base import build, format_error, installed
 from mdfund.contracts import Format, InputError, Model, error_context
 from mdfund.model import SPEED, energy_context, forces_of, nonbonded_force
 from mdfund.units import Array, strip_units
-from mdfund_plugins.formats.choice import read_checked, title_of
-from mdfund_plugins.formats.interactions import NonbondedSettings
-from mdfund_plugins.formats.parameter_format import ParameterFormat
+from mdfund_plugins.builders.systems import constrained
+from mdfund_plugins.builders.topology import read_checked, title_of
+from mdfund_plugins.formats.parameter_format import ParameterFormat, use_pme
 from mdfund_plugins.formats.placement import same_lattice
+from mdfund_plugins.formats.terms import constraint_lengths
 
 _ROUNDING = 1e-5  # nm; that of a bond length or a box edge in GROMACS's files, the coarsest there is
 
@@ -46,7 +47,7 @@ def export(model: Model, folder: str | Path, format: str | Format) -> Exported:
     with error_context(f"cannot export to {title_of(chosen)}"), tempfile.TemporaryDirectory() as scratch:
         if isinstance(chosen, ParameterFormat):
             chosen = chosen.fitted_to(model)
-        model = model.replace(positions=_constrained(model))
+        model = model.replace(positions=constrained(model.system, model.xyz))
         drafts = [Path(scratch, name) for name in chosen.file_names]
         try:
             with warnings.catch_warnings(action="ignore"):  # the comparison below is the judge
@@ -65,33 +66,20 @@ def export(model: Model, folder: str | Path, format: str | Format) -> Exported:
     return Exported((topology, coordinates), difference, tuple(notes))
 
 
-def _constrained(model: Model) -> Array:
-    context = energy_context(model.system, model.xyz)
-    context.applyConstraints(1e-10)
-    context.computeVirtualSites()
-    return strip_units(context.getState(positions=True).getPositions(asNumpy=True), unit.nanometer)
-
-
-def _constraint_lengths(system: openmm.System) -> dict[frozenset[int], float]:
-    rows = map(system.getConstraintParameters, range(system.getNumConstraints()))
-    return {frozenset((i, j)): length / unit.nanometer for i, j, length in rows}
+def _same(first: Array, second: Array) -> bool:
+    return np.allclose(first, second, rtol=1e-7, atol=_ROUNDING)
 
 
 def _compare_atoms(model: Model, copy: Model) -> None:
-    def same(first: Any, second: Any, wanted: Any) -> bool:
-        return bool(
-            np.allclose(strip_units(first, wanted), strip_units(second, wanted), rtol=1e-7, atol=_ROUNDING)
-        )
-
     if len(copy.xyz) != len(model.xyz):
         raise InputError(f"they have {len(copy.xyz)} atoms, and not {len(model.xyz)}")
-    fixed, read = _constraint_lengths(model.system), _constraint_lengths(copy.system)
+    fixed, read = constraint_lengths(model.system), constraint_lengths(copy.system)
     if fixed.keys() != read.keys() or any(abs(fixed[pair] - read[pair]) > _ROUNDING for pair in fixed):
         raise InputError("the constraints differ; most formats know only rigid water, h-bonds and all-bonds")
-    if not same(model.masses, copy.masses, unit.dalton) or not same(model.xyz, copy.xyz, unit.nanometer):
+    if not _same(model.masses, copy.masses) or not _same(model.xyz, copy.xyz):
         raise InputError("the masses or positions differ; are the molecules whole, and near the origin?")
     both_move = model.velocities is not None and copy.velocities is not None
-    if both_move and not same(model.velocities, copy.velocities, SPEED):
+    if both_move and not _same(strip_units(model.velocities, SPEED), strip_units(copy.velocities, SPEED)):
         raise InputError("the velocities differ")
     if (model.box is None) != (copy.box is None):
         raise InputError("only one of them has a box")
@@ -110,9 +98,8 @@ def _compare_energies(model: Model, copy: Model, holds_method: bool) -> float:
     # Most rounding errors have random signs and grow as √N. That of a solvent is the same in every molecule.
     allowed = 1e-3 * len(force) ** 0.5 + 1e-5 * abs(energy)
     # A stiff bond of 5e5 kJ/mol/nm² turns the rounding of its length into a force of a few kJ/mol/nm.
-    excess = (
-        np.linalg.norm(new_force - force, axis=1) - 1e-4 * np.linalg.norm(force, axis=1) - 1e6 * _ROUNDING
-    )
+    error, size = np.linalg.norm(new_force - force, axis=1), np.linalg.norm(force, axis=1)
+    excess = error - 1e-4 * size - 1e6 * _ROUNDING
     if not abs(new_energy - energy) <= allowed or excess.max() > 0:
         raise InputError(
             f"the energy differs by {new_energy - energy:.3g} kJ/mol, where rounding explains {allowed:.2g}, "
@@ -127,7 +114,7 @@ def _with_plain_method(system: openmm.System, model: Model) -> openmm.System:
     if model.box is not None:
         system.setDefaultPeriodicBoxVectors(*model.system.getDefaultPeriodicBoxVectors())
         cutoff = nonbonded_force(model.system).getCutoffDistance() / unit.nanometer
-        NonbondedSettings(cutoff, ewald_tolerance=5e-4, switch=None, tail=False).apply(system)
+        use_pme(system, cutoff, tolerance=5e-4, switch_width=0, tail=False)
     for force in forces_of(system, (openmm.NonbondedForce, openmm.CustomNonbondedForce)):
         force.setUseSwitchingFunction(False)
         if model.box is None:

@@ -3,21 +3,35 @@
 import math
 from abc import abstractmethod
 from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-import numpy as np
 import openmm
-from openmm import unit
+from openmm import app, unit
 from pydantic import Field, field_validator, model_validator
 
 from mdfund.contracts import Format, InputError, Model, error_context
 from mdfund.model import forces_of, is_triclinic, net_charge, summarize_nonbonded
 from mdfund.units import Angle, Array, Length, strip_units
+from mdfund_plugins.builders import wording
 from mdfund_plugins.formats.coordinates import Coordinates, box_vectors, read_coordinates
-from mdfund_plugins.formats.interactions import Prepared
 
 _Edge = Annotated[Length, Field(gt=0)]
+
+
+@dataclass
+class Prepared:
+    """What a topology file holds. The System has no cutoff yet."""
+
+    topology: app.Topology
+    system: openmm.System
+    charmm: bool = False
+    """Whether the force field is CHARMM's, which is made for a switched potential without a tail."""
+    box: Array | None = None
+    notes: list[str] = field(default_factory=list)
+    born_model: str = ""
+    """The name of its implicit solvent, where that is known."""
 
 
 class BoxedFormat(Format):
@@ -31,11 +45,11 @@ class BoxedFormat(Format):
     @field_validator("box", "box_angles", mode="before")
     @classmethod
     def _three(cls, value: Any) -> Any:
-        if value is not None and (
-            isinstance(value, str) or not isinstance(value, Collection) or len(value) != 3
-        ):
+        if value is None:
+            return None
+        if isinstance(value, str) or not isinstance(value, Collection) or len(value) != 3:
             raise InputError("takes a list of three values")
-        return None if value is None else tuple(value)
+        return tuple(value)
 
     @field_validator("box_angles")
     @classmethod
@@ -62,10 +76,6 @@ class BoxedFormat(Format):
         """Return the positions that the model gets."""
         return state.xyz
 
-    def name_of_born_model(self) -> str:
-        """Return the name of the implicit solvent that `complete` or `load` adds, if they add one."""
-        return ""
-
     def read(self, topology: Path, coordinates: Path) -> Model:
         state = read_coordinates(coordinates)
         prepared = self.load(topology, coordinates, len(state.xyz))
@@ -75,10 +85,8 @@ class BoxedFormat(Format):
                 f"{topology} has {atoms} atoms, but {coordinates} has {len(state.xyz)}; "
                 "give the coordinates that were written with it"
             )
-        notes.insert(
-            0,
-            f"Took the {self.title} parameters of {topology.name} and the coordinates of {coordinates.name}.",
-        )
+        sources = f"the {self.title} parameters of {topology.name} and the coordinates of {coordinates.name}"
+        notes.insert(0, f"Took {sources}.")
         if state.frames > 1:
             notes.append(f"Used the first of {state.frames} frames.")
         with error_context(coordinates):
@@ -89,7 +97,7 @@ class BoxedFormat(Format):
             model = model.replace(positions=self.positions(prepared, state, box), box=box)
         rows = None if model.box is None else strip_units(model.box, unit.nanometer).tolist()
         model.topology.setPeriodicBoxVectors(rows and [openmm.Vec3(*row) for row in rows])
-        return model.replace(notes=[*notes, *_summary(model, topology, self.name_of_born_model())])
+        return model.replace(notes=[*notes, *_summary(model, topology, prepared.born_model)])
 
     def chosen_box(self, prepared: Prepared, state: Coordinates) -> Array | None:
         """The user's box comes first, then that of the coordinates, then that of the topology."""
@@ -114,14 +122,10 @@ def _summary(model: Model, path: Path, born_model: str) -> list[str]:
         implicit = forces_of(system, (openmm.CustomGBForce, openmm.GBSAOBCForce))
         place = f"{born_model} implicit solvent".strip() if implicit else "vacuum"
     else:
-        box = strip_units(model.box, unit.nanometer)
-        edges = " x ".join(f"{edge:.2f}" for edge in np.linalg.norm(box, axis=1))
-        place = f"a box of {edges} nm ({box.diagonal().prod():.0f} nm³)"
+        place = wording.box(model)
         methods = {force.getNonbondedMethod() for force in forces_of(system, openmm.NonbondedForce)}
         has_mesh = methods & {openmm.NonbondedForce.PME, openmm.NonbondedForce.LJPME}
         if has_mesh and abs(charge := net_charge(system)) > 0.01:
-            notes.append(f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background.")
-    return [
-        *notes,
-        f"{system.getNumParticles()} atoms in {place}; {path.name}; {summarize_nonbonded(system)}.",
-    ]
+            notes.append(wording.background(charge))
+    notes.append(f"{system.getNumParticles()} atoms in {place}; {path.name}; {summarize_nonbonded(system)}.")
+    return notes

@@ -47,9 +47,7 @@ def to_structure(model: Model, terms: Terms, water_name: str) -> parmed.Structur
 def _add_atoms(structure: parmed.Structure, model: Model, terms: Terms, water_name: str) -> None:
     water = {oxygen.residue for oxygen, *_ in waters(model.topology)}
     types = atom_types(model.topology, terms)
-    for atom, mass, charge, kind in zip(
-        model.topology.atoms(), model.masses, terms.charges, types, strict=True
-    ):
+    for atom, mass in zip(model.topology.atoms(), model.masses, strict=True):
         residue, site = atom.residue, model.system.isVirtualSite(atom.index)
         if not mass and not (site and residue in water):
             raise InputError(
@@ -58,9 +56,9 @@ def _add_atoms(structure: parmed.Structure, model: Model, terms: Terms, water_na
         made = (parmed.ExtraPoint if site else parmed.Atom)(
             name=f"EP{atom.index - next(residue.atoms()).index - 2}" if site else atom.name,
             atomic_number=atom.element.atomic_number if atom.element else 0,
-            type=kind,
+            type=types[atom.index],
             mass=mass,
-            charge=charge,
+            charge=terms.charges[atom.index],
         )
         structure.add_atom(made, water_name if residue in water else residue.name, residue.index + 1)
 
@@ -83,9 +81,8 @@ def _add_lennard_jones(structure: parmed.Structure, terms: Terms) -> None:
         kinds[name].set_lj_params(terms.epsilon[i, i] / KCAL, terms.sigma[i, i] * RMIN / 2)
         for other, j in rows.items():
             if special[i, j]:
-                kinds[name].add_nbfix(
-                    other, float(terms.sigma[i, j]) * RMIN, float(terms.epsilon[i, j]) / KCAL
-                )
+                sigma, epsilon = float(terms.sigma[i, j]), float(terms.epsilon[i, j])
+                kinds[name].add_nbfix(other, sigma * RMIN, epsilon / KCAL)
     for atom in structure.atoms:
         atom.atom_type = kinds[atom.type]
 

@@ -27,7 +27,7 @@ class Terms:
     """Each row holds the atoms of a term, and then its parameters in OpenMM's order."""
 
     def __init__(self, system: openmm.System) -> None:
-        self.constraints = {_pair(i, j): length for i, j, length in _rows(system, "Constraint")}
+        self.constraints = {ordered(i, j): length for i, j, length in rows_of(system, "Constraint")}
         self.bonds: list[Row] = []
         self.angles: list[Row] = []
         self.torsions: list[Row] = []
@@ -38,9 +38,10 @@ class Terms:
 
         if len(found := forces_of(system, openmm.NonbondedForce)) != 1:
             raise InputError("the files need one NonbondedForce, with the charges")
-        self.charges, *lennard_jones = np.array(list(_rows(found[0], "Particle"))).T
+        self.charges, *lennard_jones = np.array(list(rows_of(found[0], "Particle"))).T
         # The product of charges, σ and ε of each 1-4 pair.
-        self.pairs = {_pair(i, j): rest for i, j, *rest in _rows(found[0], "Exception") if rest[0] or rest[2]}
+        exceptions = rows_of(found[0], "Exception")
+        self.pairs = {ordered(i, j): rest for i, j, *rest in exceptions if rest[0] or rest[2]}
         # Each atom has a Lennard-Jones type, and each two types a σ and an ε.
         kinds, self.types = np.unique(np.transpose(lennard_jones), axis=0, return_inverse=True)
         self.sigma, self.epsilon = combine(kinds[:, 0], kinds[:, 1], geometric=False)
@@ -54,22 +55,22 @@ class Terms:
             case openmm.NonbondedForce() | openmm.CMMotionRemover():
                 pass
             case openmm.HarmonicBondForce():
-                self.bonds += _rows(force, "Bond")
+                self.bonds += rows_of(force, "Bond")
             case openmm.HarmonicAngleForce():
-                self.angles += _rows(force, "Angle")
+                self.angles += rows_of(force, "Angle")
             case openmm.PeriodicTorsionForce():
-                self.torsions += _rows(force, "Torsion")
+                self.torsions += rows_of(force, "Torsion")
             case openmm.RBTorsionForce():
-                self.rb_torsions += _rows(force, "Torsion")
+                self.rb_torsions += rows_of(force, "Torsion")
             case openmm.CMAPTorsionForce():
-                for index, *atoms in _rows(force, "Torsion"):
+                for index, *atoms in rows_of(force, "Torsion"):
                     self.cmaps.append((*atoms[:4], atoms[7], len(self.maps) + index))
-                self.maps += _rows(force, "Map")
+                self.maps += rows_of(force, "Map")
             case openmm.CustomTorsionForce() if re.fullmatch(_IMPROPER, expression):
-                self.impropers += [(*atoms, *values) for *atoms, values in _rows(force, "Torsion")]
+                self.impropers += [(*atoms, *values) for *atoms, values in rows_of(force, "Torsion")]
             case openmm.CustomBondForce() if expression == _PAIR:
-                for i, j, values in _rows(force, "Bond"):
-                    self.pairs.setdefault(_pair(i, j), [0, 1, 0])[1:] = values
+                for i, j, values in rows_of(force, "Bond"):
+                    self.pairs.setdefault(ordered(i, j), [0, 1, 0])[1:] = values
             case openmm.CustomNonbondedForce() if expression in (_TABLE, _ROOT_TABLE, _GEOMETRIC):
                 self._add_lennard_jones(force, expression)
             case _:
@@ -98,11 +99,16 @@ def combine(sigma: Array, epsilon: Array, geometric: bool) -> tuple[Array, Array
     return mixed, np.sqrt(np.outer(epsilon, epsilon))
 
 
-def _rows(owner: Any, item: str) -> Iterator[Row]:
+def rows_of(owner: Any, item: str) -> Iterator[Row]:
+    """Yield the atoms and parameters of each "Bond", "Angle" and so on of a force, as plain numbers."""
     get: Callable[[int], Any] = getattr(owner, f"get{item}Parameters")
     for index in range(getattr(owner, f"getNum{item}s")()):
         yield tuple(value._value if unit.is_quantity(value) else value for value in get(index))
 
 
-def _pair(i: int, j: int) -> Pair:
+def constraint_lengths(system: openmm.System) -> dict[frozenset[int], float]:
+    return {frozenset((i, j)): length for i, j, length in rows_of(system, "Constraint")}
+
+
+def ordered(i: int, j: int) -> Pair:
     return min(i, j), max(i, j)

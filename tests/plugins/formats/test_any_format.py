@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from mdfund import InputError, prepare
+from mdfund.base import reading_text
 from mdfund.model.builder import make_builder
 from mdfund_protocols import Heat, Minimize, Protocol, Quench
 
@@ -45,6 +46,17 @@ def test_settings_survive_their_record(trialanine, gromacs, tmp_path):
         record = make_builder(given).dump()
         again = make_builder({key: value for key, value in record.items() if value is not None})
         assert again.dump() == record and not list(again.differences(record))
+
+
+@pytest.mark.parametrize("format", [None, "gromacs", {"type": "gromacs", "constraints": "none"}])
+def test_keys_of_a_format_follow_the_rules_of_the_file(gromacs, tmp_path, format):
+    table = gromacs() | {"format": format}
+    with reading_text(tmp_path):
+        chosen = make_builder(table | {"includes": "ff", "cutoff": "9 Å"}).format
+        assert chosen.includes == (tmp_path.resolve() / "ff",) and chosen.cutoff == pytest.approx(0.9)
+        for bare in ({"cutoff": 1}, {"box": [30, 30, 30]}):
+            with pytest.raises(InputError, match="unit"):
+                make_builder(table | bare)
 
 
 def test_box_angles(trialanine):

@@ -11,7 +11,8 @@ from mdfund.model import nonbonded_force
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.builders.hydrate.crystal import Crystal, structure_one
 from mdfund_plugins.builders.hydrate.molecules import PARAMETERS, parametrised, waters
-from mdfund_plugins.builders.systems import PositiveLength, Seed, as_function, set_cutoff
+from mdfund_plugins.builders.keys import PositiveLength, Seed, as_function
+from mdfund_plugins.builders.systems import set_cutoff
 
 _OFF_CENTRE = 0.15  # nm by which a water and a guest that share a cage each give way
 
@@ -84,7 +85,8 @@ class Hydrate(Builder):
         extra, guests = centres[hosts], centres.copy()
         for place, cage in zip(extra, hosts, strict=True):
             if filled[cage]:
-                place += (aside := _roomiest(crystal, place, rng))
+                aside = _roomiest(crystal, place, rng)
+                place += aside
                 guests[cage] -= aside
         framework = np.delete(waters(sites, directions), vacant, axis=0)
         water = np.vstack([framework, waters(extra, rng.normal(size=(len(extra), 2, 3)))])
@@ -97,12 +99,10 @@ class Hydrate(Builder):
             *(f"The cage at {_written(centres[cage])} is empty." for cage in emptied),
             *(f"A vacancy is at {_written(sites[site])}." for site in vacant),
             *(f"An interstitial water is at {_written(place % crystal.edges)}." for place in extra),
-            *(
-                f"A D defect is at {_written(d)} and an L defect at {_written(l_)}, "
-                f"{np.linalg.norm(crystal.between(d, l_)):.2f} nm away."
-                for d, l_ in crystal.bond_middles[pairs]
-            ),
         ]
+        for d, l_ in crystal.bond_middles[pairs]:
+            away = f"{np.linalg.norm(crystal.between(d, l_)):.2f} nm away"
+            notes.append(f"A D defect is at {_written(d)} and an L defect at {_written(l_)}, {away}.")
         origin = Phrase(text=f"The crystal has structure I, with hydrogens from GenIce; {filling}.")
         defects = len(vacant) + len(hosts) + len(pairs)
         missing = ("the point defects, which the model's notes list",) if defects else ()

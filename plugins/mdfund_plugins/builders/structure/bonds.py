@@ -28,10 +28,8 @@ def join_backbone(residues: list[Residue]) -> None:
                     one.atoms[a].bond(other.atoms[b])
     # A ring closes on its first residue, and some programs write modified residues after all others.
     for names in BACKBONE.items():
-        ends = [
-            r.atoms[name] for r in residues for name in names if name in r.atoms and not r.atoms[name].links
-        ]
-        for first, second in close_pairs(ends, _BONDED):
+        ends = [r.atoms[name] for r in residues for name in names if name in r.atoms]
+        for first, second in close_pairs([end for end in ends if not end.links], _BONDED):
             if first.residue is not second.residue and first.name != second.name:
                 first.bond(second)
 
@@ -43,7 +41,8 @@ def join_backbone(residues: list[Residue]) -> None:
             passed.add(head)
         step: Residue | None = residue if head.previous else head
         while step and step not in ordered:
-            ordered[step], step = None, step.next
+            ordered[step] = None
+            step = step.next
         ordered.setdefault(residue)
     residues[:] = ordered
 
@@ -56,13 +55,8 @@ def join_ligands(residues: list[Residue]) -> None:
         loose = {a for a in residue.atoms.values() if a.element and len(a.bonded) == len(a.links)}
         if not loose:
             continue
-        for a, b in close_pairs(list(residue.atoms.values()), 0.3):
-            if (
-                {a, b} & loose
-                and a.element
-                and b.element
-                and a.distance(b) < longest_bond(a.element, b.element)
-            ):
+        for a, b in close_pairs([atom for atom in residue.atoms.values() if atom.element], 0.3):
+            if {a, b} & loose and a.distance(b) < longest_bond(a.element, b.element):
                 a.bond(b)
 
 
@@ -77,12 +71,14 @@ def join_cysteines(
             if a is b or a.links or b.links:
                 raise InputError(f"{(a if a.links else b).residue} can have only one partner")
             a.bond(b)
-    for words, pairs in (
-        ("Disulfides", bridges),
-        ("Disulfides left open as asked", [(a, b) for a, b in found if b not in a.bonded]),
-    ):
-        if pairs:
-            notes.append(f"{words}: {listing((f'{a.residue} to {b.residue}' for a, b in pairs), None)}.")
+    if bridges:
+        notes.append(f"Disulfides: {_named(bridges)}.")
+    if opened := [(a, b) for a, b in found if b not in a.bonded]:
+        notes.append(f"Disulfides left open as asked: {_named(opened)}.")
+
+
+def _named(bridges: list[tuple[Atom, Atom]]) -> str:
+    return listing((f"{a.residue} to {b.residue}" for a, b in bridges), None)
 
 
 def _find_bridges(residues: list[Residue]) -> list[tuple[Atom, Atom]]:

@@ -69,11 +69,10 @@ class AtomPlacer:
                 lasts[before] = self._add_cap(before, "NME", 1, steps)
                 before.atoms["C"].bond(lasts[before].atoms["N"])
             if after.name in AMINO_ACIDS:
-                link = ("CD CA N -C", 180) if after.name == "PRO" else ("C CA N -C", None)
-                steps = [_step(link[0], 0.134, 122, link[1]), _step("CA N -C -O", 0.123, 123, 0)]
-                firsts[after] = self._add_cap(
-                    after, "ACE", -1, [*steps, _step("CA N -C -CH3", 0.152, 116, 180)]
-                )
+                atoms, torsion = ("CD CA N -C", 180) if after.name == "PRO" else ("C CA N -C", None)
+                steps = [_step(atoms, 0.134, 122, torsion), _step("CA N -C -O", 0.123, 123, 0)]
+                steps.append(_step("CA N -C -CH3", 0.152, 116, 180))
+                firsts[after] = self._add_cap(after, "ACE", -1, steps)
                 after.atoms["N"].bond(firsts[after].atoms["C"])
         self.residues[:] = [each for r in self.residues for each in (firsts.get(r), r, lasts.get(r)) if each]
 

@@ -12,7 +12,7 @@ from mdfund.model import is_solvent, select
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.shapes import CONFINED, by_index, harmonic_wall, wall_note, write_centre
 from mdfund_plugins.builders.structure.preparation import Preparation
-from mdfund_plugins.builders.structure.residues import is_water
+from mdfund_plugins.builders.structure.residues import dry_atoms
 from mdfund_plugins.builders.water import cut_water
 
 
@@ -23,7 +23,7 @@ class WaterRegion:
         assert settings.radius
         self.settings, self.radius = settings, settings.radius
         # These count the atoms that are not water, so that they hold when waters come and go.
-        dry = _dry_atoms(structure.topology)
+        dry = dry_atoms(structure.topology)
         xyz = strip_units(structure.positions, unit.nanometer)[[atom.index for atom in dry]]
         self._central = [n for n, atom in enumerate(dry) if not is_solvent(atom.residue)]
         if isinstance(settings.centre, str):
@@ -43,9 +43,7 @@ class WaterRegion:
         self._tree = KDTree(self._points)
 
         reach = self._distance(xyz)
-        self._strays = [
-            n for n, atom in enumerate(dry) if is_solvent(atom.residue) and reach[n] > self.radius
-        ]
+        self._strays = [n for n in np.flatnonzero(reach > self.radius) if is_solvent(dry[n].residue)]
         if settings.solvent == "droplet" and reach.max(initial=0) > self.radius:
             raise InputError(
                 f"radius: the solute reaches {reach.max():.2f} nm from the centre, so a droplet of "
@@ -68,7 +66,7 @@ class WaterRegion:
 
     def wall(self, topology: app.Topology, notes: list[str]) -> dict[str, Any]:
         """Return and note the wall that holds the water of the solvated structure."""
-        dry, centre = [atom.index for atom in _dry_atoms(topology)], self.settings.centre
+        dry, centre = [atom.index for atom in dry_atoms(topology)], self.settings.centre
         wall = harmonic_wall(self.radius)
         if self.settings.solvent == "shell":
             wall["nearest"] = True
@@ -85,7 +83,3 @@ class WaterRegion:
             )
         notes.append(wall_note(wall))
         return wall
-
-
-def _dry_atoms(topology: app.Topology) -> list[app.Atom]:
-    return [atom for atom in topology.atoms() if not is_water(atom.residue)]

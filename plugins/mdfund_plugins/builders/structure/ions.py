@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from mdfund.contracts import InputError
 from mdfund.model import is_solvent, masses, nonbonded_force, read_charges
 from mdfund.units import Array
+from mdfund_plugins.formats.terms import rows_of
 
 ION_GAP = 0.5  # nm; the least distance from an added ion to the structure's heavy atoms and to other ions
 _SPREAD_LIMIT = 2 / 10_000  # e/Da
@@ -82,11 +83,9 @@ def spread_charge(system: openmm.System, topology: app.Topology, scale14: float,
     for _ in old:
         scaled.addParticle(1, 1, 0)
     scaled.createExceptionsFromBonds([(a.index, b.index) for a, b in topology.bonds()], scale14, 0)
-    rows = map(scaled.getExceptionParameters, range(scaled.getNumExceptions()))
-    scales = {frozenset(row[:2]): row[2]._value for row in rows}
-    for index in range(force.getNumExceptions()):
-        i, j, both, *lennard_jones = force.getExceptionParameters(index)
-        scale = both._value / (old[i] * old[j]) if old[i] * old[j] else scales.get(frozenset((i, j)), 0)
+    scales = {frozenset((i, j)): scale for i, j, scale, *_ in rows_of(scaled, "Exception")}
+    for index, (i, j, both, *lennard_jones) in enumerate(rows_of(force, "Exception")):
+        scale = both / (old[i] * old[j]) if old[i] * old[j] else scales.get(frozenset((i, j)), 0)
         force.setExceptionParameters(index, i, j, scale * new[i] * new[j], *lennard_jones)
     notes.append(f"Spread a charge of {-net:+.3g} e evenly over the solute's {len(solute)} atoms.")
     return -float(net)

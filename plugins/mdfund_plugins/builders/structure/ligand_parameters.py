@@ -15,6 +15,7 @@ from openmm import app, unit
 from mdfund.base import read_text, reading
 from mdfund.contracts import InputError
 from mdfund_plugins.formats.files import as_ascii, temporary_file
+from mdfund_plugins.formats.terms import Row, rows_of
 
 _Terms = dict[str, list[tuple[tuple[int, ...], tuple[float, ...]]]]  # by kind: atoms, and parameters
 
@@ -93,10 +94,9 @@ def _terms(system: openmm.System) -> _Terms:
     """List the terms of a System in OpenMM's units, in a form that does not depend on their order."""
     terms: _Terms = {kind: [] for kind in ("atoms", "bonds", "angles", "torsions", _PAIRS)}
 
-    def add(kind: str, size: int, get: Any, count: int) -> None:
-        for row in map(get, range(count)):
-            values = [v.value_in_unit_system(unit.md_unit_system) if unit.is_quantity(v) else v for v in row]
-            atoms, parameters = tuple(values[:size]), values[size:]
+    def add(kind: str, size: int, rows: Iterable[Row]) -> None:
+        for row in rows:
+            atoms, parameters = row[:size], list(row[size:])
             if kind == _PAIRS and not parameters[2]:
                 parameters[1] = 0.0  # σ means nothing without ε
             if parameters[-1] or kind not in ("angles", "torsions"):
@@ -104,14 +104,14 @@ def _terms(system: openmm.System) -> _Terms:
 
     for force in system.getForces():
         if isinstance(force, openmm.HarmonicBondForce):
-            add("bonds", 2, force.getBondParameters, force.getNumBonds())
+            add("bonds", 2, rows_of(force, "Bond"))
         elif isinstance(force, openmm.HarmonicAngleForce):
-            add("angles", 3, force.getAngleParameters, force.getNumAngles())
+            add("angles", 3, rows_of(force, "Angle"))
         elif isinstance(force, openmm.PeriodicTorsionForce):
-            add("torsions", 4, force.getTorsionParameters, force.getNumTorsions())
+            add("torsions", 4, rows_of(force, "Torsion"))
         elif isinstance(force, openmm.NonbondedForce):
-            add("atoms", 0, force.getParticleParameters, force.getNumParticles())
-            add(_PAIRS, 2, force.getExceptionParameters, force.getNumExceptions())
+            add("atoms", 0, rows_of(force, "Particle"))
+            add(_PAIRS, 2, rows_of(force, "Exception"))
         else:
             terms[type(force).__name__] = []
     return {kind: rows if kind == "atoms" else sorted(rows) for kind, rows in terms.items()}

@@ -47,9 +47,9 @@ def complete(structure: app.Modeller, prmtop: Path, coordinates: Path | None, no
 def _read_shape(coordinates: Path, molecule: Molecule) -> Array:
     with reading(coordinates, "the ligand's AMBER coordinates"):
         content = read_bytes(coordinates)
-        with temporary_file(
-            content if content.startswith(b"CDF") else as_ascii(read_text(coordinates))
-        ) as name:
+        if not content.startswith(b"CDF"):
+            content = as_ascii(read_text(coordinates))
+        with temporary_file(content) as name:
             shape = strip_units(app.AmberInpcrdFile(name).positions, unit.nanometer)
         if len(shape) != len(molecule.atoms):
             raise InputError(f"it has {len(shape)} atoms, but the topology has {len(molecule.atoms)}")

@@ -2,11 +2,10 @@
 
 from functools import cache
 
-from openmm import app
-
 from mdfund.model import NUCLEOTIDES, POLYMER, guess_element
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, listing, shape
 from mdfund_plugins.builders.structure.structure import Residue
+from mdfund_plugins.formats.entry import standard_atoms, standard_residue
 
 _STATES = {state: state for name, states in VARIANTS.items() for state in states if state != name}
 _STATES |= {"HSD": "HID", "HSE": "HIE", "HSP": "HIP", "HISD": "HID", "HISE": "HIE", "HISH": "HIP"}
@@ -16,8 +15,7 @@ _ALIASES |= {f"R{base}{end}": base for base in "ACGU" for end in ("", "3", "5")}
 
 @cache
 def atom_aliases(residue: str) -> dict[str, str]:
-    app.PDBFile._loadNameReplacementTables()
-    return {"C5M": "C7"} | dict(app.PDBFile._atomNameReplacements.get(residue, {}))
+    return {"C5M": "C7", **standard_atoms(residue)}
 
 
 def standardise(residue: Residue) -> None:
@@ -47,9 +45,8 @@ def standardise(residue: Residue) -> None:
 def _standard_name(residue: Residue) -> str | None:
     if is_polymer(residue):
         return residue.name
-    app.PDBFile._loadNameReplacementTables()
-    name: str | None = (app.PDBFile._residueNameReplacements | _ALIASES).get(residue.name)
-    if name is None or name not in POLYMER:
+    name = _ALIASES.get(residue.name) or standard_residue(residue.name)
+    if name not in POLYMER:
         return None
     # Many aliases are also ligands of the PDB: HSE is homoserine, NHE a buffer, ADE the bare base.
     aliases = atom_aliases(name)

@@ -5,14 +5,14 @@ from math import sqrt
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import openmm
 from openmm import app, unit
 
+from mdfund.base import read_text, reading
 from mdfund.contracts import InputError, Model, Provenance, error_context
 from mdfund.model import check_cutoff, net_charge, read_charges, summarize_nonbonded
 from mdfund.units import strip_units
-from mdfund_plugins.builders import forcefields
+from mdfund_plugins.builders import forcefields, wording
 from mdfund_plugins.builders.keys import refuse_changed
 from mdfund_plugins.builders.shapes import OPEN_SHAPES
 from mdfund_plugins.builders.structure.bonds import join_backbone, join_cysteines, join_ligands
@@ -25,13 +25,14 @@ from mdfund_plugins.builders.structure.ions import spread_charge
 from mdfund_plugins.builders.structure.ligand_parameters import forcefield_xml
 from mdfund_plugins.builders.structure.preparation import Preparation
 from mdfund_plugins.builders.structure.protonation import choose_states, relax, with_hydrogens
-from mdfund_plugins.builders.structure.reading import cell_vectors, choose, read_entry
+from mdfund_plugins.builders.structure.reading import cell_vectors, choose
 from mdfund_plugins.builders.structure.repair import repair, settle_ligands
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing
 from mdfund_plugins.builders.structure.sequence import build_peptide
 from mdfund_plugins.builders.structure.solvation import is_solvated, solvate, strip_solvent
 from mdfund_plugins.builders.structure.structure import Residue, from_modeller, to_modeller
 from mdfund_plugins.builders.three_site import FLEXIBLE, THREE_SITE
+from mdfund_plugins.formats.entries import parse_entry
 
 # The inverse Debye length of 1 M salt in water at 300 K, in 1/nm. Generalised Born models take 0.73 of it,
 # to make up for letting ions come arbitrarily close.
@@ -43,7 +44,7 @@ Facts = dict[str, Any]
 
 def from_sequence(settings: SequenceBuilder) -> Model:
     notes: list[str] = []
-    forcefield = forcefields.load(_xml_files(settings))
+    forcefield = forcefields.load(settings.xml_files())
     given = {"phi": settings.phi, "psi": settings.psi}
     angles: dict[str, Any] = {key: each[0] if len(each) == 1 else each for key, each in given.items() if each}
     with error_context("sequence"):
@@ -62,12 +63,12 @@ def from_sequence(settings: SequenceBuilder) -> Model:
 def from_file(settings: StructureBuilder) -> Model:
     notes: list[str] = []
     ligands = settings.ligands or ()
-    files = _xml_files(settings) + tuple(str(path) for path in ligands if forcefields.is_xml(path))
-    forcefield = forcefields.load(
-        files, [forcefield_xml(prmtop) for prmtop, _ in settings.ligand_topologies()]
-    )
+    files = settings.xml_files() + tuple(str(path) for path in ligands if forcefields.is_xml(path))
+    texts = [forcefield_xml(prmtop) for prmtop, _ in settings.ligand_topologies()]
+    forcefield = forcefields.load(files, texts)
     path = fetch(settings.structure) if isinstance(settings.structure, str) else settings.structure
-    entry = read_entry(path)
+    with reading(path, "a PDB or mmCIF file"):
+        entry = parse_entry(read_text(path))
     with error_context(path):
         residues = choose(entry, settings.model, settings.chains, settings.altloc, notes)
         join_backbone(residues)
@@ -78,16 +79,13 @@ def from_file(settings: StructureBuilder) -> Model:
         keep_water = bool(settings.keep_water) and not (solvated and settings.solvent in OPEN_SHAPES)
         strip_solvent(residues, keep_water, solvated, notes)
         if solvated and settings.keep_water and settings.solvent == "explicit":
-            structure, facts = _as_it_is(residues, box, forcefield, settings, notes), Facts()
+            structure, facts = _as_it_is(residues, forcefield, settings, notes), Facts()
+            structure.topology.setPeriodicBoxVectors(box)
         else:
             repair(residues, entry.parents, forcefield, settings, notes)
             structure, facts = _finish(residues, forcefield, settings, notes)
     with error_context(settings.structure):
         return _model(structure, forcefield, settings, notes, facts, ligands)
-
-
-def _xml_files(settings: Preparation) -> tuple[str, ...]:
-    return forcefields.xml_files(settings.forcefield, settings.water, settings.solvent == "implicit")
 
 
 def _model(
@@ -109,7 +107,7 @@ def _model(
     if any(map(is_water, residues)):
         facts["water"] = settings.water
     if settings.solvent == "implicit":
-        facts["implicit_solvent"] = Path(_xml_files(settings)[-1]).stem
+        facts["implicit_solvent"] = Path(settings.xml_files()[-1]).stem
     if settings.solvent in OPEN_SHAPES:
         facts |= {"shape": settings.solvent, "radius": settings.radius}
     if settings.water in THREE_SITE and any(len(residue) == 1 for residue in residues):
@@ -143,11 +141,7 @@ def _finish(
 
 
 def _as_it_is(
-    residues: list[Residue],
-    box: Any,
-    forcefield: app.ForceField,
-    settings: StructureBuilder,
-    notes: list[str],
+    residues: list[Residue], forcefield: app.ForceField, settings: StructureBuilder, notes: list[str]
 ) -> app.Modeller:
     refuse_changed(
         settings,
@@ -167,7 +161,6 @@ def _as_it_is(
     if bare := [sulfur.residue for sulfur in sulfurs if not sulfur.links]:
         notes.append(f"Cysteines with neither a proton nor a partner are thiolates: {listing(bare, None)}.")
     structure = to_modeller(residues)
-    structure.topology.setPeriodicBoxVectors(box)
     check_parameters(residues, structure.topology, forcefield)
     return structure
 
@@ -186,15 +179,9 @@ def _system(topology: app.Topology, forcefield: app.ForceField, settings: Prepar
             "switchDistance": settings.cutoff - switch_width if switch_width else None,
             "ewaldErrorTolerance": settings.ewald_tolerance,
         }
-    constraints = forcefields.CONSTRAINTS[settings.constraints]
-    system = forcefields.create_system(
-        forcefield,
-        topology,
-        settings.water,
-        constraints=constraints,
-        rigidWater=settings.rigid_water,
-        **options,
-    )
+    options["constraints"] = forcefields.CONSTRAINTS[settings.constraints]
+    options["rigidWater"] = settings.rigid_water
+    system = forcefields.create_system(forcefield, topology, settings.water, **options)
     born = sum(isinstance(force, openmm.CustomGBForce | openmm.GBSAOBCForce) for force in system.getForces())
     if born != (settings.solvent == "implicit"):
         raise InputError(
@@ -213,22 +200,14 @@ def _summary(model: Model, settings: Preparation, ligands: Sequence[Path]) -> li
         parameters = settings.forcefield
     parameters += "".join(f", {path.name}" for path in ligands)
     atoms, charge = model.topology.getNumAtoms(), round(net_charge(model.system), 2) + 0
-    if settings.solvent == "vacuum":
-        return [f"{atoms} atoms of charge {charge:+g} in vacuum; {parameters}; no cutoff."]
+    if settings.solvent == "explicit":
+        summary = f"{atoms} atoms in {wording.box(model)}; {parameters}; {summarize_nonbonded(model.system)}."
+        return [wording.background(charge), summary] if abs(charge) > 0.01 else [summary]
     if settings.solvent in OPEN_SHAPES:
         size = "thickness" if settings.solvent == "shell" else "radius"
-        shape = f"a {settings.solvent} of {size} {settings.radius:g} nm"
-        return [f"{atoms} atoms of charge {charge:+g} in {shape}; {parameters}; no cutoff."]
-    if settings.solvent == "implicit":
-        solvent = f"implicit solvent ({model.provenance.implicit_solvent}, {settings.salt:g} M salt)"
-        return [f"{atoms} atoms of charge {charge:+g} in {solvent}; {parameters}; no cutoff."]
-
-    edges = " x ".join(
-        f"{edge:.2f}" for edge in np.linalg.norm(strip_units(model.box, unit.nanometer), axis=1)
-    )
-    volume = strip_units(model.box, unit.nanometer).diagonal().prod()
-    method = summarize_nonbonded(model.system)
-    notes = [f"{atoms} atoms in a box of {edges} nm ({volume:.0f} nm³); {parameters}; {method}."]
-    if abs(charge) > 0.01:
-        notes.insert(0, f"The net charge is {charge:+.2f} e; PME cancels it with a uniform background.")
-    return notes
+        place = f"a {settings.solvent} of {size} {settings.radius:g} nm"
+    elif settings.solvent == "implicit":
+        place = f"implicit solvent ({model.provenance.implicit_solvent}, {settings.salt:g} M salt)"
+    else:
+        place = "vacuum"
+    return [f"{atoms} atoms of charge {charge:+g} in {place}; {parameters}; no cutoff."]

@@ -62,9 +62,7 @@ class Preparation(Builder, InteractionKeys):
         if value is None:
             return None
         pairs = [] if spelt(value, ["none"]) == "none" else as_text(value)
-        if not isinstance(pairs, list) or not all(
-            isinstance(pair, list) and len(pair) == 2 for pair in pairs
-        ):
+        if not isinstance(pairs, list) or any(not isinstance(p, list) or len(p) != 2 for p in pairs):
             raise InputError("""give pairs of residues, like [["A:3", "A:40"]], or "none\"""")
         return pairs
 
@@ -84,8 +82,9 @@ class Preparation(Builder, InteractionKeys):
     @classmethod
     def _name_or_files(cls, value: Any) -> str | tuple[str, ...]:
         if isinstance(value, str) and not is_xml(value):
-            family(value := spelt(value, FAMILIES))
-            return str(value)
+            name: str = spelt(value, FAMILIES)
+            family(name)  # refuses an unknown one
+            return name
         files = value if isinstance(value, list | tuple) else [value]
         if not files or not all(isinstance(file, str | PathLike) for file in files):
             raise InputError(f"{value!r} is neither a name such as 'amber14' nor a list of XML files")
@@ -93,14 +92,11 @@ class Preparation(Builder, InteractionKeys):
 
     @model_validator(mode="after")
     def _fit_together(self) -> Self:
-        given = [
-            key for key in self._unused if key in self.model_fields_set and getattr(self, key) is not None
-        ]
+        unused = self._unused
+        given = [key for key in unused if key in self.model_fields_set and getattr(self, key) is not None]
         if given:
-            reason = self._unused[given[0]]
-            raise InputError(
-                f"{', '.join(k for k in given if self._unused[k] == reason)} cannot apply {reason}"
-            )
+            reason = unused[given[0]]
+            raise InputError(f"{', '.join(k for k in given if unused[k] == reason)} cannot apply {reason}")
         with error_context("padding"):
             check_size(2 * self.padding, self.box_shape)
         self._check_shape()
@@ -140,9 +136,8 @@ class Preparation(Builder, InteractionKeys):
         """The keys that cannot apply, each with the reason."""
         unused: dict[str, str] = {}
         if self.solvent != "explicit":
-            unused |= dict.fromkeys(
-                _PERIODIC, f"with solvent = {self.solvent!r}, which has no box and no cutoff"
-            )
+            reason = f"with solvent = {self.solvent!r}, which has no box and no cutoff"
+            unused |= dict.fromkeys(_PERIODIC, reason)
         if self.solvent not in OPEN_SHAPES:
             unused |= dict.fromkeys(("radius", "centre"), "unless solvent is 'droplet', 'cap' or 'shell'")
         if self.solvent == "shell":
@@ -168,6 +163,17 @@ class Preparation(Builder, InteractionKeys):
         """OpenMM's own force fields are not among them."""
         listed = () if isinstance(self.forcefield, str) else map(Path, self.forcefield)
         return [path for path in listed if path.is_absolute()]
+
+    def xml_files(self) -> tuple[str, ...]:
+        """Return the files of the force field with its water model; that of implicit solvent is last."""
+        files = self.forcefield
+        if isinstance(files, str):
+            assert self.water, "the settings are resolved"
+            files = FAMILIES[files].file, FAMILIES[files].waters[self.water]
+        born = [file for file in files if file.startswith("implicit/")]
+        if not born and self.solvent == "implicit":
+            born = ["implicit/gbn2.xml"]
+        return *(file for file in files if file not in born), *born
 
     def resolved(self) -> Self:
         known = family(self.forcefield)

@@ -11,6 +11,7 @@ from mdfund.contracts import InputError, error_context
 from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, close_pairs, find, to_modeller
+from mdfund_plugins.builders.systems import minimised
 
 _COORDINATED = 0.28  # nm from a metal; zinc holds sulfur at 0.23, and nitrogen at 0.21
 _COUNTER_IONS = ("Li", "Na", "K", "Rb", "Cs")
@@ -62,9 +63,8 @@ def _metal_sites(residues: list[Residue], notes: list[str]) -> dict[Residue, str
     atoms = atoms_of(residues)
     donors = [a for a in atoms if (a.residue.name, a.name) in _ON_METAL and not a.links]
     metals = [a for a in atoms if a.is_metal and a.element not in _COUNTER_IONS]
-    contacts = [
-        (a, b) for a, b in close_pairs(donors + metals, _COORDINATED) if b.is_metal and not a.is_metal
-    ]
+    pairs = close_pairs(donors + metals, _COORDINATED)
+    contacts = [(a, b) for a, b in pairs if b.is_metal and not a.is_metal]
     if contacts:
         sites = listing((f"{donor} to {metal.residue}" for donor, metal in contacts), None)
         notes.append(f"Bound to metals, by charges and Lennard-Jones terms alone: {sites}.")
@@ -80,7 +80,7 @@ def with_hydrogens(residues: list[Residue], ph: float, notes: list[str]) -> app.
             residue.remove(atom for atom in residue.atoms.values() if not atom.is_heavy)
     structure = to_modeller(residues)
     # To OpenMM any cysteine without its proton is CYX.
-    variants = [r.hydrogens or {"CYM": "CYX"}.get(r.variant or "", r.variant) for r in residues]
+    variants = [r.hydrogens or ("CYX" if r.variant == "CYM" else r.variant) for r in residues]
     with _reproducible() as platform:
         variants = structure.addHydrogens(variants=variants, platform=platform)
     twins = zip(map(_not_terminal, residues), structure.topology.residues(), strict=True)
@@ -115,11 +115,7 @@ def relax(structure: app.Modeller, residues: list[Residue], system: openmm.Syste
         for atom in twin.atoms():
             if atom.element is not app.element.hydrogen and atom.name not in built:
                 system.setParticleMass(atom.index, 0)
-    with _reproducible() as platform:
-        context = openmm.Context(system, openmm.VerletIntegrator(0.001), platform)
-    context.setPositions(structure.positions)
-    openmm.LocalEnergyMinimizer.minimize(context, maxIterations=100)
-    structure.positions = context.getState(positions=True).getPositions()
+    structure.positions = minimised(system, structure.positions, 100, "CPU")
 
 
 @contextmanager

@@ -2,28 +2,19 @@
 
 from collections import Counter
 from math import radians
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
-from mdfund.base import read_text, reading
 from mdfund.contracts import InputError, unknown
 from mdfund.model import POLYMER, WATER_NAMES
 from mdfund_plugins.builders.structure.names import recognise_dna, standardise
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
-from mdfund_plugins.builders.structure.structure import Atom, Residue
-from mdfund_plugins.formats.entries import parse_entry
+from mdfund_plugins.builders.structure.structure import Atom, Residue, atoms_of
 from mdfund_plugins.formats.entry import Entry, Record
 
 _LONGEST_LINK = 0.3  # nm
-
-
-def read_entry(path: Path) -> Entry:
-    """Read a file by what it holds, whatever its suffix."""
-    with reading(path, "a PDB or mmCIF file"):
-        return parse_entry(read_text(path))
 
 
 def cell_vectors(entry: Entry, model: int | None = None) -> Any:
@@ -52,16 +43,10 @@ def choose(
     if any(record.element == "D" for record in records):
         notes.append("Took deuterium for hydrogen.")
 
-    residues, keyed = [], list[tuple[str, Atom]]()
-    for group in groups:
-        residue = _residue(group)
-        residues.append(residue)
-        keyed += zip((record.key for record in group), residue.atoms.values(), strict=True)
+    residues = [_residue(group) for group in groups]
     recognise_dna(residues, notes)
-    # Serial numbers start again in a large file, and then say nothing.
-    uses = Counter(key for key, _ in keyed)
-    atoms = {key: atom for key, atom in keyed if uses[key] == 1}
-    _add_bonds([(atoms[a], atoms[b]) for a, b in entry.bonds if a in atoms and b in atoms], notes)
+    chosen = [record for group in groups for record in group]
+    _add_bonds(entry.bonds_among(chosen, atoms_of(residues)), notes)
     return residues
 
 

@@ -34,6 +34,10 @@ def is_water(residue: Named) -> bool:
     return residue.name in WATER_NAMES
 
 
+def dry_atoms(topology: app.Topology) -> list[app.Atom]:
+    return [atom for atom in topology.atoms() if not is_water(atom.residue)]
+
+
 @dataclass(frozen=True)
 class Shape:
     """The heavy atoms of a standard residue inside a chain. Each name starts with the atom's element."""

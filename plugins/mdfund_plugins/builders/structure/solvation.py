@@ -20,7 +20,7 @@ from mdfund_plugins.builders.boxes import ROOM, SHAPES, check_size, wrap
 from mdfund_plugins.builders.structure.droplet import WaterRegion
 from mdfund_plugins.builders.structure.ions import ION_GAP, Sites, images
 from mdfund_plugins.builders.structure.preparation import Preparation
-from mdfund_plugins.builders.structure.residues import is_water, listing
+from mdfund_plugins.builders.structure.residues import dry_atoms, is_water, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, drop
 from mdfund_plugins.builders.water import append_water, cut_water
 
@@ -52,11 +52,10 @@ def strip_solvent(residues: list[Residue], keep_water: bool, solvated: bool, not
             site.residue.remove([site])
         drop(residues, ())
     elif waters:
-        salt = [
-            r for r in residues if solvated and len(r.atoms) == 1 and r.heavy and r.heavy[0].element in _SALT
-        ]
-        ions = f" and its salt ({listing(salt)})" if salt else ""
-        notes.append(f"Dropped the file's {len(waters)} waters{ions}.")
+        ions = [r for r in residues if solvated and len(r.atoms) == 1]
+        salt = [r for r in ions if r.heavy and r.heavy[0].element in _SALT]
+        also = f" and its salt ({listing(salt)})" if salt else ""
+        notes.append(f"Dropped the file's {len(waters)} waters{also}.")
         drop(residues, waters + salt)
 
 
@@ -89,9 +88,8 @@ def solvate(
     kept = sum(map(is_water, structure.topology.residues()))
     cancelled = charge if settings.neutralise in ("random", "potential") else 0
     # Each ion replaces a water, and the salt is dissolved in the water that remains.
-    pairs = round(
-        max(kept + len(waters) - abs(cancelled), 0) * settings.salt / (_WATER_MOLARITY + 2 * settings.salt)
-    )
+    remaining = max(kept + len(waters) - abs(cancelled), 0)
+    pairs = round(remaining * settings.salt / (_WATER_MOLARITY + 2 * settings.salt))
     sodium, chloride = pairs + max(-cancelled, 0), pairs + max(cancelled, 0)
     sites = Sites(waters[:, 0], clearance > ION_GAP, box)
     if by_potential := settings.neutralise == "potential" and charge != 0:
@@ -122,7 +120,7 @@ def solvate(
 
 
 def _dry(structure: app.Modeller) -> list[int]:
-    return [atom.index for atom in structure.topology.atoms() if not is_water(atom.residue)]
+    return [atom.index for atom in dry_atoms(structure.topology)]
 
 
 def _add_solvent(structure: app.Modeller, waters: Array, ions: Array, sodium: int) -> None:

@@ -110,14 +110,12 @@ class Residue:
         return any(held.issuperset(bond) for bond in BACKBONE.items())
 
     def _across(self, bonds: Iterable[tuple[str, str]]) -> "Residue | None":
-        found = (
-            other.residue
-            for mine, theirs in bonds
-            if mine in self.atoms
-            for other in self.atoms[mine].links
-            if other.name == theirs
-        )
-        return next(found, None)
+        for mine, theirs in bonds:
+            links = self.atoms[mine].links if mine in self.atoms else []
+            for other in links:
+                if other.name == theirs:
+                    return other.residue
+        return None
 
 
 def atoms_of(residues: Iterable[Residue]) -> list[Atom]:
@@ -149,11 +147,8 @@ def drop(residues: list[Residue], unwanted: Iterable[Residue]) -> None:
 
 def find(residues: list[Residue], address: str) -> Residue:
     """Return the standard residue at `A:52B` (chain, number, insertion code), or at `52B` in any chain."""
-    found = [
-        r
-        for r in filter(is_polymer, residues)
-        if address in (f"{r.chain}:{r.number}{r.insertion}", f"{r.number}{r.insertion}")
-    ]
+    standard = filter(is_polymer, residues)
+    found = [r for r in standard if address.removeprefix(f"{r.chain}:") == f"{r.number}{r.insertion}"]
     if len(found) != 1:
         named = " and ".join(map(str, found)) or "no amino acid"
         raise InputError(f"{address!r} names {named}; give a chain and a number of the file, like 'A:52'")
@@ -188,9 +183,8 @@ def from_modeller(structure: app.Modeller) -> list[Residue]:
     for old in structure.topology.residues():
         residues.append(Residue(old.name, old.chain.id.strip(), int(old.id), old.insertionCode.strip()))
         for atom in old.atoms():
-            twins[atom] = residues[-1].add(
-                atom.name, atom.element.symbol if atom.element else "", xyz[atom.index]
-            )
+            element = atom.element.symbol if atom.element else ""
+            twins[atom] = residues[-1].add(atom.name, element, xyz[atom.index])
     for a, b in structure.topology.bonds():
         if a.residue is not b.residue or not (is_polymer(a.residue) or is_water(a.residue)):
             twins[a].bond(twins[b])

@@ -15,8 +15,8 @@ from mdfund.units import Array
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
 from mdfund_plugins.formats.coordinates import box_vectors
 from mdfund_plugins.formats.files import plain_file
-from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
 from mdfund_plugins.formats.parameter_format import ParameterFormat
+from mdfund_plugins.formats.read import Prepared
 
 Sections = dict[str, list[str]]
 _KEYWORDS = {"none": "ntc = ntf = 2", "h-bonds": "ntc = ntf = 2", "all-bonds": "ntc = ntf = 3"}
@@ -70,7 +70,6 @@ def _read(path: Path, settings: Amber) -> Prepared:
         )
     _turn_lone_pairs(system)
     if implicit and not fitting:
-        add_implicit_solvent(prmtop.topology, system)
         notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
     elif any("GB parameters" in str(warning.message) for warning in caught):
         notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")

@@ -44,11 +44,9 @@ def write_amber(model: Model, topology: Path, coordinates: Path) -> None:
     parm.write_parm(str(topology))
 
     restart = parmed.amber.Rst7(natom=len(structure.atoms), title=TITLE)
-    restart.coordinates, restart.vels, restart.box = (
-        structure.coordinates,
-        structure.velocities,
-        structure.box,
-    )
+    restart.coordinates = structure.coordinates
+    restart.vels = structure.velocities
+    restart.box = structure.box
     restart.write(str(coordinates))
 
 

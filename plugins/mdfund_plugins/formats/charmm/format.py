@@ -14,8 +14,8 @@ from mdfund_plugins.builders.forcefields import CONSTRAINTS
 from mdfund_plugins.builders.keys import File, OneOrMore
 from mdfund_plugins.formats.charmm.toppar import Toppar
 from mdfund_plugins.formats.files import plain_file
-from mdfund_plugins.formats.interactions import Prepared, add_implicit_solvent
 from mdfund_plugins.formats.parameter_format import ParameterFormat
+from mdfund_plugins.formats.read import Prepared
 
 _REMEDY = "add the file that defines it to `parameters`"
 
@@ -60,9 +60,6 @@ class Charmm(ParameterFormat):
         for atom in psf.topology.atoms():
             if system.isVirtualSite(atom.index):
                 atom.element = None  # the reader gives a lone pair the element of the atom before it
-        if self.solvent == "implicit":
-            with error_context(topology):
-                add_implicit_solvent(psf.topology, system)
         return Prepared(psf.topology, system, charmm=True, notes=notes)
 
 
@@ -124,11 +121,9 @@ def _assign(psf: app.CharmmPsfFile, parameters: app.CharmmParameterSet, toppar: 
     # CHARMM chooses a torsion's form by its multiplicity, and OpenMM by the section that it is in.
     periodic = [parameters.improper_types.get(min(key, key[::-1])) for key in _periodic_impropers(toppar)]
     odd = [term for term in psf.improper_list if any(term.improper_type is kind for kind in periodic)]
-    odd += [
-        term
-        for term in psf.dihedral_parameter_list
-        if term.dihedral_type.phi_k and term.dihedral_type.per < 1
-    ]
+    for term in psf.dihedral_parameter_list:
+        if term.dihedral_type.phi_k and term.dihedral_type.per < 1:
+            odd.append(term)
     if odd:
         raise InputError(
             f"{odd[0]} is a periodic improper or a harmonic dihedral, which OpenMM would misread; "

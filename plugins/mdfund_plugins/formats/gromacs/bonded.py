@@ -1,6 +1,6 @@
 """GROMACS's bonded functions and virtual sites, as OpenMM's forces."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from math import cos, pi, radians, sin
 from typing import Any
 
@@ -11,32 +11,25 @@ from mdfund.contracts import InputError
 from mdfund_plugins.formats.gromacs.tables import BondedTerm, Numbers
 
 
-def _custom(force: Any, add_parameter: str, *names: str) -> Any:
-    for name in names:
-        getattr(force, add_parameter)(name)
+def _new_force(name: str) -> openmm.Force:
+    if name == "GROMOSBondForce":
+        force = openmm.CustomBondForce("k/4*(r^2-r0^2)^2")
+        force.addPerBondParameter("r0")
+        force.addPerBondParameter("k")
+    elif name == "GROMOSAngleForce":
+        force = openmm.CustomAngleForce("k/2*(cos(theta)-cos(theta0))^2")
+        force.addPerAngleParameter("theta0")
+        force.addPerAngleParameter("k")
+    elif name == "ImproperTorsionForce":
+        force = openmm.CustomTorsionForce(f"k*min(dtheta, 2*{pi}-dtheta)^2; dtheta = abs(theta-theta0)")
+        force.addPerTorsionParameter("k")
+        force.addPerTorsionParameter("theta0")
+    elif name == "UreyBradleyForce":
+        force = openmm.HarmonicBondForce()
+    else:
+        force = getattr(openmm, name)()
+    force.setName(name)
     return force
-
-
-_FORCES: dict[str, Callable[[], Any]] = {
-    "HarmonicBondForce": openmm.HarmonicBondForce,
-    "UreyBradleyForce": openmm.HarmonicBondForce,
-    "HarmonicAngleForce": openmm.HarmonicAngleForce,
-    "PeriodicTorsionForce": openmm.PeriodicTorsionForce,
-    "RBTorsionForce": openmm.RBTorsionForce,
-    "CMAPTorsionForce": openmm.CMAPTorsionForce,
-    "GROMOSBondForce": lambda: _custom(
-        openmm.CustomBondForce("k/4*(r^2-r0^2)^2"), "addPerBondParameter", "r0", "k"
-    ),
-    "GROMOSAngleForce": lambda: _custom(
-        openmm.CustomAngleForce("k/2*(cos(theta)-cos(theta0))^2"), "addPerAngleParameter", "theta0", "k"
-    ),
-    "ImproperTorsionForce": lambda: _custom(
-        openmm.CustomTorsionForce(f"k*min(dtheta, 2*{pi}-dtheta)^2; dtheta = abs(theta-theta0)"),
-        "addPerTorsionParameter",
-        "k",
-        "theta0",
-    ),
-}
 
 
 class Bonded:
@@ -44,15 +37,14 @@ class Bonded:
 
     def __init__(self, system: openmm.System) -> None:
         self._system = system
-        self.forces: dict[str, Any] = {}
+        self._forces: dict[str, Any] = {}
         self._maps: dict[Numbers, int] = {}
 
     def _force(self, name: str) -> Any:
-        if name not in self.forces:
-            self.forces[name] = _FORCES[name]()
-            self.forces[name].setName(name)
-            self._system.addForce(self.forces[name])
-        return self.forces[name]
+        if name not in self._forces:
+            self._forces[name] = _new_force(name)
+            self._system.addForce(self._forces[name])
+        return self._forces[name]
 
     def add(self, term: BondedTerm, atoms: Sequence[int]) -> None:
         """Add a term between `atoms`. Further numbers are those of a free-energy state B, and not used."""
@@ -77,9 +69,8 @@ class Bonded:
                     force("UreyBradleyForce").addBond(atoms[0], atoms[2], length, k_ends)
             case "dihedrals", 1 | 4 | 9, (phase, k, n, *_) if n == int(n):
                 if k:  # OpenMM wants n ≥ 0, and the cosine is even
-                    force("PeriodicTorsionForce").addTorsion(
-                        *atoms, abs(int(n)), radians(phase if n >= 0 else -phase), k
-                    )
+                    phase = radians(phase if n >= 0 else -phase)
+                    force("PeriodicTorsionForce").addTorsion(*atoms, abs(int(n)), phase, k)
             case "dihedrals", 2, (angle, k, *_):
                 force("ImproperTorsionForce").addTorsion(*atoms, [k / 2, radians((angle + 180) % 360 - 180)])
             case "dihedrals", 3, series if len(series) >= 6:

@@ -7,8 +7,7 @@ import openmm
 
 from mdfund.contracts import InputError
 from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeAtom, MoleculeType, Tables
-
-Pair = tuple[int, int]
+from mdfund_plugins.formats.terms import Pair, ordered
 
 
 def nonbonded_forces(tables: Tables) -> list[openmm.Force]:
@@ -62,7 +61,7 @@ def _exceptions(tables: Tables, molecule: MoleculeType) -> dict[Pair, tuple[floa
     sums = {pair: np.zeros(3) for pair in sorted(_excluded(molecule))}
     for term in molecule.terms:
         if term.section == "pairs":
-            if (pair := (min(term.atoms), max(term.atoms))) not in sums:
+            if (pair := ordered(*term.atoms)) not in sums:
                 raise InputError(f"{term.place}: this pair would count twice; add it to [ exclusions ]")
             sums[pair] += _pair(tables, term, *(molecule.atoms[atom] for atom in term.atoms))
             if (sums[pair][1] > 0) != (sums[pair][2] > 0) or min(sums[pair][1:]) < 0:
@@ -84,7 +83,7 @@ def _excluded(molecule: MoleculeType) -> set[Pair]:
         for _ in range(min(molecule.excluded_bonds, len(molecule.atoms))):
             near = near.union(*(partners[other] for other in near))
         pairs += [(atom, other) for other in near]
-    return {(min(pair), max(pair)) for pair in pairs if pair[0] != pair[1]}
+    return {ordered(i, j) for i, j in pairs if i != j}
 
 
 def _pair(tables: Tables, term: BondedTerm, first: MoleculeAtom, second: MoleculeAtom) -> tuple[float, ...]:

@@ -123,7 +123,8 @@ class Tables:
         types, function, numbers = tuple(words[:count]), int(words[count]), _numbers(words[count + 1 :])
         table, key = self._table(section, function), _key(section, types)
         if function == 9 and types == self._last_types and key in table:  # one more term of a series
-            table[key] += [numbers] if numbers not in table[key] else []
+            if numbers not in table[key]:
+                table[key].append(numbers)
         else:
             table[key] = [numbers]
         self._last_types = types
@@ -148,9 +149,8 @@ class Tables:
         elif section in TERMS:
             count = TERMS[section][0]
             function = int(words[count]) if len(words) != count else 1
-            molecule.terms.append(
-                BondedTerm(place, section, indices(words[:count]), function, _numbers(words[count + 1 :]))
-            )
+            atoms, numbers = indices(words[:count]), _numbers(words[count + 1 :])
+            molecule.terms.append(BondedTerm(place, section, atoms, function, numbers))
         else:
             molecule.unsupported.append((place, section))
 
