@@ -87,7 +87,8 @@ def load(files: tuple[str, ...], texts: Iterable[str] = ()) -> app.ForceField:
 
 def _sources(path: Path, seen: set[Path]) -> Iterator[str | io.StringIO]:
     """Yield a file and those it includes. OpenMM runs the scripts in them, so a user's may have none."""
-    if (path := path.resolve()) in seen:
+    path = path.resolve()
+    if path in seen:
         return
     seen.add(path)
     if path.is_relative_to(OPENMM_DATA.resolve()):

@@ -30,7 +30,8 @@ def make_water_rigid(topology: app.Topology, system: openmm.System) -> None:
     loose = [(o, a, b) for o, a, b in triples if not all(side in fixed for side in _sides(o, a, b))]
     if not loose:
         return
-    lengths, angles = dict[frozenset[int], float](), dict[int, float]()
+    lengths: dict[frozenset[int], float] = {}
+    angles: dict[int, float] = {}
     for force in reversed(system.getForces()):  # bonds come before Urey-Bradley terms, and count
         if isinstance(force, openmm.HarmonicBondForce):
             lengths |= {frozenset((i, j)): length for i, j, length, _ in rows_of(force, "Bond")}

@@ -87,7 +87,8 @@ def _contained(seed: int) -> Iterator[None]:
     """GenIce draws from NumPy's global generator, and sets up and fills the root log. Both are the user's."""
     state, level = np.random.get_state(), logging.root.manager.disable  # noqa: NPY002
     np.random.seed(seed)  # noqa: NPY002
-    logging.root.addHandler(placeholder := logging.NullHandler())
+    placeholder = logging.NullHandler()
+    logging.root.addHandler(placeholder)
     logging.disable(max(level, logging.WARNING))
     try:
         yield

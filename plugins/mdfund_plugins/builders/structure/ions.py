@@ -58,7 +58,8 @@ class Sites:
         blocks = np.array_split(points, 1 + len(points) * len(xyz) // 1_000_000)
         energy = -np.sign(net) * np.concatenate([(1 / cdist(block, xyz)) @ charges for block in blocks])
         while len(self.taken) < abs(net) and self.free.any():
-            self._take(best := int(np.where(self.free, energy, np.inf).argmin()))
+            best = int(np.where(self.free, energy, np.inf).argmin())
+            self._take(best)
             energy[self.free] += 1 / np.linalg.norm(points[self.free] - points[best], axis=1)
 
 

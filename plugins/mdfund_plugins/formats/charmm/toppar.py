@@ -48,7 +48,8 @@ class Toppar:
             elif residues or re.match(r"(RESI|PRES)\w*\s", upper):
                 residues = True
             elif re.fullmatch(_SECTION, upper):
-                self.blocks.append((path, block := [upper]))
+                block = [upper]
+                self.blocks.append((path, block))
             elif name := _reference(line):
                 self._read(_find(name, path))
 

@@ -19,7 +19,8 @@ def write_gromacs(model: Model, topology: Path, coordinates: Path) -> None:
     if any(len(oxygen.residue) > 4 for oxygen, *_ in water):
         raise InputError("ParmEd cannot write five-site water for GROMACS; choose AMBER")
     structure = to_structure(model, terms, "SOL")
-    parmed.gromacs.GromacsTopologyFile.from_structure(structure).write(text := io.StringIO())
+    text = io.StringIO()
+    parmed.gromacs.GromacsTopologyFile.from_structure(structure).write(text)
     header = f"; {TITLE}\n"
     if water and not terms.constraints:
         header += "\n#define FLEXIBLE\n"
