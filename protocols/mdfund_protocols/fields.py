@@ -1,22 +1,13 @@
-"""Types for the settings of calculations: lists of values, and further models such as a solvent."""
+"""The type of a calculation's setting that takes a further model, such as a solvent."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+from pydantic import PlainSerializer, PlainValidator
 
 import mdfund
 from mdfund.base import absolute
 from mdfund.contracts import InputError, Model
-
-
-def _listed(given: Any) -> Any:
-    many = not isinstance(given, str) and hasattr(getattr(given, "_value", given), "__len__")
-    return list(given) if many else [given]
-
-
-Listed = BeforeValidator(_listed)
-"""For a tuple that may be given as one value, or as an array with or without a unit."""
 
 
 def _model_or_folder(given: Any) -> Model | Path | None:

@@ -29,7 +29,7 @@ class Region(Settings):
 
     @model_validator(mode="after")
     def _check_order(self) -> Self:
-        if not (0 if self.along == "radius" else -np.inf) <= self.low < self.high:
+        if self.low >= self.high or (self.along == "radius" and self.low < 0):
             raise InputError("low must be less than high, and a radius cannot be negative")
         return self
 
@@ -110,10 +110,9 @@ class Confinement(Force, Region):
         force = openmm.CustomCVForce("; ".join([f"{self.k}*max(0, abs({off}) - {half})^2", *definitions]))
         for name, variable in variables.items():
             force.addCollectiveVariable(name, variable)
-        force = flagged(FIXED_BOX, force)
         force.setName(self.name)
         system = model.copy_system()
-        system.addForce(force)
+        system.addForce(flagged(FIXED_BOX, force))
         return model.replace(system=system)
 
 

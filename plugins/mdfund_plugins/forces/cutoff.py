@@ -162,8 +162,5 @@ class Cutoff(Force):
     def _add_wolfs_corrections(self, nonbonded: Nonbonded, radius: float) -> None:
         shift = math.erfc(self.alpha * radius) / radius
         nonbonded.add_exclusions(f"-erf({self.alpha}*r)/r - {shift}")
-        own = openmm.CustomExternalForce(f"{-COULOMB * (shift / 2 + self.alpha / math.pi**0.5)}*q^2")
-        own.addPerParticleParameter("q")
-        for atom, charge in enumerate(nonbonded.pairs.charges.tolist()):
-            own.addParticle(atom, [charge])
-        nonbonded.add("coulomb-self", own)
+        own = f"{-COULOMB * (shift / 2 + self.alpha / math.pi**0.5)}*q^2"
+        nonbonded.add("coulomb-self", nonbonded.over_charges(own))

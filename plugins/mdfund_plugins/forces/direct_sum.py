@@ -1,4 +1,3 @@
-from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -7,6 +6,7 @@ from pydantic import Field
 from mdfund.contracts import Force, InputError, Model
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
+from mdfund_plugins.forces.pair_sums.sums import cells_within
 
 
 class DirectSum(Force):
@@ -55,10 +55,8 @@ class DirectSum(Force):
 
     def _cells(self, box: Array) -> Array:
         if self.shape == "block":
-            return np.array(list(product(range(-self.layers, self.layers + 1), repeat=3)), float)
+            return cells_within([self.layers] * 3)
         radius = self.layers * np.linalg.norm(box, axis=1).max() * (1 + 1e-9)
-        reach = (radius * np.linalg.norm(np.linalg.inv(box), axis=0)).astype(int)
-        cells = np.array(list(product(*(range(-n, n + 1) for n in reach))), float)
-        return np.asarray(
-            cells[(np.linalg.norm(cells @ box, axis=1) <= radius) | (abs(cells).max(axis=1) <= 1)]
-        )
+        cells = cells_within(np.floor(radius * np.linalg.norm(np.linalg.inv(box), axis=0)))
+        kept = (np.linalg.norm(cells @ box, axis=1) <= radius) | (abs(cells).max(axis=1) <= 1)
+        return np.asarray(cells[kept])

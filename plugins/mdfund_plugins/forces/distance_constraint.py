@@ -1,12 +1,11 @@
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from openmm import unit
 from pydantic import Field
 
 from mdfund.contracts import Force, InputError, Model, Selection
 from mdfund.model import constraints, minimum_image
-from mdfund.units import Length, strip_units
+from mdfund.units import Length
 
 _LONGEST_JUMP = 0.05  # nm
 
@@ -45,7 +44,7 @@ class DistanceConstraint(Force):
         molecule = next(atoms for atoms in model.molecules if second in atoms)
         if model.box is not None and first not in molecule:
             apart = xyz[second] - xyz[first]
-            xyz[molecule] += minimum_image(apart, strip_units(model.box, unit.nanometer)) - apart
+            xyz[molecule] += minimum_image(apart, model.box._value) - apart
         present = float(np.linalg.norm(xyz[second] - xyz[first]))
         if self.distance and abs(self.distance - present) > _LONGEST_JUMP:
             raise InputError(

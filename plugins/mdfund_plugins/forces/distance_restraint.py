@@ -3,12 +3,11 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 import openmm
-from openmm import unit
 from pydantic import Field
 
 from mdfund.contracts import InputError, Model, Selection
 from mdfund.model import minimum_image
-from mdfund.units import Length, strip_units
+from mdfund.units import Length
 from mdfund_plugins.forces.base.restraint import Restraint
 from mdfund_plugins.variables.groups import centre_weights, select_each
 
@@ -46,7 +45,7 @@ class DistanceRestraint(Restraint):
         if not apart.any():
             raise InputError("the two ends are at the same place; select different atoms")
         if model.box is not None:
-            apart = minimum_image(apart, strip_units(model.box, unit.nanometer))
+            apart = minimum_image(apart, model.box._value)
         force.addBond([0, 1], [float(np.linalg.norm(apart)) if self.distance is None else self.distance])
         system = model.copy_system()
         system.addForce(force)

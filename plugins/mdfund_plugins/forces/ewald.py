@@ -108,11 +108,8 @@ class Ewald(Force):
         pairs = nonbonded.pairs
         if self.rule == "fincham":
             count, p = len(pairs.charges), -math.log(self.tolerance)
-            return float(
-                math.sqrt(p / math.pi)
-                * (self.cost_ratio / count) ** (1 / 6)
-                * box.diagonal().prod() ** (1 / 3)
-            )
+            edge = box.diagonal().prod() ** (1 / 3)
+            return float(math.sqrt(p / math.pi) * (self.cost_ratio / count) ** (1 / 6) * edge)
         if self.rule == "lennard-jones":
             if not pairs.epsilon.any():
                 raise InputError(
@@ -131,13 +128,10 @@ class Ewald(Force):
             for each in (force, *nonbonded.others):
                 nonbonded.cut(each, chosen.cutoff)
         if not 2.1 < chosen.alpha * chosen.cutoff < 20:
+            remedy = "check the unit of alpha (0.3/Å is 3/nm), or leave it out"
             raise InputError(
                 f"alpha × cutoff is {chosen.alpha * chosen.cutoff:.3g}, where a converged sum has 3 to 5; "
-                + (
-                    "change k_max"
-                    if self.k_max
-                    else "check the unit of alpha (0.3/Å is 3/nm), or leave it out"
-                )
+                f"{'change k_max' if self.k_max else remedy}"
             )
         if self.method == "pme":
             force.setNonbondedMethod(force.PME)
@@ -147,10 +141,11 @@ class Ewald(Force):
             raise InputError("OpenMM's classical sum needs a rectangular box; use the method 'pme'")
         else:
             force.setNonbondedMethod(force.Ewald)
-            force.setEwaldErrorTolerance(_openmm_tolerance(chosen.alpha, chosen.cutoff))
+            # OpenMM's classical sum takes nothing but this, and derives α and the wave numbers from it.
+            force.setEwaldErrorTolerance(math.exp(-((chosen.alpha * chosen.cutoff) ** 2)) / 2)
         nonbonded.system.addForce(force)
         if self.dielectric:
-            nonbonded.add("surface", _surface(model, nonbonded.pairs.charges, self.dielectric))
+            nonbonded.add("surface", _surface(model, nonbonded, self.dielectric))
         return model.replace(system=nonbonded.system)
 
     def _grid(self, alpha: float, box: Array) -> list[int]:
@@ -172,11 +167,6 @@ class Ewald(Force):
         return grid
 
 
-def _openmm_tolerance(alpha: float, cutoff: float) -> float:
-    """OpenMM's classical sum takes nothing but this, and derives α and the wave numbers from it."""
-    return math.exp(-((alpha * cutoff) ** 2)) / 2
-
-
 def _alpha_for(k_max: int, cutoff: float, edge: float) -> float:
     """Return the α for which OpenMM's estimate of the error stops the sum at k_max."""
 
@@ -187,18 +177,13 @@ def _alpha_for(k_max: int, cutoff: float, edge: float) -> float:
     return float(brentq(excess, 1e-3, 1e3))
 
 
-def _surface(model: Model, charges: Array, dielectric: float) -> openmm.CustomCVForce:
+def _surface(model: Model, nonbonded: Nonbonded, dielectric: float) -> openmm.CustomCVForce:
+    charges, response = nonbonded.pairs.charges, 2 * math.pi * COULOMB / (2 * dielectric + 1)
     refuse_net_charge(charges)
-    surface = openmm.CustomCVForce(
-        f"{2 * math.pi * COULOMB / (2 * dielectric + 1)}*(mx^2 + my^2 + mz^2)/volume"
-    )
+    surface = openmm.CustomCVForce(f"{response}*(mx^2 + my^2 + mz^2)/volume")
     surface.addCollectiveVariable("volume", openmm.CustomVolumeForce("v"))
     for axis in "xyz":
-        dipole = openmm.CustomExternalForce(f"q*{axis}")
-        dipole.addPerParticleParameter("q")
-        for atom, charge in enumerate(charges.tolist()):
-            dipole.addParticle(atom, [charge])
-        surface.addCollectiveVariable(f"m{axis}", dipole)
+        surface.addCollectiveVariable(f"m{axis}", nonbonded.over_charges(f"q*{axis}"))
     if any(abs(charges[molecule].sum()) > 1e-4 for molecule in model.molecules):
         return flagged(UNWRAPPED, surface)
     return surface

@@ -189,15 +189,11 @@ def _interact(
             x, y, z = _apart(xyz, i, j, shift)
             r = np.sqrt(x * x + y * y + z * z)
             inverse = 1 / r
-            coulomb, depth = (
-                parameters[i, 0] * parameters[j, 0] * inverse,
-                parameters[i, 2] * parameters[j, 2],
-            )
+            coulomb = parameters[i, 0] * parameters[j, 0] * inverse
+            depth = parameters[i, 2] * parameters[j, 2]
             sixth = ((parameters[i, 1] + parameters[j, 1]) * inverse) ** 6
-            u, push = (
-                coulomb + depth * sixth * (sixth - 1),
-                (coulomb + depth * sixth * (12 * sixth - 6)) * inverse,
-            )
+            u = coulomb + depth * sixth * (sixth - 1)
+            push = (coulomb + depth * sixth * (12 * sixth - 6)) * inverse
             if r < end:  # OpenMM computes the rest, which its switching function leaves
                 t = max(0.0, (r - begin) / (end - begin))
                 share, slope = t**3 * (10 - 15 * t + 6 * t * t), 30 * (t * (1 - t)) ** 2 / (end - begin)

@@ -46,9 +46,8 @@ class LJWall(Wall):
             worst = past.argmax()
             raise InputError(
                 f"{describe_atom(model.topology, atoms[worst])} is {self.radius + beyond[worst]:.3f} nm "
-                "from the "
-                f"centre, past the wall's singularity at {self.radius + sigma[worst]:.3f} nm; enlarge the "
-                "radius, or use 'harmonic-wall'"
+                f"from the centre, past the wall's singularity at {self.radius + sigma[worst]:.3f} nm; "
+                "enlarge the radius, or use 'harmonic-wall'"
             )
         return {"depth": depth, "sigma": sigma}
 

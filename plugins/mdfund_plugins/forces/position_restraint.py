@@ -35,10 +35,7 @@ class PositionRestraint(Restraint):
         if model.box is None:
             energy, centres = "k*((x - x0)^2 + (y - y0)^2 + (z - z0)^2)", np.zeros_like(model.xyz)
         else:
-            energy, centres = (
-                _periodic_energy(strip_units(model.box, unit.nanometer)),
-                _molecule_centres(model),
-            )
+            energy, centres = _periodic_energy(model.box._value), _molecule_centres(model)
         force = self.make(openmm.CustomExternalForce, energy)
         for parameter in ("x0", "y0", "z0", "cx", "cy", "cz"):
             force.addPerParticleParameter(parameter)

@@ -8,13 +8,7 @@ from pydantic import Field, model_validator
 from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Selection, error_context
 from mdfund.model import Pairs
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
-from mdfund_plugins.forces.pair_sums.solute_pairs import (
-    isolate,
-    pair_force,
-    require_neutral_solute,
-    tail,
-    without_lennard_jones,
-)
+from mdfund_plugins.forces.pair_sums.solute_pairs import isolate, pair_force, require_neutral_solute, tail
 
 Coupling = Annotated[float, Field(ge=0, le=2)]
 _CORE, _CHARGES = "lambda_core", "lambda_charges"
@@ -91,7 +85,7 @@ class SoftCore(Force):
             nonbonded.cut(core, nonbonded.cutoff)
         terms: list[openmm.Force] = [core]
         if nonbonded.box is not None:
-            left = tail(force, without_lennard_jones(pairs, atoms), everything)
+            left = tail(force, replace(pairs, epsilon=np.where(inside, 0.0, pairs.epsilon)), everything)
             absent, whole = tail(force, pairs, others) - left, tail(force, pairs, everything) - left
             terms.append(openmm.CustomVolumeForce(f"({absent} + {scale}*({whole - absent}))/v"))
         for term in terms:

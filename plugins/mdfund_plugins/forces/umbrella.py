@@ -10,18 +10,20 @@ from mdfund.contracts import STAGE_FRACTION, UNWRAPPED, Choice, Force, InputErro
 from mdfund.model import energy_context, remove_forces
 from mdfund.units import Array
 from mdfund_plugins.forces.base.flags import flagged
-from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest
+from mdfund_plugins.variables.quantities import Quantities
+
+_TORSION = re.compile(r"CustomTorsionForce|dihedral\s*\(|atan2\s*\(")  # in a force's XML
 
 
-def _unit(info: ValidationInfo) -> str:
+def _quantities(info: ValidationInfo) -> Quantities:
     if "coordinate" not in info.data:
         raise InputError("needs a sound coordinate")  # whose own error comes first
-    return str(info.data["coordinate"].unit)
+    return Quantities(info.data["coordinate"])
 
 
-Centre = Annotated[float, BeforeValidator(lambda given, info: dimension_of(_unit(info)).read(given))]
+Centre = Annotated[float, BeforeValidator(lambda given, info: _quantities(info).dimension.read(given))]
 SpringConstant = Annotated[
-    float, Field(gt=0), BeforeValidator(lambda given, info: force_constant_of(_unit(info)).read(given))
+    float, Field(gt=0), BeforeValidator(lambda given, info: _quantities(info).force_constant.read(given))
 ]
 """These two are the types of fields in the units of a field `coordinate`, which must come before them."""
 
@@ -71,11 +73,11 @@ class Umbrella(Force):
 
     @field_serializer("centre")
     def _write_centre(self, centre: float) -> Any:
-        return dimension_of(self.coordinate.unit).write(centre)
+        return Quantities(self.coordinate).dimension.write(centre)
 
     @field_serializer("k")
     def _write_k(self, k: float) -> Any:
-        return force_constant_of(self.coordinate.unit).write(k)
+        return Quantities(self.coordinate).force_constant.write(k)
 
     def details(self) -> list[str]:
         return [*super().details(), "energy kΔ² without a factor ½"]
@@ -89,7 +91,7 @@ class Umbrella(Force):
         if not math.isfinite(start):
             raise InputError("the variable has no value at the start, as when its atoms are in line")
         force = self.coordinate.make_bias(model, self._energy(start))
-        if self.coordinate.period is None and _has_torsion(force):
+        if self.coordinate.period is None and _TORSION.search(openmm.XmlSerializer.serialize(force)):
             raise InputError(
                 "the variable is made of a torsion, and may be periodic; give it a period, such as "
                 "period = 2 * math.pi, or period = 0 if it has none"
@@ -107,7 +109,8 @@ class Umbrella(Force):
     def _energy(self, start: float) -> str:
         centre, period = str(self.centre), self.coordinate.period
         if self.pull:
-            centre = f"{start} + ({shortest(self.centre - start, period)})*{STAGE_FRACTION}"
+            way = Quantities(self.coordinate).shortest(self.centre - start)
+            centre = f"{start} + ({way})*{STAGE_FRACTION}"
         turns = f" - {period}*floor((q - centre)/{period} + 0.5)" if period else ""
         return f"{self.k}*(q - centre{turns})^2; centre = {centre}"
 
@@ -140,9 +143,3 @@ class Umbrella(Force):
         states = [energy_context(system, each).getState(energy=True) for each in (model.xyz, xyz)]
         before, after = (state.getPotentialEnergy()._value for state in states)
         return not math.isclose(before, after, rel_tol=1e-6, abs_tol=1e-6)
-
-
-def _has_torsion(force: openmm.Force) -> bool:
-    return bool(
-        re.search(r"CustomTorsionForce|dihedral\s*\(|atan2\s*\(", openmm.XmlSerializer.serialize(force))
-    )

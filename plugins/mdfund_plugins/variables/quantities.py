@@ -5,9 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from mdfund import InputError
 from mdfund.base import reading_text
-from mdfund.units import Array, Dimension, QuantityLike
+from mdfund.contracts import InputError, Variable
+from mdfund.units import LENGTH, Array, Dimension, QuantityLike
 
 N = TypeVar("N", float, Array)
 
@@ -28,30 +28,31 @@ class _PlainNumber(Dimension):
         return number
 
 
-def dimension_of(unit: str) -> Dimension:
-    """Return what reads and writes the values of a variable that has this unit."""
-    dimension = Dimension("a value of this variable", unit)
-    try:
-        dimension.read(f"1 {unit}")
-    except InputError:
-        return _PlainNumber("a plain number", "")
-    return dimension
+class Quantities:
+    """Reads, writes and subtracts the values of a variable, or without one lengths."""
 
+    def __init__(self, variable: Variable | None) -> None:
+        self.unit = variable.unit if variable else "nm"
+        self.period = variable.period if variable else None
+        self.dimension = Dimension("a value of this variable", self.unit) if variable else LENGTH
+        try:
+            self.dimension.read(f"1 {self.unit}")
+        except InputError:
+            self.dimension = _PlainNumber("a plain number", "")
+        self.force_constant = self.per_square("a force constant for this variable", "kJ/mol")
 
-def per_square(name: str, numerator: str, unit: str) -> Dimension:
-    """Return the dimension of `numerator` over the square of a variable's unit, as in kJ/mol/rad^2."""
-    factors = re.findall(r"(/?)\s*([^\W\d_]+|°)(?:\^|\*\*)?(-?\d)?", dimension_of(unit).unit)
-    for divides, symbol, power in factors:
-        numerator += f"{'*' if divides else '/'}{symbol}^{2 * int(power or 1)}"
-    return Dimension(name, numerator)
+    def per_square(self, name: str, numerator: str) -> Dimension:
+        """Return the dimension of `numerator` over the square of the unit, as in kJ/mol/rad^2."""
+        factors = re.findall(r"(/?)\s*([^\W\d_]+|°)(?:\^|\*\*)?(-?\d)?", self.dimension.unit)
+        for divides, symbol, power in factors:
+            numerator += f"{'*' if divides else '/'}{symbol}^{2 * int(power or 1)}"
+        return Dimension(name, numerator)
 
+    def words(self, value: float, digits: int = 6) -> str:
+        return f"{value:.{digits}g} {self.unit}".strip()
 
-def force_constant_of(unit: str) -> Dimension:
-    return per_square("a force constant for this variable", "kJ/mol", unit)
-
-
-def shortest(difference: N, period: float | None) -> N:
-    """Return a difference of two values the short way round, if they have a period."""
-    if not period:
-        return difference
-    return difference - period * np.floor(difference / period + 0.5)  # type: ignore[no-any-return]
+    def shortest(self, difference: N) -> N:
+        """Return a difference of two values the short way round, if they have a period."""
+        if not self.period:
+            return difference
+        return difference - self.period * np.floor(difference / self.period + 0.5)  # type: ignore[no-any-return]

@@ -10,7 +10,7 @@ import numpy as np
 from openmm import app, unit
 from pydantic import PlainSerializer, PlainValidator
 
-from mdfund.base import absolute
+from mdfund.base import absolute, read_text, reading
 from mdfund.contracts import InputError, Model, Selection
 from mdfund.model import select
 from mdfund.units import Array, Indices, strip_units
@@ -66,9 +66,26 @@ def _structure(source: str, xyz: Array, topology: app.Topology | None) -> Refere
     return ReferenceStructure(source, hashlib.sha256(rounded.tobytes()).hexdigest()[:12], xyz, topology)
 
 
-def _read_file(text: str) -> ReferenceStructure:
-    import mdtraj
+def _read_entry(path: Path) -> tuple[int, Array, app.Topology]:
+    """Read it as `prepare` does, so that names and alternate locations are those of a model made from it."""
+    from mdfund_plugins.builders.structure.reading import choose  # these are slow to import
+    from mdfund_plugins.builders.structure.structure import to_modeller
+    from mdfund_plugins.formats.entries import parse_entry
 
+    with reading(path, "a PDB or mmCIF file"):
+        entry = parse_entry(read_text(path))
+    first = to_modeller(choose(entry, model=1, chains=None, altloc=None, notes=[]))
+    return len(entry.models), strip_units(first.positions, unit.nanometer), first.topology
+
+
+def _read_gro(path: Path) -> tuple[int, Array, app.Topology]:
+    from mdfund.analysis import Frames
+
+    frames = Frames(path)
+    return len(frames), frames.first.xyz[0].astype(float), frames.topology.to_openmm()
+
+
+def _read_file(text: str) -> ReferenceStructure:
     recorded = re.fullmatch(r"(.*) #([0-9a-f]{12})", text)
     path = absolute(recorded[1] if recorded else text)
     if not path.is_file():
@@ -76,13 +93,10 @@ def _read_file(text: str) -> ReferenceStructure:
             f"there is no file {path}; give a PDB, mmCIF or gro file. A structure that a script has made can "
             "be given again only by that script"
         )
-    try:
-        frames = mdtraj.load(str(path))
-    except Exception as error:  # mdtraj's readers raise errors of many kinds
-        raise InputError(f"cannot read {path} ({error}); give a PDB, mmCIF or gro file") from error
-    if len(frames) != 1:
-        raise InputError(f"{path} holds {len(frames)} structures; give a file with one")
-    found = _structure(str(path), frames.xyz[0].astype(float), frames.topology.to_openmm())
+    count, xyz, topology = _read_gro(path) if ".gro" in path.suffixes else _read_entry(path)
+    if count != 1:
+        raise InputError(f"{path} holds {count} structures; give a file with one")
+    found = _structure(str(path), xyz, topology)
     if recorded and recorded[2] != found.digest:
         raise InputError(f"{path} has changed since it was recorded; restore it, or run into a new folder")
     return found

@@ -61,10 +61,8 @@ def pressure_of(first: Branch | None, second: Branch | None) -> float | None:
     """Return the pressure at which two phases coexist, if there is one within the reach of their fits."""
     if first is None or second is None:
         return None
-    low, high = (
-        max(first.pressures[0], second.pressures[0], _VACUUM),
-        min(first.pressures[1], second.pressures[1]),
-    )
+    low = max(first.pressures[0], second.pressures[0], _VACUUM)
+    high = min(first.pressures[1], second.pressures[1])
     if not low < high:
         return None
 
@@ -84,7 +82,8 @@ def critical_point(fluid: Phase) -> dict[str, float] | None:
 
     if (temperature := _root(lambda each: flattest(each)[0], *fluid.temperatures)) is None:
         return None
-    pressure = float(fluid.pressure(density := flattest(temperature)[1], temperature))
+    density = flattest(temperature)[1]
+    pressure = float(fluid.pressure(density, temperature))
     return {"temperature_K": temperature, "pressure_bar": pressure, "density_g_ml": density}
 
 

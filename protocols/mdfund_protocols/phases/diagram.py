@@ -7,15 +7,16 @@ from mdfund.base import Progress
 from mdfund.contracts import Forces, InputError, Model
 from mdfund.run import CalculationProtocol, Runs
 from mdfund.units import TIME, Density, Rate, Temperature, Time
-from mdfund_protocols.fields import Listed, ModelOrFolder
+from mdfund_plugins.builders.keys import OneOrMore
+from mdfund_protocols.fields import ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval
 
 if TYPE_CHECKING:
     from mdfund.analysis import EquationOfState
 
-Densities = Annotated[tuple[Annotated[Density, Field(gt=0)], ...], Listed]
-Temperatures = Annotated[tuple[Annotated[Temperature, Field(gt=0)], ...], Listed]
+Densities = Annotated[tuple[Annotated[Density, Field(gt=0)], ...], OneOrMore]
+Temperatures = Annotated[tuple[Annotated[Temperature, Field(gt=0)], ...], OneOrMore]
 
 
 class PhaseDiagram(CalculationProtocol[Grid, "EquationOfState"]):

@@ -65,14 +65,13 @@ class EquationOfState:
                 method(phase, *state) if (phase := self._phase(kind)).covers(*state) else np.nan
                 for kind, *state in self.states[["phase", *STATE]].itertuples(index=False)
             ]
-        repeats = [_points(*self._resampled(np.random.default_rng(seed))) for seed in range(_REPEATS)]
-        points = [
-            point and {key: _spread(key, point, others) for key in point}
-            for point, *others in zip(_points(self.fluid, self.solid), *repeats, strict=True)
-        ]
-        self.critical: PointEstimates | None = points[0] or None
+        repeats = [self._resampled(np.random.default_rng(seed)) for seed in range(_REPEATS)]
+        fits = [(self.fluid, self.solid), *repeats]
+        critical = [coexistence.critical_point(fluid) for fluid, _ in fits]
+        triple = [coexistence.triple_point(fluid, solid) if solid else None for fluid, solid in fits]
+        self.critical: PointEstimates | None = _with_spread(*critical)
         """Its `temperature_K`, `pressure_bar` and `density_g_ml`, or None if the states do not reach it."""
-        self.triple: PointEstimates | None = points[1] or None
+        self.triple: PointEstimates | None = _with_spread(*triple)
         """Likewise, with `vapour_g_ml`, `liquid_g_ml` and `solid_g_ml`."""
         self.warnings: list[str] = list(self._warnings())
 
@@ -172,7 +171,8 @@ class EquationOfState:
             [np.ones(len(kept)), BAR * self._mass / (G_PER_ML * kept.density_g_ml)], axis=1
         )
         misfit = (abs(self._residuals()) - 3 * kept[ERRORS].to_numpy()) * per_molecule
-        if (worst := misfit.max(axis=1) / (KB * kept.temperature_K)).max() > _MISFIT:
+        worst = misfit.max(axis=1) / (KB * kept.temperature_K)
+        if worst.max() > _MISFIT:
             state = kept.loc[worst.idxmax()]
             yield (
                 f"The fit misses the {state.phase} at {state.density_g_ml:.4g} g/ml and "
@@ -195,11 +195,9 @@ class EquationOfState:
                 return None
             return {key: [x.value, x.error if x.error >= 0 else None] for key, x in point.items()}
 
-        points = {"critical": plain(self.critical), "triple": plain(self.triple)}
+        head = {"method": "phase-diagram", "critical": plain(self.critical), "triple": plain(self.triple)}
         states = json.loads(self.states.to_json(orient="records"))
-        return json.dumps(
-            {"method": "phase-diagram", **points, "warnings": self.warnings, "states": states}, indent=2
-        )
+        return json.dumps(head | {"warnings": self.warnings, "states": states}, indent=2)
 
     def __repr__(self) -> str:
         reasons = self.states.left_out[self.states.left_out != ""].value_counts()
@@ -234,9 +232,9 @@ def _estimate(number: "float | Estimate") -> Estimate:
     return number if isinstance(number, Estimate) else Estimate(float(number))
 
 
-def _points(fluid: Phase, solid: Phase | None) -> tuple[dict[str, float], dict[str, float]]:
-    return coexistence.critical_point(fluid) or {}, (solid and coexistence.triple_point(fluid, solid)) or {}
-
-
-def _spread(key: str, point: dict[str, float], repeats: list[dict[str, float]]) -> Estimate:
-    return Estimate(point[key], float(np.std([each.get(key, np.nan) for each in repeats], ddof=1)))
+def _with_spread(point: dict[str, float] | None, *repeats: dict[str, float] | None) -> PointEstimates | None:
+    """Give a point the spread of the repeats as its error, which is NaN if one of them has no such point."""
+    if not point:
+        return None
+    errors = {key: np.std([each[key] if each else np.nan for each in repeats], ddof=1) for key in point}
+    return {key: Estimate(point[key], float(errors[key])) for key in point}

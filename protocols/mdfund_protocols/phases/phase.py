@@ -46,7 +46,8 @@ class Phase:
         """Solve for u and P/ρ together by least squares. `states` has the columns ρ, T, u and P."""
         density, temperature, energy, pressure = states.T
         terms = [(row, power) for row, powers in enumerate(_POWERS[kind]) for power in powers]
-        terms += [(0, 0), (1, 0)] * (molecular and kind == "fluid")
+        if molecular and kind == "fluid":
+            terms += [(0, 0), (1, 0)]
         rows, powers = np.transpose(terms)
         x, t = density / density.max(initial=0), temperature / temperature.max(initial=0)
         of_density = x[:, None] ** powers
@@ -60,11 +61,12 @@ class Phase:
             )
         table = np.zeros((3, powers.max() + 1))
         table[rows, powers] = solution
-        spans = ((float(each.min()), float(each.max())) for each in (density, temperature))
-        if kind == "solid":
-            return cls(kind, molar_mass, next(spans), next(spans), table)
-        inner, table[:, 0] = (table[0, 0], table[1, 0]), 0
-        return cls(kind, molar_mass, next(spans), next(spans), table, inner)
+        densities, temperatures = ((float(each.min()), float(each.max())) for each in (density, temperature))
+        inner = 0.0, 0.0
+        if kind == "fluid":
+            inner = table[0, 0], table[1, 0]
+            table[:, 0] = 0
+        return cls(kind, molar_mass, densities, temperatures, table, inner)
 
     def anchored(self, density: float, temperature: float, free_energy: float) -> "Phase":
         """Return it with the constant of s, which u and P do not show, such that a has this value there."""
@@ -107,9 +109,8 @@ class Phase:
         powers = np.arange(self.coefficients.shape[1])
         free = _in_free(temperature / self.temperatures[1]) @ self.coefficients / self.densities[1] ** powers
         per_molecule = Polynomial(powers * free) + KB * temperature
-        return per_molecule * Polynomial([0, G_PER_ML / self.molar_mass / BAR]), Polynomial(
-            (1 + powers) * free
-        )
+        pressure = per_molecule * Polynomial([0, G_PER_ML / self.molar_mass / BAR])
+        return pressure, Polynomial((1 + powers) * free)
 
     def _reduced(self, density: Any, temperature: Any) -> tuple[Array, Array]:
         state = (
@@ -126,7 +127,7 @@ class Phase:
     def _sum(self, x: Array, of_temperature: Array, derivative: bool = False) -> Array:
         """The `derivative` is ρ ∂/∂ρ."""
         powers = np.arange(self.coefficients.shape[1])
-        of_density = np.asarray(x)[..., None] ** powers * powers**derivative
+        of_density = np.asarray(x)[..., None] ** powers * (powers if derivative else 1)
         return np.asarray((of_temperature @ self.coefficients * of_density).sum(axis=-1))[()]
 
 

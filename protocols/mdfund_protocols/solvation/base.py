@@ -1,6 +1,7 @@
-"""What all methods for the free energy of solvation share: their settings, and how they end."""
+"""What all methods for the free energy of solvation share: their settings, and the methods text."""
 
 from abc import abstractmethod
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar, Self
@@ -9,12 +10,13 @@ from pydantic import Field, model_validator
 
 from mdfund.base import Progress
 from mdfund.contracts import Forces, InputError, Model
+from mdfund.model import describe_nonbonded
 from mdfund.run import CalculationProtocol
-from mdfund.units import Pressure, Temperature, Time
+from mdfund.units import PRESSURE, TIME, Pressure, Temperature, Time
 from mdfund_plugins import Region
 from mdfund_protocols.fields import ModelOrFolder
-from mdfund_protocols.solvation.methods import methods
 from mdfund_protocols.solvation.setup import SolvationSetup
+from mdfund_protocols.stages.dynamic import Interval
 
 if TYPE_CHECKING:
     from mdfund.analysis import Solvation
@@ -38,9 +40,9 @@ class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
     """None are taken; give a solvent that has them."""
     duration: Time = Field(1000.0, gt=0)
     """Length of each sampling run."""
-    equilibration: Annotated[Time, Field(gt=0)] | None = None
+    equilibration: Interval | None = None
     """Time before each sampling run: a fifth of the duration, from 1 to 100 ps."""
-    sample_every: Annotated[Time, Field(gt=0)] | None = None
+    sample_every: Interval | None = None
     """Time between samples: 0.2 ps, or less in a short run."""
     timestep: Time = Field(0.002, gt=0)
     """Length of one step. Above 2.5 fs the solute's hydrogens get a mass of 3 Da."""
@@ -86,9 +88,37 @@ class SolvationProtocol(CalculationProtocol[SolvationSetup, "Solvation"]):
         found, words = self.compute(bench)
         figures = {**found.figures, "duration_ps": self.duration}
         found = replace(found, figures=figures, warnings=[*found.warnings, *bench.warnings()])
-        return found, f"{methods(bench)} {words}"
+        interactions = [sentence.text for sentence in describe_nonbonded(bench.solvent.system)]
+        return found, " ".join([_describe_system(bench), *interactions, _describe_dynamics(bench), words])
 
     def publish(self, found: "Solvation", folder: Path, methods: str) -> None:
         from mdfund_protocols.solvation import report
 
         report.write(found, folder, methods, self.reference, self.approximation)
+
+
+def _describe_system(setup: SolvationSetup) -> str:
+    residues = Counter(residue.name for residue in setup.solvent.topology.residues())
+    solvent = ", ".join(f"{count:,} {name}" for name, count in residues.items())
+    if (setup.folder / "water").exists():
+        solvent = f"{residues.total():,} TIP3P waters"
+    atoms = "one atom" if len(setup.atoms) == 1 else f"{len(setup.atoms)} atoms"
+    text = (
+        f"The free energy of solvation was computed with {setup.software}, for a "
+        f"{'rigid' if setup.settings.rigid else 'flexible'} solute of {atoms} in {solvent}"
+    )
+    if region := setup.settings.region:
+        text += f", kept {region.low:g} to {region.high:g} nm from the centre along {region.along}"
+    return f"{text}."
+
+
+def _describe_dynamics(setup: SolvationSetup) -> str:
+    settings, times = setup.settings, {key: TIME.write(each) for key, each in setup.index.choices.items()}
+    pressure = f"{PRESSURE.write(settings.pressure)} with the Monte Carlo barostat"
+    masses = " with hydrogens of 3 Da on the solute" if setup.heavy_hydrogens else ""
+    return (
+        f"Langevin dynamics ran at {settings.temperature:g} K and "
+        f"{'constant volume' if settings.constant_volume else pressure}, in steps of "
+        f"{TIME.write(settings.timestep)}{masses}. Each run of {TIME.write(settings.duration)} followed "
+        f"{times['equilibration']} of equilibration, and was sampled every {times['sample_every']}."
+    )

@@ -10,7 +10,6 @@ from mdfund.contracts import InputError, Model, Provenance
 from mdfund.model import Pairs, constraints
 from mdfund.units import Array
 from mdfund_plugins.forces.pair_sums.solute_pairs import isolate, pair_force
-from mdfund_protocols.solvation.rigid import make_rigid
 
 # For each bonded force that a solute may have: what its terms are called, and how many atoms each has.
 _BONDED = {
@@ -30,7 +29,7 @@ def dissolve(solute: Model, solvent: Model, centre: Array, rigid: bool = False) 
         nonbonded.addParticle(*parameters)
     atoms = range(first, system.getNumParticles())
     if rigid:
-        make_rigid(system, first, solute.xyz, solute.masses.sum())
+        _make_rigid(system, first, solute.xyz, solute.masses.sum())
         for i, j in combinations(atoms, 2):
             nonbonded.addException(i, j, 0, 1, 0)
     else:
@@ -65,3 +64,31 @@ def _copy_bonded(source: openmm.System, system: openmm.System, first: int) -> No
             row = getattr(force, f"get{term}Parameters")(index)
             getattr(moved, f"add{term}")(*(first + atom for atom in row[:count]), *row[count:])
         system.addForce(moved)
+
+
+def _make_rigid(system: openmm.System, first: int, xyz: Array, mass: float) -> None:
+    """Let three constrained atoms carry the rest, from `first` on. No free energy depends on masses."""
+    if len(xyz) == 1:
+        return
+    a = int(np.linalg.norm(xyz - xyz.mean(axis=0), axis=1).argmax())
+    b = int(np.linalg.norm(xyz - xyz[a], axis=1).argmax())
+    length = np.linalg.norm(xyz[b] - xyz[a])
+    x = (xyz[b] - xyz[a]) / length
+    normals = np.cross(x, xyz - xyz[a])
+    heights = np.linalg.norm(normals, axis=1)
+    c = int(heights.argmax())
+    carriers = [a, b, c] if heights[c] > 1e-3 else [a, b]
+    for i, j in combinations(carriers, 2):
+        system.addConstraint(first + i, first + j, np.linalg.norm(xyz[i] - xyz[j]))
+    ends = [first + atom for atom in carriers]
+    for atom, arm in enumerate(xyz - xyz[a]):
+        system.setParticleMass(first + atom, mass / len(carriers) if atom in carriers else 0.0)
+        if atom in carriers:
+            continue
+        if len(carriers) == 2:
+            site = openmm.TwoParticleAverageSite(*ends, 1 - arm @ x / length, arm @ x / length)
+        else:
+            z = normals[c] / heights[c]
+            local = openmm.Vec3(arm @ x, arm @ np.cross(z, x), arm @ z)
+            site = openmm.LocalCoordinatesSite(ends, [1, 0, 0], [-1, 1, 0], [-1, 0, 1], local)
+        system.setVirtualSite(first + atom, site)

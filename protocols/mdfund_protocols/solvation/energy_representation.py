@@ -1,10 +1,10 @@
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
 from mdfund.run import Runs
-from mdfund.units import Dimension
+from mdfund.units import Energy
 from mdfund_protocols.solvation.inserting import Inserting
 from mdfund_protocols.solvation.setup import SolvationSetup
 
@@ -37,7 +37,7 @@ class EnergyRepresentation(Inserting):
 
     insertions: int = Field(500_000, ge=1)
     """How many in all, but no more than 2,000 into one frame."""
-    excluded_above: Annotated[float, Dimension("an energy", "kJ/mol")] = Field(83.68, gt=0)
+    excluded_above: Energy = Field(83.68, gt=0)
     """The pair energy from which a bin counts as excluded volume: 20 kcal/mol."""
     unit: Literal["molecule", "residue"] = "molecule"
     """What has one pair energy with the solute. A polymer is better taken by residues."""

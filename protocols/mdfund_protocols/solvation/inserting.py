@@ -138,12 +138,11 @@ class Inserting(SolvationProtocol):
         solvent = Run(blocks[0].solvent).manifest
         # A subclass may insert in another way, so it never takes up the sums of its parent.
         shared = self.name, solvent.id, solvent.stages[-1].step, bench.solution.digest(), self.region, more
-        keys = (repr((shared, each.times, each.per_frame, each.seed)).encode() for each in blocks)
         conformers, folder = blocks[0].conformers.tobytes(), bench.folder / "insertions"
-        files = {
-            f"{sha256(key + conformers).hexdigest()[:16]}.npz": each
-            for key, each in zip(keys, blocks, strict=True)
-        }
+        files = {}
+        for block in blocks:
+            key = repr((shared, block.times, block.per_frame, block.seed)).encode()
+            files[f"{sha256(key + conformers).hexdigest()[:16]}.npz"] = block
         sums = {file: _read(folder / file) for file in files}
         tasks = {file: partial(work, each) for file, each in files.items() if not sums[file]}
         if tasks:

@@ -81,9 +81,8 @@ class InsertionEnergy:
         numbers = [fft.fftfreq(n, 1 / n) for n in shape[:2]] + [fft.rfftfreq(shape[2], 1 / shape[2])]
         inverse, volume = np.linalg.inv(box), box.diagonal().prod()
         grids = np.ix_(*numbers)
-        squares = np.square(2 * np.pi * np.stack(np.broadcast_arrays(*grids), axis=-1) @ inverse.T).sum(
-            axis=-1
-        )
+        waves = 2 * np.pi * np.stack(np.broadcast_arrays(*grids), axis=-1) @ inverse.T
+        squares = np.square(waves).sum(axis=-1)
         squares[0, 0, 0] = np.inf
         green = 4 * np.pi * COULOMB / volume * np.exp(-squares / (4 * self._alpha**2)) / squares
         x, y, z = (

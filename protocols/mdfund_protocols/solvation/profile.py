@@ -32,6 +32,7 @@ def solvation_profile(
     give a slab none, and a long cutoff.
     """
     from mdfund.analysis import Column, Result
+    from mdfund_protocols.solvation.result import with_errors
 
     regions = [Region(centre=centre, along=along, low=low, high=high) for low, high in pairwise(edges)]
     if not regions:
@@ -43,13 +44,8 @@ def solvation_profile(
         method.replace(region=region, **shared).run(solute, Path(folder) / f"region-{number:02}", quiet=quiet)
         for number, region in enumerate(regions)
     ]
-    label = "Δμ (kJ/mol)"
-    columns = (
-        Column(
-            "distance_nm", f"Distance along {along} (nm)", [(each.low + each.high) / 2 for each in regions]
-        ),
-        Column("delta_mu_kJ_mol", label, [each.delta_mu.value for each in found]),
-        Column("error_kJ_mol", label, [each.delta_mu.error for each in found], "error"),
-    )
+    middles = [(each.low + each.high) / 2 for each in regions]
+    columns = [Column("distance_nm", f"Distance along {along} (nm)", middles)]
+    columns += with_errors("delta_mu", "Δμ (kJ/mol)", [each.delta_mu for each in found])
     notes = [f"Region {number}: {warning}" for number, each in enumerate(found) for warning in each.warnings]
     return Result(f"Free energy of solvation by {found[0].method}", columns, notes=notes)

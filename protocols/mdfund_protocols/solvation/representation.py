@@ -1,6 +1,6 @@
 """The energy representation: from frames to histograms of pair energies, and on to Δμ and its parts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -11,7 +11,7 @@ from mdfund.units import KB, KCAL, Array
 from mdfund_protocols.solvation import kernels
 from mdfund_protocols.solvation.functional import Distributions, bin_edges
 from mdfund_protocols.solvation.insertion import InsertionEnergy
-from mdfund_protocols.solvation.result import Solvation
+from mdfund_protocols.solvation.result import Solvation, with_errors
 from mdfund_protocols.solvation.trials import Trials, each_frame
 
 _BLOCKS = 10  # of the solution
@@ -81,7 +81,8 @@ class Representation:
 
     def _with(self, sums: dict[str, Array]) -> Distributions:
         rho, weight = self.solution.counts.sum(axis=0) / len(self.solution.blocks), sums["totals"][0]
-        chi = sums["second"] / weight - np.outer(rho0 := sums["first"] / weight, rho0)
+        rho0 = sums["first"] / weight
+        chi = sums["second"] / weight - np.outer(rho0, rho0)
         return Distributions(self.solution.edges, rho, rho0.reshape(rho.shape), chi)
 
     def parts(
@@ -115,12 +116,12 @@ class Representation:
 
     def solvation(self) -> Solvation:
         whole = self.parts()
-        by_solution = _jackknife(lambda block: self.parts(solution=block), _BLOCKS)
-        by_reference = _jackknife(lambda block: self.parts(reference=block), len(self.references))
+        by_solution = jackknife([list(self.parts(solution=block).values()) for block in range(_BLOCKS)])
+        blocks = range(len(self.references))
+        by_reference = jackknife([list(self.parts(reference=block).values()) for block in blocks])
+        errors = np.hypot(by_solution, by_reference)
         parts: dict[str, dict[str, Estimate]] = {}
-        for ((heading, name), value), error in zip(
-            whole.items(), np.hypot(by_solution, by_reference), strict=True
-        ):
+        for ((heading, name), value), error in zip(whole.items(), errors, strict=True):
             parts.setdefault(heading, {})[name] = Estimate(float(value), float(error))
         total, meshes = parts.pop("")[""], np.array([self.parts(merger)["", ""] for merger in _MERGERS])
         found, totals = self._whole, self._sums["totals"]
@@ -172,18 +173,11 @@ class Representation:
         )
 
     def _blocks(self) -> Result:
-        energies, label = self.solution.energies.sum(axis=(1, 2)), "⟨v⟩ (kJ/mol)"
+        energies = self.solution.energies.sum(axis=(1, 2))
         means = [mean(energies[self.solution.blocks == block]) for block in range(_BLOCKS)]
-        columns = (
-            Column("block", "Block of the solution's run", np.arange(1, _BLOCKS + 1)),
-            Column("energy_kJ_mol", label, [each.value for each in means]),
-            Column("error_kJ_mol", label, [each.error for each in means], "error"),
-        )
+        numbers = Column("block", "Block of the solution's run", np.arange(1, _BLOCKS + 1))
+        columns = numbers, *with_errors("energy", "⟨v⟩ (kJ/mol)", means)
         return Result("Solute with solvent", columns, notes=["Their energy should not drift."])
-
-
-def _jackknife(without: Callable[[int], dict[tuple[str, str], float]], blocks: int) -> Array:
-    return jackknife([list(without(block).values()) for block in range(blocks)])
 
 
 def _warnings(figures: dict[str, float]) -> Iterator[str]:

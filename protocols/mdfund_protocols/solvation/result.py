@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas
 
-from mdfund.analysis import Estimate, Result
+from mdfund.analysis import Column, Estimate, Result
 from mdfund.contracts import InputError
 from mdfund.store import RESULT
 from mdfund.units import KB, KCAL
@@ -62,14 +62,8 @@ class Solvation:
             parts = {
                 h: {name: estimate(each) for name, each in its.items()} for h, its in saved["parts"].items()
             }
-            return cls(
-                saved["method"],
-                saved["temperature_K"],
-                estimate(saved),
-                parts,
-                saved["figures"],
-                saved["warnings"],
-            )
+            method, temperature = saved["method"], saved["temperature_K"]
+            return cls(method, temperature, estimate(saved), parts, saved["figures"], saved["warnings"])
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"cannot read {path} ({error}); repeat the command that makes it") from error
 
@@ -80,6 +74,12 @@ class Solvation:
 
 def in_kcal(energy: Estimate) -> Estimate:
     return Estimate(energy.value / KCAL, energy.error / KCAL)
+
+
+def with_errors(name: str, label: str, estimates: Sequence[Estimate]) -> list[Column]:
+    """Return a column of energies, and that of their errors."""
+    values, errors = [each.value for each in estimates], [each.error for each in estimates]
+    return [Column(f"{name}_kJ_mol", label, values), Column("error_kJ_mol", label, errors, "error")]
 
 
 def transfer(first: Solvation, second: Solvation) -> tuple[Estimate, Estimate]:

@@ -129,7 +129,8 @@ class SolvationSetup(Workspace):
 
     def grow(self) -> list[Stage]:
         """Return the stages that make room for the solute, by growing it, and equilibrate the solution."""
-        absent, growing = (SoftCore(atoms=self.atoms, coupling=end, grow=bool(end)) for end in (0, 1))
+        absent = SoftCore(atoms=self.atoms, coupling=0)
+        growing = absent.replace(coupling=1, grow=True)
         time = self.whole_steps(min(5, max(1, self.index.choices["equilibration"] / 2)))
         return [
             Minimize(steps=50, forces=self.confined(absent)),

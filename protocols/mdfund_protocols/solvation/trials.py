@@ -52,9 +52,8 @@ class Trials:
         def poses(solvent: Array, box: Array) -> Iterator[tuple[Posed, Array]]:
             for done in range(0, self.per_frame, most):
                 conformer = rng.choice(self.conformers)
-                posed = self.probe.pose(
-                    Rotation.random(None, rng).apply(conformer - conformer.mean(axis=0)), box
-                )
+                turned = Rotation.random(None, rng).apply(conformer - conformer.mean(axis=0))
+                posed = self.probe.pose(turned, box)
                 places = self.places(min(most, self.per_frame - done), solvent, box, rng)
                 yield posed, self.probe.energies(posed, solvent, places, limit)
 

@@ -12,7 +12,7 @@ from mdfund.contracts import RunError
 from mdfund.units import KB, Array
 from mdfund_protocols.mbar import LEAST_OVERLAP, neighbours
 from mdfund_protocols.solvation import estimators
-from mdfund_protocols.solvation.result import Solvation
+from mdfund_protocols.solvation.result import Solvation, with_errors
 
 if TYPE_CHECKING:
     from mdfund_protocols.solvation.alchemical import Estimator
@@ -31,10 +31,10 @@ class Windows:
 
     def __init__(self, logs: Samples, couplings: Sequence[float], temperature: float) -> None:
         self.logs, self.couplings, self.temperature = logs, np.array(couplings), temperature
-        self.kT, self.whole_core = KB * temperature, list(couplings).index(1)
-        # For each leg, its windows and the column of its derivative.
-        self.legs = {"core": range(self.whole_core + 1), "charges": range(self.whole_core, len(logs))}
-        self.legs = {name: windows for name, windows in self.legs.items() if len(windows) > 1}
+        self.kT, whole_core = KB * temperature, list(couplings).index(1)
+        # For each leg, its windows. Its name is in the column of its derivative.
+        legs = {"core": range(whole_core + 1), "charges": range(whole_core, len(logs))}
+        self.legs = {name: windows for name, windows in legs.items() if len(windows) > 1}
         self.samples = [log.iloc[self._independent(number)] for number, log in enumerate(logs)]
 
     def _independent(self, number: int) -> np.ndarray:
@@ -142,12 +142,8 @@ class Windows:
     def _overlap(self, overlap: Array) -> Result:
         names = [f"{each:g}" for each in self.couplings]
         columns = Column("coupling", "Coupling", names), Column("overlap", "Overlap", overlap)
-        return Result(
-            "Overlap of the windows",
-            columns,
-            style="map",
-            notes=["Neighbours should overlap by 0.03 or more."],
-        )
+        note = "Neighbours should overlap by 0.03 or more."
+        return Result("Overlap of the windows", columns, style="map", notes=[note])
 
     def _directions(self, steps: dict[str, Array]) -> Result:
         label, columns = "Free energy (kJ/mol)", [Column("coupling", _COUPLING, self.couplings)]
@@ -172,17 +168,11 @@ class Windows:
         return Result("Convergence with time", columns, notes=["The two should agree well before the end."])
 
     def _derivative(self) -> Result:
-        points = [
-            (self.couplings[n], mean(self.logs[n][f"du_d{leg}_kJ_mol"]))
-            for leg, its in self.legs.items()
-            for n in its
-        ]
-        label = "⟨dU/dλ⟩ (kJ/mol)"
-        columns = (
-            Column("coupling", _COUPLING, [place for place, _ in points]),
-            Column("derivative_kJ_mol", label, [each.value for _, each in points]),
-            Column("error_kJ_mol", label, [each.error for _, each in points], "error"),
-        )
+        places, means = [], []
+        for leg, windows in self.legs.items():
+            places += [self.couplings[n] for n in windows]
+            means += [mean(self.logs[n][f"du_d{leg}_kJ_mol"]) for n in windows]
+        columns = Column("coupling", _COUPLING, places), *with_errors("derivative", "⟨dU/dλ⟩ (kJ/mol)", means)
         return Result("The integrand of TI", columns, notes=["It jumps where the charges begin."])
 
 

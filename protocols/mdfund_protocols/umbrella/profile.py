@@ -12,7 +12,6 @@ from mdfund.analysis import Column, Estimate, Result, effective_samples, jackkni
 from mdfund.base import build, read_positive, read_quantities
 from mdfund.contracts import InputError, Variable
 from mdfund.units import KB, TEMPERATURE, Array, Indices, QuantityLike
-from mdfund_plugins.variables.quantities import force_constant_of, per_square, shortest
 from mdfund_protocols import mbar
 from mdfund_protocols.umbrella.axis import Axis
 
@@ -53,7 +52,7 @@ class Profile:
         chosen: Variable | None = None if variable is None else build("variable", variable, "distance")
         self._axis = axis = Axis(chosen)
         places = read_quantities("centres", centres, axis.dimension)
-        springs = read_quantities("k", k, force_constant_of(axis.unit))
+        springs = read_quantities("k", k, axis.force_constant)
         if (
             places.shape != (len(samples),)
             or springs.shape not in ((), (1,), places.shape)
@@ -119,7 +118,7 @@ class Profile:
     def _solve(self, kept: np.ndarray, guess: Array | None) -> tuple[Array, mbar.Solved]:
         parts = [each[kept[np.arange(len(each)) * _BLOCKS // len(each)]] for each in self._series]
         q, counts = np.concatenate(parts), [len(each) for each in parts]
-        reduced = self._k[:, None] * shortest(q - self._centres[:, None], self._axis.period) ** 2 / self._kT
+        reduced = self._k[:, None] * self._axis.shortest(q - self._centres[:, None]) ** 2 / self._kT
         solved = mbar.solve(reduced, counts, guess)
         logs = mbar.log_weights(reduced, counts, solved.f_k)
         # In logarithms, since a profile may span more than floating-point numbers do.
@@ -150,9 +149,7 @@ class Profile:
         ends, in Da, and for an angle the reduced moment of inertia, in Da nm²/rad².
         """
         axis, edges = self._axis, self._repeated_edges
-        reduced_mass = read_positive(
-            "mass", mass, per_square("a mass for this variable", "Da*nm^2", axis.unit)
-        )
+        reduced_mass = read_positive("mass", mass, axis.per_square("a mass for this variable", "Da*nm^2"))
         low, high = self._interval(*well)
         within, q = self._within(low, high), (edges[1:] + edges[:-1]) / 2
         place = float(axis.near(np.array(axis.dimension.read(top)), (low + high) / 2))
@@ -160,13 +157,12 @@ class Profile:
             raise InputError(f"top: the profile runs from {self._extent}")
         self._within(min(place, q[within[0]]), max(place, q[within[-1]]))
         widths = np.diff(edges.clip(low, high))
+        log_speed = 0.5 * math.log(self._kT / (2 * np.pi * reduced_mass))
 
         def log_rate(energies: Array) -> float:
             energies = np.resize(energies, len(q))
             weights = np.exp((np.interp(place, q, energies) - energies) / self._kT)
-            return 0.5 * math.log(self._kT / (2 * np.pi * reduced_mass)) - math.log(
-                np.nansum(weights * widths)
-            )
+            return log_speed - math.log(np.nansum(weights * widths))
 
         rate = math.exp(log_rate(self._energies))
         return Estimate(rate, rate * float(jackknife([log_rate(each) for each in self._without])))
@@ -187,7 +183,9 @@ class Profile:
         first = self._edges[0] if low is None else self._axis.dimension.read(low)
         last = self._edges[-1] if high is None else self._axis.dimension.read(high)
         if period := self._axis.period:
-            width = (last - first) % period if last < first else last - first
+            width = last - first
+            if not 0 <= width <= period * (1 + 1e-9):  # the ends were given in different periods
+                width %= period
             middle = self._axis.near(np.array(first + width / 2), self._edges[[0, -1]].mean())
             first, last = middle - width / 2, middle + width / 2
         return float(first), float(last)
@@ -270,13 +268,11 @@ class Profile:
             )
 
     def to_json(self) -> str:
-        table = json.loads(self.result.table.to_json(orient="split"))
+        table = json.loads(self.result.table.to_json())
         head = {"method": "umbrella-sampling", "temperature_K": self.temperature, "warnings": self.warnings}
-        columns = dict(zip(table["columns"], map(list, zip(*table["data"], strict=True)), strict=True))
-        return (
-            json.dumps(head | {f"centres{self._axis.suffix}": self._centres.tolist()} | columns, indent=2)
-            + "\n"
-        )
+        centres = {f"centres{self._axis.suffix}": self._centres.tolist()}
+        columns = {name: list(rows.values()) for name, rows in table.items()}
+        return json.dumps(head | centres | columns, indent=2) + "\n"
 
     def __repr__(self) -> str:
         top = int(np.nanargmax(self._energies))

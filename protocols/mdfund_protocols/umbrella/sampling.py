@@ -12,9 +12,9 @@ from mdfund.dynamics import apply_forces
 from mdfund.run import CalculationProtocol, Runs, Workspace
 from mdfund.units import KB, PRESSURE, TIME, Pressure, Rate, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
+from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_plugins.forces.umbrella import Centre, SpringConstant
-from mdfund_plugins.variables.quantities import dimension_of, force_constant_of, shortest
-from mdfund_protocols.fields import Listed
+from mdfund_plugins.variables.quantities import Quantities
 from mdfund_protocols.stages.dynamic import Interval
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.minimize import Minimize
@@ -58,9 +58,9 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
 
     coordinate: Annotated[Variable, Choice("distance")]
     """Any variable, such as { between = ["protein", "resname LIG"] } or { type = "rg" }."""
-    centres: Annotated[tuple[Centre, ...], Listed, Field(min_length=1)]
+    centres: Annotated[tuple[Centre, ...], OneOrMore, Field(min_length=1)]
     """Those of the windows, in the variable's unit: "0.5 nm", "60 deg", or a plain number."""
-    k: Annotated[tuple[SpringConstant, ...], Listed] = (1000.0,)
+    k: Annotated[tuple[SpringConstant, ...], OneOrMore] = (1000.0,)
     """The force constant, or one for each window, in kJ/mol over the square of that unit."""
     duration: Time = Field(1000.0, gt=0)
     """Length of the sampling in each window."""
@@ -81,16 +81,17 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
 
     @model_validator(mode="after")
     def _check_windows(self) -> Self:
+        words = Quantities(self.coordinate).words
         if len(self.k) not in (1, len(self.centres)):
             raise InputError(f"k: give one value, or {len(self.centres)}, one for each centre")
         if self._has_duplicates():
-            raise InputError(f"centres: two are within {self._in_words(0.0001)} of each other; leave one out")
+            raise InputError(f"centres: two are within {words(0.0001)} of each other; leave one out")
         low, high = self.coordinate.bounds()
         if min(self.centres) < low:
-            limit = "negative" if low == 0 else f"under {self._in_words(low)}"
+            limit = "negative" if low == 0 else f"under {words(low)}"
             raise InputError(f"centres: {self.coordinate.describe().text} cannot be {limit}")
         if max(self.centres) > high + 1e-9:
-            raise InputError(f"centres: none can be over {self._in_words(high)}; check their unit")
+            raise InputError(f"centres: none can be over {words(high)}; check their unit")
         if any(force.ramps() for force in self.forces):
             raise InputError("forces: all windows must have the same energy, so none may ramp")
         return self
@@ -104,17 +105,14 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
 
     @field_serializer("centres")
     def _write_centres(self, centres: tuple[float, ...]) -> list[Any]:
-        return list(map(dimension_of(self.coordinate.unit).write, centres))
+        return list(map(Quantities(self.coordinate).dimension.write, centres))
 
     @field_serializer("k")
     def _write_k(self, ks: tuple[float, ...]) -> list[Any]:
-        return list(map(force_constant_of(self.coordinate.unit).write, ks))
-
-    def _in_words(self, value: float) -> str:
-        return f"{value:g} {self.coordinate.unit}".strip()
+        return list(map(Quantities(self.coordinate).force_constant.write, ks))
 
     def _apart(self, one: float, other: float) -> float:
-        return abs(shortest(one - other, self.coordinate.period))
+        return abs(Quantities(self.coordinate).shortest(one - other))
 
     @property
     def _windows(self) -> dict[str, Umbrella]:
@@ -150,11 +148,12 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
         return workspace
 
     def _check_reach(self, reach: float) -> None:
+        words = Quantities(self.coordinate).words
         for window in self._windows.values():
             if abs(window.centre) + 4 * (KB * self.temperature / (2 * window.k)) ** 0.5 + _MARGIN > reach:
                 raise InputError(
-                    f"the window at {self._in_words(window.centre)} comes too near to half the box, "
-                    f"{self._in_words(round(reach, 3))}, where the nearest image changes; use a larger box, "
+                    f"the window at {words(window.centre)} comes too near to half the box, "
+                    f"{words(round(reach, 3))}, where the nearest image changes; use a larger box, "
                     "or leave that window out"
                 )
 
@@ -192,14 +191,8 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
 
     def forecast(self, bench: UmbrellaWorkspace) -> tuple[Runs, str]:
         name, spring = next(iter(self._windows.items()))
-        first = (
-            bench.protocol(name, self._stages(bench, spring)),
-            bench.stored(name) or bench.subject,
-        )
-        return {
-            **self._start(bench),
-            name: first,
-        }, f"There are {len(self.centres)} windows like that one."
+        first = bench.protocol(name, self._stages(bench, spring)), bench.stored(name) or bench.subject
+        return {**self._start(bench), name: first}, f"There are {len(self.centres)} windows like that one."
 
     def _pull(self, workspace: UmbrellaWorkspace) -> Runs:
         """Bring each window its structure from the nearest that is there, and return the windows' runs."""
@@ -247,19 +240,19 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
         return found, self._methods(bench)
 
     def _methods(self, workspace: UmbrellaWorkspace) -> str:
-        variable, choices = self.coordinate, workspace.index.choices
+        variable, quantities, choices = self.coordinate, Quantities(self.coordinate), workspace.index.choices
         times = {key: TIME.write(choices[key]) for key in ("pull", "equilibration", "sample_every")}
         volume = "constant volume" if self.pressure is None else PRESSURE.write(self.pressure)
         springs = " to ".join(f"{k:g}" for k in sorted({min(self.k), max(self.k)}))
-        springs += " " + force_constant_of(variable.unit).unit.replace("^2", "²")
+        springs += " " + quantities.force_constant.unit.replace("^2", "²")
         if variable.period:
-            springs += f", the difference being taken modulo {self._in_words(variable.period)}"
+            springs += f", the difference being taken modulo {quantities.words(variable.period)}"
         what = variable.describe()
         cited = f" ({what.reference})" if what.reference else ""
         return (
             f"The free energy along q, {what.text}{cited}, was computed with {workspace.software} by "
             f"umbrella sampling, in {len(self.centres)} windows from {min(self.centres):g} to "
-            f"{self._in_words(max(self.centres))} with U = k (q − centre)² and k = {springs}. "
+            f"{quantities.words(max(self.centres))} with U = k (q − centre)² and k = {springs}. "
             f"Langevin dynamics ran at {self.temperature:g} K and {volume}, in steps of "
             f"{TIME.write(self.timestep)}. Each window was reached from its neighbour in {times['pull']}, "
             f"equilibrated for {times['equilibration']}, and sampled every {times['sample_every']} for "

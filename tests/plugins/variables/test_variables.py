@@ -148,6 +148,31 @@ def test_the_atoms_of_a_reference_are_matched_by_name(tmp_path):
         RMSD(structure=tmp_path / "a.pdb", atoms=range(5)).value(model)
 
 
+@pytest.mark.parametrize("name", ["a.pdb", "a.cif", "a.gro"])
+def test_a_reference_may_have_any_of_the_formats(tmp_path, name):
+    model = peptide(solvent="vacuum")
+    larger, path = 1.1 * model.xyz, tmp_path / name
+    if name == "a.cif":
+        with path.open("w") as file:
+            openmm.app.PDBxFile.writeFile(model.topology, 10 * larger, file)
+    else:
+        trajectory(model, larger).save(path)
+    for atoms in ("all", "not element H"):
+        exact = RMSD(structure=larger, atoms=atoms).value(model)
+        assert RMSD(structure=path, atoms=atoms).value(model) == pytest.approx(exact, abs=3e-4)
+
+
+def test_a_reference_must_be_one_whole_structure(tmp_path):
+    model, path = peptide(solvent="vacuum"), tmp_path / "a.pdb"
+    trajectory(model, [model.xyz, model.xyz]).save(path)
+    with pytest.raises(InputError, match="holds 2 structures"):
+        RMSD(structure=path)
+    lines = [line for line in path.read_text().splitlines(True) if line.startswith("ATOM")][: len(model.xyz)]
+    path.write_text("".join(lines[:-1]) + lines[-1][:51])
+    with pytest.raises(InputError, match="cut short"):
+        RMSD(structure=path)
+
+
 @pytest.mark.parametrize(
     ("settings", "words"),
     [

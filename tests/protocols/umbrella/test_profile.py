@@ -97,6 +97,13 @@ def test_a_periodic_profile_closes_and_a_bias_without_the_period_fails():
     assert "centres_rad" in found.to_json() and "nm" not in f"{found!r}{found.to_json()}"
 
 
+def test_an_open_range_may_begin_in_another_period():
+    found = around(range(0, 360, 45))
+    assert found.barrier("-90 deg") == found.barrier("270 deg")
+    assert found.barrier("-90 deg").value < found.barrier("-180 deg", "180 deg").value - 5
+    assert found.barrier(high="450 deg") == found.barrier(high="90 deg")
+
+
 def test_an_arc_across_the_end_of_the_period_is_in_one_piece():
     found = around([-150, 180, 120, 150, -120], k=40)
     q = np.degrees(found.result["q_rad"])

@@ -23,12 +23,9 @@ class Restraint(Force):
 
     def make(self, constructor: Callable[[str], Any], energy: str) -> Any:
         """Return one of OpenMM's custom forces, for an energy in which `k` is the force constant."""
-        if not self.ramps():
-            force = constructor(f"{energy}; k = {self.k}")
-        else:
-            force = constructor(
-                f"{energy}; k = {self.k}*(1 - {STAGE_FRACTION}) + {self.k_end}*{STAGE_FRACTION}"
-            )
+        ramp = f"{self.k}*(1 - {STAGE_FRACTION}) + {self.k_end}*{STAGE_FRACTION}"
+        force = constructor(f"{energy}; k = {ramp if self.ramps() else self.k}")
+        if self.ramps():
             force.addGlobalParameter(STAGE_FRACTION, 0.0)
         force.setName(self.name)
         return force

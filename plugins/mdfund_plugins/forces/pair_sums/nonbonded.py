@@ -8,7 +8,7 @@ from openmm import unit
 
 from mdfund.contracts import LONG_RANGE, InputError, Model
 from mdfund.model import COULOMB, Pairs, check_cutoff, forces_of, remove_forces
-from mdfund.units import Array, strip_units
+from mdfund.units import Array
 
 LENNARD_JONES = "4*epsilon*((sigma/r)^12 - (sigma/r)^6)"
 COMBINING = "sigma = (sigma1 + sigma2)/2; epsilon = sqrt(epsilon1*epsilon2)"
@@ -50,7 +50,7 @@ class Nonbonded:
         force = openmm.XmlSerializer.clone(only_nonbonded_force(system))
         remove_forces(system, openmm.NonbondedForce)
         others = forces_of(system, openmm.CustomNonbondedForce)
-        box = None if model.box is None else strip_units(model.box, unit.nanometer)
+        box = None if model.box is None else model.box._value
         return cls(system, force, others, Pairs.of(force), box)
 
     @property
@@ -98,6 +98,14 @@ class Nonbonded:
         made.setUseLongRangeCorrection(self.box is not None and self.force.getUseDispersionCorrection())
         return made
 
+    def over_charges(self, energy: str) -> openmm.CustomExternalForce:
+        """Return the sum over all atoms of an expression in the charge q and the position."""
+        made = openmm.CustomExternalForce(energy)
+        made.addPerParticleParameter("q")
+        for atom, charge in enumerate(self.pairs.charges.tolist()):
+            made.addParticle(atom, [charge])
+        return made
+
     def _over_pairs(self, energy: str, **parameters: Array) -> openmm.CustomNonbondedForce:
         made = openmm.CustomNonbondedForce(energy)
         for name in parameters:
@@ -119,9 +127,7 @@ class Nonbonded:
         charges = self.pairs.charges[self.pairs.excluded].prod(axis=1)
         self._add_bonds("coulomb-exclusions", f"{COULOMB}*qq*({kernel})", charges != 0, qq=charges)
 
-    def _add_bonds(
-        self, name: str, energy: str, kept: np.typing.NDArray[np.bool], **parameters: Array
-    ) -> None:
+    def _add_bonds(self, name: str, energy: str, kept: np.ndarray, **parameters: Array) -> None:
         made = openmm.CustomBondForce(energy)
         made.setUsesPeriodicBoundaryConditions(
             self.box is not None and self.force.getExceptionsUsePeriodicBoundaryConditions()

@@ -1,7 +1,6 @@
 """Sets the pairs within a solute apart from those that it has with its solvent."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import combinations, product
 
 import numpy as np
@@ -66,9 +65,3 @@ def tail(force: openmm.NonbondedForce, pairs: Pairs, atoms: Sequence[int]) -> fl
     system.setDefaultPeriodicBoxVectors(*(count * spacing * np.eye(3)).tolist())
     context = energy_context(system, spacing * np.array(list(product(range(count), repeat=3))[: len(atoms)]))
     return float(context.getState(energy=True).getPotentialEnergy()._value * (count * spacing) ** 3)
-
-
-def without_lennard_jones(pairs: Pairs, atoms: Sequence[int]) -> Pairs:
-    epsilon = pairs.epsilon.copy()
-    epsilon[list(atoms)] = 0
-    return replace(pairs, epsilon=epsilon)

@@ -132,10 +132,14 @@ def _lattice(box: ArrayLike) -> Array:
     return cell
 
 
+def cells_within(reach: ArrayLike) -> Array:
+    """Return the indices of all cells that are at most `reach` cells away along each lattice vector."""
+    return np.array(list(product(*(range(-n, n + 1) for n in np.asarray(reach, int)))), float)
+
+
 def _lattice_points(cell: NDArray[np.floating], radius: float) -> Array:
     """Return all sums of whole multiples of the rows that are no longer than the radius."""
-    reach = np.ceil(radius * np.linalg.norm(np.linalg.inv(cell), axis=0)).astype(int)
-    points = np.array(list(product(*(range(-n, n + 1) for n in reach)))) @ cell
+    points = cells_within(np.ceil(radius * np.linalg.norm(np.linalg.inv(cell), axis=0))) @ cell
     return np.asarray(points[np.linalg.norm(points, axis=1) <= radius * (1 + 1e-12)])
 
 
@@ -143,8 +147,7 @@ def _neighbours(r: Array, cell: Array, cutoff: float, excluded: Indices) -> tupl
     """Return i, j and r_i − r_j − L for every image within the cutoff, with each pair in both orders."""
     inverse, count = np.linalg.inv(cell), len(r)
     inside = (r @ inverse % 1) @ cell
-    reach = np.ceil(cutoff * np.linalg.norm(inverse, axis=0)).astype(int)
-    shifts = np.array(list(product(*(range(-n, n + 1) for n in reach)))) @ cell
+    shifts = cells_within(np.ceil(cutoff * np.linalg.norm(inverse, axis=0))) @ cell
     images = (shifts[:, None] + inside).reshape(-1, 3)
     near = KDTree(inside).sparse_distance_matrix(KDTree(images), cutoff, output_type="ndarray")
     i, j, apart = near["i"], near["j"] % count, inside[near["i"]] - images[near["j"]]
