@@ -135,11 +135,9 @@ class Settings(BaseModel):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some settings changed, checked like a new one."""
+        given = {key: getattr(self, key) for key in self.model_fields_set}
         with reading_text(None):
-            return type(self)(
-                **{key: getattr(self, key) for key in self.model_fields_set}
-                | respelt_keys(changes, type(self).model_fields)
-            )
+            return type(self)(**given | respelt_keys(changes, type(self).model_fields))
 
     def part(self, kind: type[S]) -> S:
         """Return just the settings of a class that this one derives from."""

@@ -5,27 +5,24 @@ import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from mdfund.base.errors import InputError, error_context
 from mdfund.cli.flags import Assignments, parse_assignments
-
-
-def _text(help: str, metavar: str, *names: str) -> Any:
-    return Option(*names, help=help, metavar=metavar, show_default=False)
+from mdfund.cli.run import text_option
 
 
 def analyze(
     name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
     source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY|CSV]", show_default=False)] = None,
-    output: Annotated[Path | None, _text("The folder to write.", "OUT", "--output", "-o")] = None,
-    top: Annotated[Path | None, _text("A trajectory's topology, or a prepared folder.", "FILE")] = None,
-    stage: Annotated[str | None, _text("The stage of a run; by default the newest.", "NAME")] = None,
-    atoms: Annotated[str | None, _text("A selection, such as 'name CA'.", "TEXT")] = None,
-    begin: Annotated[str | None, _text("Leave out the frames before this time.", "TIME")] = None,
-    end: Annotated[str | None, _text("Leave out the frames after this time.", "TIME")] = None,
-    stride: Annotated[int, _text("Take every Nth frame.", "N")] = 1,
-    dt: Annotated[str | None, _text("Time between frames, if the file does not say.", "TIME")] = None,
+    output: Annotated[Path | None, text_option("The folder to write.", "OUT", "--output", "-o")] = None,
+    top: Annotated[Path | None, text_option("A trajectory's topology, or a prepared folder.", "FILE")] = None,
+    stage: Annotated[str | None, text_option("The stage of a run; by default the newest.", "NAME")] = None,
+    atoms: Annotated[str | None, text_option("A selection, such as 'name CA'.", "TEXT")] = None,
+    begin: Annotated[str | None, text_option("Leave out the frames before this time.", "TIME")] = None,
+    end: Annotated[str | None, text_option("Leave out the frames after this time.", "TIME")] = None,
+    stride: Annotated[int, text_option("Take every Nth frame.", "N")] = 1,
+    dt: Annotated[str | None, text_option("Time between frames, if the file does not say.", "TIME")] = None,
     assignments: Assignments = None,
 ) -> None:
     """Analyse a run, a trajectory or a table of series, and write OUT/NAME.csv and OUT/NAME.png.

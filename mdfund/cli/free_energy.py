@@ -7,7 +7,18 @@ from typer import Argument, Option
 
 from mdfund.base.errors import InputError, unknown
 from mdfund.cli.flags import Assignments, parse_assignments
-from mdfund.cli.run import Output, given, model_settings, text_option
+from mdfund.cli.run import (
+    Cluster,
+    DryRun,
+    MaxTime,
+    Output,
+    PlatformName,
+    Seed,
+    Workers,
+    given,
+    model_settings,
+    text_option,
+)
 
 
 def free_energy(
@@ -26,12 +37,12 @@ def free_energy(
         str | None, text_option("The pure solvent's run, shared by solutes.", "DIR")
     ] = None,
     assignments: Assignments = None,
-    seed: Annotated[int | None, text_option("Seed of all random numbers; drawn unless given.", "N")] = None,
-    platform: Annotated[str | None, text_option("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
-    workers: Annotated[int | None, text_option("Processes (one a GPU, or one a core).", "N")] = None,
-    cluster: Annotated[str | None, text_option("Send the runs to this Dask scheduler.", "ADDRESS")] = None,
-    max_time: Annotated[str | None, text_option("Stop with checkpoints after this long.", "TIME")] = None,
-    dry_run: Annotated[bool, Option("--dry-run", help="Check everything, estimate the cost.")] = False,
+    seed: Seed = None,
+    platform: PlatformName = None,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    max_time: MaxTime = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Compute a solute's free energy of solvation, and write result.json and a report.
 

@@ -22,6 +22,12 @@ Coordinates = Annotated[
 ]
 ForceField = Annotated[str | None, text_option("amber14 (the default), amber19, charmm36, ...", "NAME")]
 Water = Annotated[str | None, text_option("Water model; by default the force field's own.", "NAME")]
+Seed = Annotated[int | None, text_option("Seed of all random numbers; drawn unless given.", "N")]
+PlatformName = Annotated[str | None, text_option("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")]
+Workers = Annotated[int | None, text_option("Processes for many runs (one a GPU, or one a core).", "N")]
+Cluster = Annotated[str | None, text_option("Send many runs to this Dask scheduler.", "ADDRESS")]
+MaxTime = Annotated[str | None, text_option("Stop with a checkpoint after this long, as in 24h.", "TIME")]
+DryRun = Annotated[bool, Option("--dry-run", help="Check everything, estimate the cost, write nothing.")]
 DropLigands = Annotated[bool, Option("--drop-ligands", help="Remove residues that have no parameters.")]
 
 
@@ -46,23 +52,17 @@ def run(
     water: Water = None,
     drop_ligands: DropLigands = False,
     assignments: Assignments = None,
-    seed: Annotated[int | None, text_option("Seed of all random numbers; drawn unless given.", "N")] = None,
-    platform: Annotated[str | None, text_option("auto, CUDA, HIP, OpenCL, CPU or Reference.", "NAME")] = None,
+    seed: Seed = None,
+    platform: PlatformName = None,
     threads: Annotated[int | None, text_option("Threads of the CPU platform (all cores).", "N")] = None,
-    max_time: Annotated[
-        str | None, text_option("Stop with a checkpoint after this long, as in 24h.", "TIME")
-    ] = None,
+    max_time: MaxTime = None,
     recover: Annotated[
         int | None, text_option("Quench and retry up to N times after a blow-up.", "N")
     ] = None,
     replicas: Annotated[int | None, text_option("Run N times, with independent seeds.", "N")] = None,
-    workers: Annotated[
-        int | None, text_option("Processes for replicas (one a GPU, or one a core).", "N")
-    ] = None,
-    cluster: Annotated[str | None, text_option("Send replicas to this Dask scheduler.", "ADDRESS")] = None,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help="Check everything, estimate the cost, write nothing.")
-    ] = False,
+    workers: Workers = None,
+    cluster: Cluster = None,
+    dry_run: DryRun = False,
 ) -> None:
     """Run a protocol file, or the standard protocol on a structure.
 

@@ -28,7 +28,7 @@ def bare_system(model: Model) -> openmm.System:
 
 def bare_context(model: Model, platform: Platform) -> openmm.Context:
     """Return a Context at the model's positions, for energies and forces but not for steps."""
-    context = platform.context(bare_system(model), openmm.VerletIntegrator(0.001))
+    context = platform.context(bare_system(model))
     context.setPositions(model.positions)
     return context
 

@@ -47,7 +47,9 @@ class Platform:
     properties: dict[str, str] = field(default_factory=dict)
 
     @keeping_locale()
-    def context(self, system: openmm.System, integrator: openmm.Integrator) -> openmm.Context:
+    def context(self, system: openmm.System, integrator: openmm.Integrator | None = None) -> openmm.Context:
+        """Return a Context on this platform. Without an integrator it is for energies and forces only."""
+        integrator = integrator or openmm.VerletIntegrator(0.001)
         try:
             return openmm.Context(system, integrator, openmm.Platform.getPlatform(self.name), self.properties)
         except openmm.OpenMMException as error:
@@ -115,7 +117,7 @@ def _works(platform: Platform) -> bool:
     system = openmm.System()
     system.addParticle(1.0)
     try:
-        platform.context(system, openmm.VerletIntegrator(0.001))
+        platform.context(system)
     except InputError:
         return False
     return True

@@ -151,7 +151,7 @@ def _constraint_virial(system: openmm.System, masses: Array, x: Array, v: Array,
 def _probe(system: openmm.System, strain: float, platform: Platform) -> openmm.Context:
     """Return a Context on the system with its plain cutoffs strained, and its Ewald sums as they were."""
     strained = openmm.XmlSerializer.clone(system)
-    original = Platform("Reference").context(system, openmm.VerletIntegrator(0.001))
+    original = Platform("Reference").context(system)
     for force, unstrained in zip(strained.getForces(), system.getForces(), strict=True):
         if not isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
             continue
@@ -166,4 +166,4 @@ def _probe(system: openmm.System, strain: float, platform: Platform) -> openmm.C
                 continue  # a reaction field goes to zero at the cutoff, and is defined by it
         if not force.getUseSwitchingFunction():
             force.setCutoffDistance(force.getCutoffDistance() * math.exp(strain))
-    return platform.context(strained, openmm.VerletIntegrator(0.001))
+    return platform.context(strained)

@@ -52,7 +52,7 @@ class Surface:
                 bare.addParticle(float(moving))
             for index in range(system.getNumConstraints()):
                 bare.addConstraint(*system.getConstraintParameters(index))
-            self._shaker = Platform("Reference").context(bare, openmm.VerletIntegrator(0.001))
+            self._shaker = Platform("Reference").context(bare)
 
     def here(self) -> Point:
         """Return the point at the Context's present positions."""

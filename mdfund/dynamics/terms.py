@@ -52,7 +52,7 @@ def exact_platform(model: Model) -> Platform:
 def _energies(system: openmm.System, groups: dict[str, int], model: Model) -> dict[str, float]:
     if not groups:
         return {}
-    context = exact_platform(model).context(system, openmm.VerletIntegrator(0.001))
+    context = exact_platform(model).context(system)
     context.setPositions(model.positions)
     context.computeVirtualSites()
     states = {name: context.getState(energy=True, groups={group}) for name, group in groups.items()}

@@ -36,4 +36,5 @@ from mdfund.model.system import (
     periodic_cutoffs as periodic_cutoffs,
     read_charges as read_charges,
     remove_forces as remove_forces,
+    round_numbers as round_numbers,
 )

@@ -1,5 +1,6 @@
 """What an OpenMM System holds, in plain numbers."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -89,3 +90,9 @@ def energy_context(
     if positions is not None:
         context.setPositions(positions)
     return context
+
+
+def round_numbers(xml: str) -> str:
+    """Round the numbers of a serialised force for a digest: another machine may differ in the last bits."""
+    decimal = r"-?\d*\.\d+(?:e[-+]?\d+)?|-?\d+e-\d+"
+    return re.sub(decimal, lambda number: f"{round(float(number[0]), 10) + 0:.8g}", xml)

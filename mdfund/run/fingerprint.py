@@ -2,16 +2,14 @@
 
 import hashlib
 import math
-import re
 
 import numpy as np
 import openmm
 
 from mdfund.model.model import Model
-from mdfund.model.system import energy_context, forces_of, remove_forces
+from mdfund.model.system import energy_context, forces_of, remove_forces, round_numbers
 from mdfund.store.manifest import Fingerprint
 
-_DECIMAL = re.compile(r"-?\d*\.\d+(?:e[-+]?\d+)?|-?\d+e-\d+")
 _DISPLACEMENT = 0.01  # nm
 
 
@@ -21,8 +19,7 @@ def fingerprint(model: Model, base: Model) -> Fingerprint:
         return Fingerprint(digest="", openmm=openmm.__version__)
     known, digest = set(_lines(base.system)), hashlib.sha256()
     for line in _lines(model.system):
-        # Another machine may round differently what a force has computed, such as a centre of mass.
-        digest.update((line if line in known else _DECIMAL.sub(_rounded, line)).encode())
+        digest.update((line if line in known else round_numbers(line)).encode())
     return Fingerprint(
         digest=digest.hexdigest(), python_energy=_python_energy(model), openmm=openmm.__version__
     )
@@ -39,10 +36,6 @@ def _lines(system: openmm.System) -> list[str]:
         system = openmm.XmlSerializer.clone(system)
         remove_forces(system, openmm.PythonForce)
     return str(openmm.XmlSerializer.serialize(system)).splitlines()[2:]  # the first two have OpenMM's version
-
-
-def _rounded(number: re.Match[str]) -> str:
-    return f"{round(float(number[0]), 10) + 0:.8g}"
 
 
 def _python_energy(model: Model) -> float:

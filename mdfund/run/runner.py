@@ -95,9 +95,7 @@ class Runner:
                 self._introduce()
                 model = self.model
                 for stage, record in self._paired():
-                    folder = StageFolder(
-                        self.folder / record.folder, self.manifest.id, stage.appended_files()
-                    )
+                    folder = self._stage_folder(stage, record)
                     if record.state == "done":
                         for reporter in stage.reporters:
                             reporter.restore(folder.path, True, self.progress.warn)
@@ -120,6 +118,9 @@ class Runner:
 
     def _paired(self) -> list[tuple[Stage, StageRecord]]:
         return list(zip(self.stages, self.manifest.stages, strict=True))
+
+    def _stage_folder(self, stage: Stage, record: StageRecord) -> StageFolder:
+        return StageFolder(self.folder / record.folder, self.manifest.id, stage.appended_files())
 
     def _read_manifest(self) -> Manifest | None:
         return Manifest.read(self.folder) if folder_kind(self.folder) == "run" else None
@@ -154,9 +155,7 @@ class Runner:
                 if self.protocol.forces:
                     stage = stage.replace(forces=self.protocol.forces + stage.forces)
                 if stage.reporters and not stage.takes_reporters:
-                    raise InputError(
-                        "reporters: it has no dynamics to report on; give them to a stage that has"
-                    )
+                    raise InputError("reporters: it has no dynamics to report on; move them to another stage")
                 if self.protocol.reporters and stage.takes_reporters:
                     stage = stage.replace(reporters=self.protocol.reporters + stage.reporters)
                 stage = stage.resolve(resolved, records[index].settings if index < len(records) else {})
@@ -196,8 +195,8 @@ class Runner:
         return updated
 
     def _check_stage_folders(self) -> None:
-        for record in self.manifest.stages:
-            folder = StageFolder(self.folder / record.folder, self.manifest.id)
+        for stage, record in self._paired():
+            folder = self._stage_folder(stage, record)
             if record.state != "done":
                 folder.newest_checkpoint(required=record.step > 0)
             elif FINAL in (missing := folder.missing()):
@@ -216,9 +215,7 @@ class Runner:
             write_model(self.model, self.folder / "model")
         path = self.folder / "protocol.toml"
         if not path.exists() or provenance.sha256(path.read_bytes()) == self.manifest.protocol_file:
-            top = {"seed": self.manifest.seed} | {
-                key: getattr(self.protocol, key) for key in Hardware.model_fields
-            }
+            top = {"seed": self.manifest.seed} | dict(self.protocol.part(Hardware))
             model = self.manifest.model.settings or {"prepared": str(self.folder.resolve())}
             text = protocol_file.text(top, model, [record.settings for record in self.manifest.stages])
             self.manifest.protocol_file = provenance.sha256(text.encode())
@@ -236,12 +233,9 @@ class Runner:
             self.progress.say(remark)
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
-        chosen = (
-            ", as no usable GPU was found"
-            if self.protocol.platform == "auto" and self.platform.name == "CPU"
-            else ""
-        )
-        self.progress.say(f"Platform: {self.platform}{chosen}. Seed: {self.manifest.seed}.")
+        no_gpu = self.protocol.platform == "auto" and self.platform.name == "CPU"
+        why = ", as no usable GPU was found" if no_gpu else ""
+        self.progress.say(f"Platform: {self.platform}{why}. Seed: {self.manifest.seed}.")
 
     def _job(
         self, stage: Stage, start: Model, folder: StageFolder, record: StageRecord, stop_reason: Reason
@@ -299,7 +293,7 @@ class Runner:
             publish(self.folder, self.progress, Live(self.model, stages, self.platform))
 
     def _conclude(self) -> None:
-        stage = StageFolder(self.folder / self.manifest.stages[-1].folder, self.manifest.id)
+        stage = self._stage_folder(*self._paired()[-1])
         last = stage.first.path
         places = {
             "energies": last / "energies.csv",

@@ -46,7 +46,7 @@ def check_force(force: Force | str | dict[str, Any], model: Model, *, seed: int 
         if isinstance(each, openmm.NonbondedForce):
             each.setReciprocalSpaceForceGroup(-1)
     platform = exact_platform(applied)
-    terms = _Terms(platform.context(system, openmm.VerletIntegrator(0.001)))
+    terms = _Terms(platform.context(system))
     step, floor = (1e-5, 0.0) if platform.name == "Reference" else (1e-3, 5e-3)  # the CPU rounds early
     xyz = applied.xyz + _SHAKE * rng.normal(size=applied.xyz.shape)
     forces = terms.forces(xyz)

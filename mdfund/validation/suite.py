@@ -140,8 +140,8 @@ def validate(
         )
     tests = [canonical(test) for test in tests]
     for what, names, valid in (("system", [system], SYSTEMS), ("test", tests, TESTS)):
-        for name in set(names).difference(valid):
-            raise InputError(unknown(what, name, valid))
+        if misspelt := sorted(set(names).difference(valid)):
+            raise InputError(unknown(what, misspelt[0], valid))
     if not length >= 0.01:
         raise InputError(f"length must be at least 0.01, not {length}")
     case, plugin = SYSTEMS[system](), build(kind, plugin)

@@ -9,7 +9,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from mdfund.base import absolute
 from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Phrase
-from mdfund.model import energy_context, has_parameter
+from mdfund.model import energy_context, has_parameter, round_numbers
 from mdfund.store import read_xml
 
 
@@ -27,8 +27,7 @@ def force_or_file(given: Any) -> openmm.Force | Path:
 def _identify(given: openmm.Force | Path) -> str:
     if isinstance(given, Path):
         return str(given)
-    # Numbers are cut to eight decimals, since another machine may have computed them with other rounding.
-    text = re.sub(r'(?<=\.\d{8})\d+| version="\d+"', "", openmm.XmlSerializer.serialize(given))
+    text = round_numbers(re.sub(r' version="\d+"', "", openmm.XmlSerializer.serialize(given)))
     return f"{type(given).__name__} {hashlib.sha256(text.encode()).hexdigest()[:12]}"
 
 
