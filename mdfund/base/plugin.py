@@ -1,7 +1,9 @@
 """What every plugin has: a name, settings, and its own words for a methods paragraph."""
 
 import inspect
+import warnings
 from collections.abc import Container, Iterable
+from difflib import get_close_matches
 from typing import Any, ClassVar, Literal, Self, get_origin
 
 from pydantic import BaseModel
@@ -48,6 +50,11 @@ class Plugin(Settings):
             cls.name = cls.__name__
 
     @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        super().__pydantic_init_subclass__(**options)
+        _warn_of_misspellings(cls)
+
+    @classmethod
     def wrap(cls, value: Any) -> Self | None:
         """Return this plugin around an object that is no plugin, if it is made to take such objects."""
         return None
@@ -80,6 +87,19 @@ class Plugin(Settings):
             is_choice = get_origin(field.annotation) is Literal
             details.append(f"{key.replace('_', ' ')} {value if is_choice else _in_words(value, dumped[key])}")
         return details
+
+
+def _warn_of_misspellings(cls: type[Plugin]) -> None:
+    """A method or a trait that is misspelt overrides nothing, and the plugin would run without it."""
+    own = {
+        name for name in [*vars(cls), *inspect.get_annotations(cls)] if not name.startswith(("_", "model_"))
+    }
+    parents = [parent for parent in cls.__mro__[1:] if issubclass(parent, Plugin)]
+    inherited = {name for parent in parents for name in [*vars(parent), *inspect.get_annotations(parent)]}
+    overridable = {name for parent in parents for name in vars(parent)} - own
+    for name in sorted(own - inherited):
+        if meant := get_close_matches(name, overridable, n=1, cutoff=0.88):
+            warnings.warn(f"{cls.__name__}.{name} overrides nothing; did you mean {meant[0]}?", stacklevel=4)
 
 
 def _differs_from_its_title(cls: type) -> bool:

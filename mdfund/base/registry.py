@@ -76,7 +76,7 @@ def plugin(kind: str, name: str) -> Any:
     """Return the class of an installed plugin, or the function of an analysis: `plugin("force", "ewald")`."""
     spelt = respelt(canonical(name), entries(kind))
     if not (found := entries(kind).get(spelt)):
-        raise InputError(unknown(kind, name, entries(kind)))
+        raise InputError(misplaced(name) or unknown(kind, name, entries(kind)))
     packages = " and ".join(map(package, found))
     if len(found) > 1:
         raise InputError(f"the {kind} {name!r} is registered by both {packages}; uninstall one of them")
@@ -90,6 +90,15 @@ def plugin(kind: str, name: str) -> Any:
             "mend, update or uninstall that package"
         ) from error
     return loaded
+
+
+def misplaced(name: str) -> str:
+    """Say so if a package has registered this name in a group that looks like one of ours, and is none."""
+    groups = [f"mdfund.{plural}" for plural in KINDS.values()]
+    for entry in entry_points(name=name):
+        if entry.group.startswith("mdfund") and entry.group not in groups:
+            return f"{package(entry)} registers {name!r} in an {unknown('group', entry.group, groups)}"
+    return ""
 
 
 def installed(kind: str) -> Iterator[Any]:

@@ -6,6 +6,7 @@ from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
+from openmm import unit
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -14,11 +15,12 @@ from pydantic import (
     PydanticSchemaGenerationError,
     ValidationError,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from mdfund.base.errors import InputError, unknown
 from mdfund.base.spelling import respelt
-from mdfund.base.units import text_folder
+from mdfund.base.units import Dimension, text_folder
 
 
 @contextmanager
@@ -55,6 +57,13 @@ def parts_of(annotation: Any) -> list[Any]:
     return [annotation, *(part for argument in get_args(annotation) for part in parts_of(argument))]
 
 
+def dimension_of_field(field: FieldInfo) -> Dimension | None:
+    """Return the kind of quantity that a field holds, if it holds any."""
+    return next(
+        (part for part in field.metadata + parts_of(field.annotation) if isinstance(part, Dimension)), None
+    )
+
+
 def _checked_init(init: Callable[..., None]) -> Callable[..., None]:
     @wraps(init)
     def checked(self: Any, /, *given: Any, **settings: Any) -> None:
@@ -79,7 +88,9 @@ class Settings(BaseModel):
         frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
     )
 
-    def __init__(self, /, **settings: Any) -> None:
+    def __init__(self, /, *by_position: Any, **settings: Any) -> None:
+        if by_position:
+            raise TypeError(f"{type(self).__name__} takes its settings by name, as in `key=value`")
         fields = type(self).model_fields
         settings = respelt_keys(settings, fields)
         for key in settings.keys() & fields.keys():
@@ -106,11 +117,20 @@ class Settings(BaseModel):
         if "__init__" in vars(cls):
             cls.__init__ = _checked_init(cls.__init__)  # type: ignore[method-assign]
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **options: Any) -> None:
+        """Convert a default such as "4 Å", which pydantic would leave as it is."""
+        for field in cls.model_fields.values():
+            dimension = dimension_of_field(field)
+            if dimension and (isinstance(field.default, str) or unit.is_quantity(field.default)):
+                field.default = dimension.read(field.default)
+
     def __setattr__(self, name: str, value: Any) -> None:
         if not name.startswith("_"):
             raise InputError(
                 f"{type(self).__name__} is frozen, so {name!r} cannot be set; `replace({name}=...)` makes a "
-                f"changed copy. A plugin needs no __init__: write `{name}: float = 1.0` in the class"
+                f"changed copy. A plugin needs no __init__: write `{name}: float = 1.0` in the class, "
+                f"or keep what a method looks up in `self._{name}`"
             )
         super().__setattr__(name, value)
 

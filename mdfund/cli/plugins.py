@@ -14,14 +14,14 @@ if TYPE_CHECKING:
 
 def plugins(name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None) -> None:
     """List the installed plugins, or explain one."""
-    from mdfund.base.registry import KINDS, canonical, entries
+    from mdfund.base.registry import KINDS, canonical, entries, misplaced
 
     if name is None:
         print("\n\n".join(map(_listing, KINDS)))
     elif kinds := [kind for kind in KINDS if canonical(name) in entries(kind)]:
         print("\n\n".join(_page(kind, canonical(name)) for kind in kinds))
     else:
-        raise InputError(unknown("plugin", name, {name for kind in KINDS for name in entries(kind)}))
+        raise InputError(misplaced(name) or unknown("plugin", name, set().union(*map(entries, KINDS))))
 
 
 def _listing(kind: str) -> str:
@@ -62,13 +62,10 @@ def _page(kind: str, name: str) -> str:
 
 def _unit_and_default(field: "FieldInfo") -> str:
     from mdfund.base.plugin import Plugin
-    from mdfund.base.settings import parts_of
-    from mdfund.base.units import Dimension
+    from mdfund.base.settings import dimension_of_field
     from mdfund.run.protocol_file import inline
 
-    dimension = next(
-        (part for part in field.metadata + parts_of(field.annotation) if isinstance(part, Dimension)), None
-    )
+    dimension = dimension_of_field(field)
     unit, default = f" [{dimension.unit}]" if dimension else "", field.get_default(call_default_factory=True)
     if field.is_required():
         return f"{unit} (required)"

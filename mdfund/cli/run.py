@@ -171,6 +171,8 @@ def _builder_for(source: str, settings: dict[str, Any]) -> "type[Builder]":
         found = [builder for builder in builders_with_source() if builder.claims(source, settings)]
         found += [builder for builder in builders_with_source() if builder.is_fallback]
     if not found or not found[0].source_key:
-        raise InputError(f"no such builder takes {source}; describe the model in a protocol file's [model]")
+        raise InputError(
+            f"no builder reads {source} as its input; describe the model in a protocol file's [model]"
+        )
     builder: type[Builder] = found[0]
     return builder

@@ -16,7 +16,10 @@ from mdfund.model.model import Model
 from mdfund.model.system import fixed_atoms, has_parameter, periodic_cutoffs, remove_forces
 
 _ROOM_TO_SHRINK = 1.02
-_IMAGES = "a force, such as the surface term of ions, depends on the periodic image that a molecule is in"
+_IMAGES = (
+    "a force depends on the periodic image that a molecule is in (as the surface term of ions does, or a "
+    "bias on differences of coordinates, where a distance or an angle would not)"
+)
 
 
 def bare_system(model: Model) -> openmm.System:

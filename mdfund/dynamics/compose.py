@@ -1,6 +1,6 @@
 """Puts a scheme, a thermostat and a barostat together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
@@ -118,6 +118,7 @@ def compose(
         made.odd, made.substeps = step.odd, step.substeps
         method.integrator.assign_groups(system)
         _write(step, method, made.baths)
+        step.check_names()
     made.degrees_of_freedom = round(sum(shares))
     made.setConstraintTolerance(method.constraint_tolerance)
     made.setRandomNumberSeed(seed)
@@ -130,7 +131,12 @@ def _write(step: Step, method: DynamicsSettings, baths: list[tuple[Thermostat, B
     def exchange() -> None:
         with step.when("phase = 0") if period > 1 else nullcontext():
             for thermostat, bath in baths:
-                thermostat.exchange(bath, f"({period}*dt/2)")
+                exchange_of: Callable[[Bath, str], Any] = thermostat.exchange
+                if isinstance(exchange_of(bath, f"({period}*dt/2)"), str | float):
+                    raise InputError(
+                        f"{thermostat.name}: what exchange returns has no effect; act on the bath instead, "
+                        "as in `bath.scale(factor)`"
+                    )
 
     step.variable("phase")
     step.integrator.addUpdateContextState()  # where OpenMM's barostats and CMMotionRemover act

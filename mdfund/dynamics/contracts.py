@@ -219,6 +219,9 @@ class Force(Plugin):
     def apply(self, model: Model) -> Model:
         """Return the model with this force. A stage hands over a copy, which may be changed in place."""
 
+    def details(self) -> list[str]:
+        return [*super().details(), "changing during the stage"] if self.ramps() else super().details()
+
     def ramps(self) -> bool:
         """Tell whether the force changes during a stage, through the global parameter `STAGE_FRACTION`."""
         return False

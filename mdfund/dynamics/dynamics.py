@@ -8,6 +8,7 @@ import numpy as np
 import openmm
 from openmm import unit
 
+from mdfund.base.errors import RunError
 from mdfund.base.units import BAR, G_PER_ML, KB, Array, strip_units
 from mdfund.dynamics import motion
 from mdfund.dynamics.assembly import assemble
@@ -99,7 +100,12 @@ class Dynamics:
         """Let the piston make one move."""
         piston, cell = self.method.barostat, self._cell()
         assert isinstance(piston, Piston)
-        piston.move(cell, piston.interval * self.method.timestep)
+        move: Callable[[Cell, float], object] = piston.move
+        before = cell.volume
+        if move(cell, piston.interval * self.method.timestep) and cell.volume == before:
+            raise RunError(
+                f"{piston.name}: what move returns has no effect; call `cell.strain(strain)` instead"
+            )
         cell.commit()
 
     def positions(self) -> Array:

@@ -18,12 +18,16 @@ from numpy.typing import NDArray
 from mdfund.base.errors import InputError
 from mdfund.base.units import Array
 from mdfund.dynamics.substeps import VirtualSiteSubsteps
+from mdfund.model.system import parameters
 
 _FORCE = re.compile(r"\bf\d*\b")
 
 
 def _mentions(expression: str, name: str) -> bool:
     return bool(re.search(rf"\b{name}\b", expression))
+
+
+_OPENMM_NAMES = re.compile(r"x|v|m|dt|uniform|gaussian|(f|energy)\d*|MonteCarlo\w+")
 
 
 class Step:
@@ -49,6 +53,22 @@ class Step:
         self.variable("undisturbed")
         self.variable("summed")
         self.variable("scaled")
+
+    def check_names(self) -> None:
+        """Refuse a name that nothing defines. OpenMM's CPU platform would take it for zero without a word."""
+        program = self.integrator
+        known = self._names | parameters(self.system)
+        known |= set(map(program.getGlobalVariableName, range(program.getNumGlobalVariables())))
+        known |= set(map(program.getPerDofVariableName, range(program.getNumPerDofVariables())))
+        for index in range(program.getNumComputations()):
+            expression = program.getComputationStep(index)[2]
+            defined = re.findall(r";\s*(\w+)\s*=", expression)
+            for name in re.findall(r"(?<![\w.])[A-Za-z_]\w*\b(?!\s*\()", expression):
+                if name not in known and name not in defined and not _OPENMM_NAMES.fullmatch(name):
+                    raise InputError(
+                        f"nothing defines {name!r} in the step's expression {expression!r}; write a field "
+                        f'or an argument into an f-string, as in f"{{self.{name}}}", or declare a variable'
+                    )
 
     def variable(self, name: str, value: float = 0.0, odd: bool = False) -> str:
         """Declare a global variable, unless it exists, and return its name. Checkpoints keep it.

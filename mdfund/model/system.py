@@ -29,8 +29,13 @@ def constraints(system: openmm.System) -> list[tuple[int, int]]:
 
 def has_parameter(system: openmm.System, name: str) -> bool:
     """Tell whether any force has this global parameter."""
+    return name in parameters(system)
+
+
+def parameters(system: openmm.System) -> set[str]:
+    """Return the names of the forces' global parameters."""
     forces = (force for force in system.getForces() if hasattr(force, "getNumGlobalParameters"))
-    return any(f.getGlobalParameterName(i) == name for f in forces for i in range(f.getNumGlobalParameters()))
+    return {f.getGlobalParameterName(i) for f in forces for i in range(f.getNumGlobalParameters())}
 
 
 def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None:

@@ -1,7 +1,7 @@
 """The contract of reporters, which write a stage's output while it takes its steps."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -73,7 +73,9 @@ class Observation:
         """Return the columns that the stage's forces add to energies.csv."""
         found: dict[str, float] = {}
         for force in self.stage_forces:
-            found |= force.readings(self.context)
+            if not isinstance(readings := force.readings(self.context), Mapping):
+                raise InputError(f'{force.name}: end readings with a line like `return {{"x_nm": x}}`')
+            found |= readings
         return found
 
     @cached_property

@@ -3,13 +3,15 @@
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import openmm
 
+from mdfund.base.errors import InputError, unknown
 from mdfund.base.plugin import Phrase, Plugin
 from mdfund.base.progress import Progress
 from mdfund.base.registry import canonical, entries
+from mdfund.base.spelling import respelt
 from mdfund.dynamics.assembly import bare_context
 from mdfund.dynamics.forces import Forces, apply_forces
 from mdfund.dynamics.platform import Platform
@@ -127,12 +129,15 @@ class Stage(Plugin):
 
     def facts(self) -> StageFacts:
         """Return what the run records of this stage, once it is resolved."""
+        role: Any = respelt(self.role, get_args(Role))
+        if role not in get_args(Role):
+            raise InputError(f"{self.name}: {unknown('role', role, get_args(Role))}")
         subject = self.describe()
         if not self.title:
             subject.text = f"the stage {subject.text}"
         names = [canonical(cls.name) for cls in type(self).__mro__ if issubclass(cls, Stage)]
         return StageFacts(
-            role=self.role,
+            role=role,
             seeks_minimum=self.seeks_minimum,
             plugin=next((name for name in names if name in entries("stage")), None),
             replaces_nonbonded=any(force.replaces_nonbonded for force in self.forces),

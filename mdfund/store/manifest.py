@@ -131,7 +131,10 @@ class Index(BaseModel):
         return content
 
     def write(self, folder: Path) -> None:
-        write_atomically(folder / self.file, self.model_dump_json(indent=2) + "\n")
+        text = self.model_dump_json(
+            indent=2, fallback=lambda value: value.tolist()
+        )  # a result may be NumPy's
+        write_atomically(folder / self.file, text + "\n")
 
 
 class Manifest(Index):

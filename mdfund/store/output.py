@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import openmm
 from openmm import app, unit
 
+from mdfund.base.errors import InputError
 from mdfund.base.units import strip_units
 from mdfund.model.model import SPEED, Model
 from mdfund.store import trr, xtc
@@ -101,7 +102,10 @@ class BufferedOutput(Output):
 
 
 def csv_line(cells: Iterable[str | float]) -> bytes:
-    return (",".join(cell if isinstance(cell, str) else f"{cell:.14g}" for cell in cells) + "\n").encode()
+    try:
+        return (",".join(cell if isinstance(cell, str) else f"{cell:.14g}" for cell in cells) + "\n").encode()
+    except TypeError:
+        raise InputError(f"a row takes single numbers without units, not {cells!r:.200}") from None
 
 
 def _wrapped(context: openmm.Context, velocities: bool = False) -> tuple[openmm.State, unit.Quantity | None]:

@@ -7,12 +7,13 @@ import openmm
 
 from mdfund.base.registry import build
 from mdfund.base.units import Array, strip_units
-from mdfund.dynamics.contracts import Force
+from mdfund.dynamics.contracts import STAGE_FRACTION, Force
 from mdfund.dynamics.forces import apply_forces
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import exact_platform
 from mdfund.model.model import Model
+from mdfund.model.system import has_parameter
 from mdfund.validation.verdict import Report, Verdict
 
 _SHAKE = 0.003  # nm; so that no restraint sits at its minimum, and no symmetry hides an error
@@ -37,6 +38,8 @@ def check_force(force: Force | str | dict[str, Any], model: Model, *, seed: int 
     system = applied.copy_system()
     known = {openmm.XmlSerializer.serialize(each) for each in before.getForces()}
     new = [each for each in system.getForces() if openmm.XmlSerializer.serialize(each) not in known]
+    if applied.digest() == model.replace(system=before).digest():
+        return Report({"gradient": Verdict("gradient", False, "apply changes nothing in this model")})
     if not new:
         return Report({"gradient": Verdict("gradient", None, "it adds no term to the energy")})
     for each in system.getForces():
@@ -46,7 +49,10 @@ def check_force(force: Force | str | dict[str, Any], model: Model, *, seed: int 
         if isinstance(each, openmm.NonbondedForce):
             each.setReciprocalSpaceForceGroup(-1)
     platform = exact_platform(applied)
-    terms = _Terms(platform.context(system))
+    context = platform.context(system)
+    if has_parameter(system, STAGE_FRACTION):
+        context.setParameter(STAGE_FRACTION, 0.5)  # a ramp may start from nothing
+    terms = _Terms(context)
     step, floor = (1e-5, 0.0) if platform.name == "Reference" else (1e-3, 5e-3)  # the CPU rounds early
     xyz = applied.xyz + _SHAKE * rng.normal(size=applied.xyz.shape)
     forces = terms.forces(xyz)

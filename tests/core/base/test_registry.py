@@ -29,6 +29,7 @@ def strangers(tmp_path, monkeypatch):
         "[mdfund.thermostats]\nunfinished = stranger_plugins:Unfinished\n"
         "misnamed = stranger_plugins:Misnamed\n"
         "absent = no_such_module:Thing\nfunction = math:sin\ngauss = stranger_plugins:Misnamed\n"
+        "[mdfund.thermostat]\nlost = stranger_plugins:Misnamed\n"
     )
     monkeypatch.syspath_prepend(tmp_path)
     registry.entries.cache_clear()
@@ -48,6 +49,7 @@ def test_spellings(name):
         ("misnamed", 'write name = "misnamed" in the class'),
         ("absent", "from stranger is broken .ModuleNotFoundError"),
         ("function", "does not derive"),
+        ("lost", "unknown group 'mdfund.thermostat'; did you mean 'mdfund.thermostats'"),
         ("gauss", "registered by both"),
     ],
 )

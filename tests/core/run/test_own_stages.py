@@ -25,6 +25,7 @@ class Shift(Stage):
         context = job.context()
         context.setPositions(job.model.xyz + self.timestep)
         job.save_final(context)
+        job.record.result["shift_nm"] = np.float32(0.5)
         return "shifted"
 
     @classmethod
@@ -48,6 +49,7 @@ def test_they_are_run_analysed_and_reported(tmp_path, capsys):
     assert "could not be written" not in capsys.readouterr().err
     np.testing.assert_allclose(done.model("Shift").xyz, done.model("Jump").xyz + 0.1)
     np.testing.assert_array_equal(done.model("Shift").velocities._value, done.model("Jump").velocities._value)
+    assert done.result("Shift") == {"shift_nm": 0.5}
     assert len(mdfund.analysis.Frames(done, stage="Jump")) == 10
     methods, page = ((tmp_path / name).read_text("utf-8") for name in ("methods.md", "report.html"))
     assert "The stage Jump (temperatures 50.0 and 150.0) ran for 200 fs" in methods
