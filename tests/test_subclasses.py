@@ -2,7 +2,6 @@
 
 from functools import cache
 
-import openmm
 import pytest
 
 import mdfund
@@ -35,7 +34,7 @@ def case(kind, name, cls):
         return ARGON, Minimize(minimizer=cls(), steps=3)
     if kind != "force":
         return ARGON, Produce(temperature=100, **SHORT, **{kind: cls()})
-    settings = {"force": openmm.CustomExternalForce("x")} if name == "openmm" else cls.example
+    settings = cls.example
     stage = Quench(duration=0.0002, timestep=0.0001, forces=cls(**settings))
     for model in dipeptides().values():
         try:

@@ -57,6 +57,8 @@ class Step:
     def check_names(self) -> None:
         """Refuse a name that nothing defines. OpenMM's CPU platform would take it for zero without a word."""
         program = self.integrator
+        if "dt" in parameters(self.system):
+            raise InputError("a force has a global parameter named dt, which is the time step; rename it")
         known = self._names | parameters(self.system)
         known |= set(map(program.getGlobalVariableName, range(program.getNumGlobalVariables())))
         known |= set(map(program.getPerDofVariableName, range(program.getNumPerDofVariables())))

@@ -32,6 +32,10 @@ class Model:
     and `provenance` is what code knows of that.
     """
 
+    provenance = Provenance()
+    _builder: "Builder | None" = None
+    _digest_as_built = ""
+
     def __init__(
         self,
         topology: app.Topology,
@@ -57,8 +61,6 @@ class Model:
         self.velocities = None if velocities is None else _per_atom("velocities", velocities, SPEED, atoms)
         self.notes = tuple(notes)
         self.provenance = provenance or Provenance()
-        self._builder: Builder | None = None
-        self._digest_as_built = ""
 
     def mark_built_by(self, builder: "Builder") -> None:
         """Note that the model, as it is now, is what this builder makes."""

@@ -100,4 +100,4 @@ def energy_context(
 def round_numbers(xml: str) -> str:
     """Round the numbers of a serialised force for a digest: another machine may differ in the last bits."""
     decimal = r"-?\d*\.\d+(?:e[-+]?\d+)?|-?\d+e-\d+"
-    return re.sub(decimal, lambda number: f"{round(float(number[0]), 10) + 0:.8g}", xml)
+    return re.sub(decimal, lambda number: f"{round(float(number[0]), 14) + 0:.8g}", xml)

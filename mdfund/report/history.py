@@ -14,7 +14,7 @@ from mdfund.model.model import Model
 from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, WATER_NAMES
 from mdfund.model.selection import is_solvent
 from mdfund.run.publishing import Live
-from mdfund.run.stage import Stage
+from mdfund.run.stage import Stage, with_forces
 from mdfund.store.facts import DynamicsFacts
 from mdfund.store.lock import is_locked
 from mdfund.store.manifest import StageRecord
@@ -140,8 +140,8 @@ class History:
         if not self.live:
             return self.run.stage_model(stage.name)
         earlier, model = self.stages[: self.stages.index(stage)], self.live.model
-        return self.live.stages[stage.name].apply_forces(
-            earlier[-1].folder.final(model) if earlier else model
+        return with_forces(
+            self.live.stages[stage.name], earlier[-1].folder.final(model) if earlier else model
         )
 
     @cached_property

@@ -124,13 +124,9 @@ class MethodsText:
             yield self._say(stage.facts.method)
         if stage.dynamic and stage.role == "production":
             atoms = stage.dynamics.save_atoms
-            saved = (
-                ""
-                if atoms is None
-                else f" of “{atoms}”"
-                if isinstance(atoms, str)
-                else f" of {len(atoms)} atoms"
-            )
+            saved = ""
+            if atoms is not None:
+                saved = f" of “{atoms}”" if isinstance(atoms, str) else f" of {len(atoms)} atoms"
             yield f"saving a frame{saved} every {TIME.write(stage.dynamics.save_every)}"
         if stage.record.conclusion:
             yield stage.record.conclusion

@@ -85,6 +85,8 @@ class ModelWords:
 
     def _force_field(self) -> Iterator[str]:
         yield from self._cited(self.provenance.parameters)
+        if self.provenance.parameters and not self.history.manifest.model.settings:
+            yield "A script then worked on the model, and may have changed these parameters."
         if not self.provenance.parameters:
             self.missing.append("the force field" + (" and the water model" if self.history.waters else ""))
         if charge := self.provenance.spread_charge:

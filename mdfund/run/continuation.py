@@ -63,7 +63,8 @@ def system_change(record: StageRecord, now: Fingerprint, warn: Callable[[str], N
         return []
     return [
         f"{record.folder}: its forces make another System than it ran with; the code of a force has been "
-        "edited, or does not give the same result each time"
+        "edited, or does not give the same result each time. If you know that the physics is the same, set "
+        'its "fingerprint" in run.json to null'
     ]
 
 

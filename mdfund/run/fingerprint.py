@@ -2,14 +2,18 @@
 
 import hashlib
 import math
+import re
+from itertools import groupby
 
 import numpy as np
 import openmm
 
+from mdfund.dynamics.contracts import STAGE_FRACTION
 from mdfund.model.model import Model
-from mdfund.model.system import energy_context, forces_of, remove_forces, round_numbers
+from mdfund.model.system import energy_context, forces_of, has_parameter, remove_forces, round_numbers
 from mdfund.store.manifest import Fingerprint
 
+_NAMES_AN_ATOM = re.compile(r' (index|p|p1)="')
 _DISPLACEMENT = 0.01  # nm
 
 
@@ -18,8 +22,11 @@ def fingerprint(model: Model, base: Model) -> Fingerprint:
     if model is base:  # whose own digest is checked already
         return Fingerprint(digest="", openmm=openmm.__version__)
     known, digest = set(_lines(base.system)), hashlib.sha256()
-    for line in _lines(model.system):
-        digest.update((line if line in known else round_numbers(line)).encode())
+    lines = [line if line in known else round_numbers(line) for line in _lines(model.system)]
+    # Terms that name their atoms mean the same in any order, and a loop over a set has none.
+    for is_term, block in groupby(lines, lambda line: bool(_NAMES_AN_ATOM.search(line))):
+        terms = list(block)
+        digest.update("".join(sorted(terms) if is_term else terms).encode())
     return Fingerprint(
         digest=digest.hexdigest(), python_energy=_python_energy(model), openmm=openmm.__version__
     )
@@ -49,4 +56,6 @@ def _python_energy(model: Model) -> float:
     context = energy_context(
         system, model.xyz + _DISPLACEMENT * np.sin(np.arange(model.xyz.size)).reshape(-1, 3)
     )
+    if has_parameter(system, STAGE_FRACTION):
+        context.setParameter(STAGE_FRACTION, 0.5)
     return float(context.getState(energy=True).getPotentialEnergy()._value)

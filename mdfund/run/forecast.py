@@ -11,7 +11,7 @@ from rich.filesize import decimal
 from mdfund.base.errors import InputError
 from mdfund.dynamics.platform import Platform
 from mdfund.model.model import Model
-from mdfund.run.stage import Stage
+from mdfund.run.stage import Stage, with_forces
 from mdfund.store.manifest import StageRecord
 
 _MODEL_BYTES = 400  # for each atom, in model/
@@ -49,7 +49,7 @@ def lines(
     yield f"{'stage':<16}{'steps':>14}{'disk':>12}{'time':>20}"
     for stage, record in stages:
         steps, size = _remaining(stage, record, model)
-        seconds = steps and steps * stage.seconds_per_step(stage.apply_forces(model), platform)
+        seconds = steps and steps * stage.seconds_per_step(with_forces(stage, model), platform)
         total_steps, total_seconds = total_steps + steps, total_seconds + seconds
         yield f"{record.folder:<16}{steps:>14,}{decimal(int(size)):>12}{_clock(seconds):>20}"
     needed, free = check_disk(folder, model, stages)

@@ -28,7 +28,7 @@ from mdfund.run import continuation, forecast, protocol_file
 from mdfund.run.fingerprint import fingerprint
 from mdfund.run.protocol import BaseProtocol
 from mdfund.run.publishing import Live, publish
-from mdfund.run.stage import Job, Stage
+from mdfund.run.stage import Job, Stage, with_forces
 from mdfund.store import provenance
 from mdfund.store.atomic import write_atomically
 from mdfund.store.folders import folder_kind
@@ -159,7 +159,7 @@ class Runner:
                 if self.protocol.reporters and stage.takes_reporters:
                     stage = stage.replace(reporters=self.protocol.reporters + stage.reporters)
                 stage = stage.resolve(resolved, records[index].settings if index < len(records) else {})
-                model = stage.apply_forces(self.model)
+                model = with_forces(stage, self.model)
                 stage.check(model)
                 check_platform(model, self.platform)
             resolved.append(stage)
@@ -240,14 +240,13 @@ class Runner:
     def _job(
         self, stage: Stage, start: Model, folder: StageFolder, record: StageRecord, stop_reason: Reason
     ) -> Job:
-        # A stage may change the model that it gets, and the prepared one must stay as it is.
-        model = stage.apply_forces(start) if stage.forces else start.copy()
+        model = with_forces(stage, start)
         folder.path.mkdir(exist_ok=True)
         # For reports and analyses, which may lack the code of these forces. A pickle is never read back.
-        if stage.forces and not forces_of(model.system, openmm.PythonForce):
+        if model is not start and not forces_of(model.system, openmm.PythonForce):
             folder.write(SYSTEM, openmm.XmlSerializer.serialize(model.system).encode())
         return Job(
-            model=model,
+            model=model.copy() if model is start else model,  # a stage may change the one that it gets
             base=self.model,
             folder=folder,
             record=record,

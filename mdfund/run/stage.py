@@ -155,3 +155,10 @@ class Stage(Plugin):
     def sections(cls, run: Run, stage: str, begin: float) -> Iterable[Section]:
         """Return the stage's own part of the report. `begin` is the time from which it counts as steady."""
         return ()
+
+
+def with_forces(stage: Stage, model: Model) -> Model:
+    """Return the stage's model, and leave `model` as it is. They are one if the stage changes nothing."""
+    if type(stage).apply_forces is Stage.apply_forces:
+        return stage.apply_forces(model)
+    return stage.apply_forces(model.copy())

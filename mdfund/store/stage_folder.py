@@ -58,7 +58,7 @@ class StageFolder(Output):
         checkpoint, faults = self.newest_checkpoint()
         if checkpoint is None:
             for name in self._present(*self._appended):  # left by a kill before the first checkpoint
-                self._cut(name, 0)
+                self._cut(name, None)
             return None
         for unsound, fault in faults.items():
             warn(f"{fault}; going back to the checkpoint before it, at step {checkpoint.step}")
@@ -66,7 +66,7 @@ class StageFolder(Output):
         for name in self._present(FINAL, "final.pdb"):
             (self.path / name).unlink()
         for name in self._present(*self._appended):
-            self._cut(name, checkpoint.sizes.get(name, 0))
+            self._cut(name, checkpoint.sizes.get(name))
         return checkpoint
 
     def _present(self, *names: str) -> list[str]:
@@ -101,8 +101,8 @@ class StageFolder(Output):
                 return f"needs more of {name} than is left"
         return ""
 
-    def _cut(self, name: str, size: int) -> None:
-        if size:
+    def _cut(self, name: str, size: int | None) -> None:
+        if size is not None:
             os.truncate(self.path / name, size)
         else:
             (self.path / name).unlink(missing_ok=True)

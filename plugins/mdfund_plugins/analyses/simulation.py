@@ -74,9 +74,9 @@ def velocities_of(chunk: Chunk) -> Array:
 
 
 def set_point(frames: Frames) -> float | None:
-    """Return the temperature of the stage's thermostat, in K, if it had one."""
+    """Return the temperature of the stage's thermostat, in K, if it had one that did not ramp."""
     dynamics = frames.facts.dynamics if frames.facts else None
-    return dynamics.temperature if dynamics else None
+    return dynamics.temperature if dynamics and dynamics.start_temperature is None else None
 
 
 def complete_model(frames: Frames) -> Model:

@@ -1,4 +1,5 @@
 import hashlib
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,18 +10,51 @@ from pydantic import PlainSerializer, PlainValidator
 
 from mdfund.base import absolute
 from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Phrase
-from mdfund.model import energy_context, has_parameter, round_numbers
+from mdfund.model import energy_context, has_parameter, remove_forces, round_numbers
 from mdfund.store import read_xml
+
+_TERMS = ("Bonds", "Angles", "Torsions", "Particles")
 
 
 def force_or_file(given: Any) -> openmm.Force | Path:
     if isinstance(given, openmm.Force):
-        return given
+        return _copy_now(given)
     if isinstance(given, str | Path) and absolute(given).is_file():
         return absolute(given)
     raise InputError(
         f"{given!r} is neither an OpenMM force nor an XML file of one; a force that a script has made can "
         "be given again only by that script"
+    )
+
+
+def _copy_now(force: openmm.Force) -> openmm.Force:
+    """A script may go on to change the force for its next stage."""
+    counts = [getattr(force, f"getNum{terms}")() for terms in _TERMS if hasattr(force, f"getNum{terms}")]
+    if counts and not any(counts):
+        raise InputError(f"the {type(force).__name__} has no terms; add them first, as it is copied here")
+    try:
+        return openmm.XmlSerializer.clone(force)
+    except openmm.OpenMMException as error:
+        raise InputError(
+            f"cannot copy the force ({error}); a PythonForce needs a top-level function"
+        ) from error
+
+
+def _acts_from_outside(force: openmm.Force, model: Model) -> bool:
+    """Tell whether moving all atoms together changes its energy, or would where a wall is reached."""
+    system = model.copy_system()
+    remove_forces(system, openmm.Force)
+    system.addForce(fresh_copy(force))
+    context, energies = energy_context(system), []
+    if has_parameter(system, STAGE_FRACTION):
+        context.setParameter(STAGE_FRACTION, 0.5)
+    for shift in (0.0, [0.11, 0.23, 0.37]):
+        context.setPositions(model.xyz + shift)
+        energies.append(context.getState(energy=True).getPotentialEnergy()._value)
+    # A mesh is not quite the same everywhere.
+    tolerance = 1e-2 if isinstance(force, openmm.NonbondedForce) else 1e-7
+    return isinstance(force, openmm.CustomExternalForce) or not math.isclose(
+        *energies, rel_tol=tolerance, abs_tol=1e-7
     )
 
 
@@ -41,6 +75,9 @@ def fresh_copy(given: openmm.Force | Path) -> openmm.Force:
 
 def force_in_words(force: openmm.Force) -> str:
     energy = f" with the energy {force.getEnergyFunction()}" if hasattr(force, "getEnergyFunction") else ""
+    for index in range(force.getNumGlobalParameters() if energy else 0):
+        if (name := force.getGlobalParameterName(index)) != STAGE_FRACTION:
+            energy += f"; {name} = {force.getGlobalParameterDefaultValue(index):g}"
     return f"OpenMM's {type(force).__name__}{energy}"
 
 
@@ -54,7 +91,7 @@ class OpenMMForce(Force):
     """One of OpenMM's own forces. In a script, a stage takes the force as it is, and adds a copy of it.
 
     Its energy is in kJ/mol. If it has the global parameter `stage_fraction`, that goes from 0 to 1 during
-    the stage.
+    the stage. If it acts from outside, as a CustomExternalForce does, momentum is no longer removed.
     """
 
     name = "openmm"
@@ -69,12 +106,12 @@ class OpenMMForce(Force):
         return cls(force=value) if isinstance(value, openmm.Force) else None
 
     def apply(self, model: Model) -> Model:
-        system = model.copy_system()
-        system.addForce(fresh_copy(self.force))
-        if system.usesPeriodicBoundaryConditions() and model.box is None:
+        force, system = fresh_copy(self.force), model.copy_system()
+        if force.usesPeriodicBoundaryConditions() and model.box is None:
             raise InputError("the force is periodic, and the model has no box; make the force without one")
-        # OpenMM checks a force's atoms and expressions only here, and the run should not have begun by then.
-        energy_context(system)
+        if _acts_from_outside(force, model):  # which also has OpenMM check its atoms and expressions
+            remove_forces(system, openmm.CMMotionRemover)
+        system.addForce(force)
         return model.replace(system=system)
 
     def ramps(self) -> bool:

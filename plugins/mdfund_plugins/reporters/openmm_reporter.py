@@ -82,13 +82,17 @@ class OpenMMReporter(Reporter):
             file.flush()
             kept, present = (folder / name).read_bytes(), Path(file.name).read_bytes()
             if kept.startswith(present) or (present.startswith(kept) and not finished):
+                if file.mode == "a" and len(present) > len(kept):  # something else may have appended too
+                    (folder / f"uncut-{name}").write_bytes(present)
+                    warn(f"{file.name} is cut back to the checkpoint; all of it is in {folder}/uncut-{name}")
                 file.truncate(0)
                 file.seek(0)
                 file.buffer.write(kept)
                 file.flush()
                 self._copied[name] = len(kept)
-                if kept and hasattr(self.reporter, "_append"):
-                    self.reporter._append = True  # or StateDataReporter would write its header again
+                if isinstance(self.reporter, app.StateDataReporter) and file.mode != "a":
+                    # It has no public way to be told whether the file has its header.
+                    self.reporter._append, self.reporter._hasInitialized = bool(kept), False
             elif not present.startswith(kept):
                 warn(f"{file.name} has other content than the run wrote; that is kept in {folder / name}")
                 self._copied[name] = len(present)

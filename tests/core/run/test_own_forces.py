@@ -82,6 +82,62 @@ def test_a_run_does_not_go_on_under_an_edited_force(tmp_path):
     assert len(run(tmp_path, produce(0.08, forces=[rounded_elsewhere])).energies("produce")) == 4
 
 
+def test_the_order_of_terms_is_no_edit_but_a_tiny_coefficient_is(tmp_path):
+    def field(atoms, c12=1e-12):
+        class Field(Force):
+            def apply(self, model):
+                force = openmm.CustomExternalForce(f"{c12}*x")
+                for atom in atoms:
+                    force.addParticle(atom)
+                model.system.addForce(force)
+                return model
+
+        return Field()
+
+    run(tmp_path, produce(forces=field([1, 2, 3])))
+    run(tmp_path, produce(0.06, forces=field([3, 1, 2])))
+    for edited in (field([1, 2, 4]), field([1, 2, 3], c12=4e-11)):
+        with pytest.raises(InputError, match="another System"):
+            run(tmp_path, produce(0.08, forces=edited))
+
+
+def test_an_openmm_force_is_taken_as_it_is_when_its_stage_is_made(tmp_path):
+    force, stages = openmm.CustomBondForce("k*r^2"), []
+    force.addGlobalParameter("k", 0)
+    with pytest.raises(InputError, match="has no terms"):
+        produce(forces=force)
+    force.addBond(0, 1)
+    for k in (100, 10):
+        force.setGlobalParameterDefaultValue(0, k)
+        stages.append(produce(forces=force))
+    done = run(tmp_path, *stages)
+    assert [done.facts(stage).forces[0].text.rpartition("; ")[2] for stage in done.stages] == [
+        "k = 100",
+        "k = 10",
+    ]
+
+
+def test_an_external_force_accelerates_the_centre_of_mass(tmp_path):
+    push = openmm.CustomExternalForce("-50*x")
+    for atom in range(40):
+        push.addParticle(atom)
+    done = run(tmp_path, produce(0.2, forces=push, thermostat="none", velocities="zero"))
+    moved = (done.model("produce").xyz - ARGON.xyz).mean(axis=0)
+    np.testing.assert_allclose(moved, [50 / ARGON.masses[0] * 0.2**2 / 2, 0, 0], atol=1e-9)
+
+
+def test_a_stage_may_apply_forces_of_its_own(tmp_path):
+    class Sprung(Produce):
+        def apply_forces(self, model):
+            model.system.addForce(spring())
+            return model
+
+    run(tmp_path / "a", produce(forces=spring()))
+    run(tmp_path / "b", Sprung(**dict(produce())))
+    assert list(outputs(tmp_path / "a").values()) == list(outputs(tmp_path / "b").values())
+    assert "spring" not in mdfund.energy(ARGON)
+
+
 STIFFNESS = [1.0]
 
 

@@ -67,6 +67,16 @@ def test_both_kinds_survive_a_crash_and_a_repeated_command(tmp_path, append):
     assert first.x.iloc[-1] == pytest.approx(whole.model("produce").xyz[0, 0])
 
 
+def test_the_same_reporter_goes_back_to_the_very_start(tmp_path):
+    own = app.StateDataReporter(str(tmp_path / "own.csv"), 5, step=True)
+    again = protocol(Produce(duration=0.04, reporters=[own, FirstAtom(every=0.01)], **OFTEN))
+    CRASH_AT.append(10)
+    with pytest.raises(SystemExit):
+        again.run(ARGON, tmp_path / "run", quiet=True)
+    again.run(ARGON, tmp_path / "run", quiet=True)
+    assert (tmp_path / "own.csv").read_text().split() == ['#"Step"', "5", "10", "15", "20"]
+
+
 def test_a_file_that_has_other_content_is_left_alone(tmp_path, capsys):
     script(tmp_path / "run", append=True)
     (tmp_path / "run.csv").write_text("someone's notes\n")
