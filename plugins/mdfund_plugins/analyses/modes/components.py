@@ -106,7 +106,7 @@ def pca(
         ]
         notes.append(f"The effective frequencies are for {temperature:g} K.")
     elif weighted:
-        notes.append("No thermostat is on record; give a temperature for the effective frequencies.")
+        notes.append("No steady set point is on record; give a temperature for the effective frequencies.")
     if (samples := effective_samples(found.project(frames, 1)[:, 0])) < FEWEST_SAMPLES:
         notes.append(f"The first component has only about {samples:.0f} independent samples: not converged.")
     values = {

@@ -12,7 +12,7 @@ import pandas
 from openmm import unit
 from pydantic import AliasChoices, Field
 
-from mdfund.analysis import AnalysisInput, Frames, assembled, centre_of
+from mdfund.analysis import AnalysisInput, Frames, assembled, centre_of, choose_frames
 from mdfund.contracts import InputError, Selection, StageFacts, error_context
 from mdfund.model import minimum_image
 from mdfund.store import ENERGIES, SERIES, find_run
@@ -139,7 +139,9 @@ class SeriesSource(AnalysisInput):
         dynamics = self.facts.dynamics
         if self.facts.role == "production" and dynamics.temperature and dynamics.start_temperature is None:
             return dynamics.temperature, []
-        kelvins = float(self._origin.energies["temperature_K"].mean())
+        rows, begin, end = self._origin.energies, self._choice["begin"], self._choice["end"]
+        chosen = choose_frames(ENERGIES, rows["time_ps"].to_numpy(), begin, end, 1)
+        kelvins = float(rows["temperature_K"].iloc[chosen].mean())
         return kelvins, [f"The temperature is the mean of {ENERGIES}, {kelvins:.1f} K."]
 
 

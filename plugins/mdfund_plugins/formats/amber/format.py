@@ -5,8 +5,10 @@ import re
 import warnings
 from pathlib import Path
 
+import numpy as np
 import openmm
 from openmm import app
+from openmm.app.internal.customgbforces import GBSAGBn2Force
 
 from mdfund.base import read_text, reading
 from mdfund.contracts import InputError, Model
@@ -61,8 +63,7 @@ def _read(path: Path, settings: Amber) -> Prepared:
     implicit, notes = settings.solvent == "implicit", []
     # GBn2's tables end at 1 and 2 Å, and tleap's default radii do not.
     fitting = all(1 <= float(radius) <= 2 for radius in sections.get("RADII", ["0"]))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+    with warnings.catch_warnings(action="ignore"):  # of other radii, which get a note below
         system = prmtop.createSystem(
             constraints=CONSTRAINTS[settings.constraints],
             rigidWater=settings.rigid_water,
@@ -71,9 +72,14 @@ def _read(path: Path, settings: Amber) -> Prepared:
     _turn_lone_pairs(system)
     if implicit and not fitting:
         notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
-    elif any("GB parameters" in str(warning.message) for warning in caught):
+    elif implicit and _has_other_radii(prmtop.topology, sections):
         notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")
     return Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
+
+
+def _has_other_radii(topology: app.Topology, sections: Sections) -> bool:
+    standard = [atom[0] for atom in GBSAGBn2Force.getStandardParameters(topology)]
+    return not np.allclose(np.array(sections["RADII"], float) / 10, standard, rtol=0, atol=1e-4)
 
 
 def _check(sections: Sections) -> None:
