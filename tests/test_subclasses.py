@@ -55,7 +55,7 @@ def behaviour(kind, name, cls, folder):
         assessment.verdicts,
         MethodsText(assessment).markdown(),
         tips(history),
-        [section.text for section in history.stage_class(first).sections(run, first.name, 0.0)],
+        [section.text for section in history.stage_class(first).report_sections(run, first.name, 0.0)],
         first.facts,
         [event.kind for event in first.record.events],
     ]

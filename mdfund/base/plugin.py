@@ -35,7 +35,7 @@ class Plugin(Settings):
     always_stated: ClassVar[tuple[str, ...] | None] = None
     """The settings that a paper states even at their defaults; all of them unless given."""
     never_stated: ClassVar[tuple[str, ...]] = ()
-    """Those that `describe` leaves out, because they are told elsewhere or change no result."""
+    """Those that `methods_phrase` leaves out, because they are told elsewhere or change no result."""
     ensemble: ClassVar[str] = ""
     """What it samples, in a few words."""
     reference: ClassVar[str] = ""
@@ -55,26 +55,26 @@ class Plugin(Settings):
         _warn_of_misspellings(cls)
 
     @classmethod
-    def wrap(cls, value: Any) -> Self | None:
+    def wrap_object(cls, value: Any) -> Self | None:
         """Return this plugin around an object that is no plugin, if it is made to take such objects."""
         return None
 
     def dump(self) -> dict[str, Any]:
         return {"type": self.name} | super().dump()
 
-    def describe(self, noun: str = "") -> Phrase:
+    def methods_phrase(self, noun: str = "") -> Phrase:
         """Name the method with its settings, as in "Langevin thermostat (friction 1 /ps)"."""
-        details = self.details()
-        if self.title and _differs_from_its_title(type(self)):
+        details = self.methods_details()
+        if type(self).title and _differs_from_its_title(type(self)):
             details.insert(0, f"as modified by {self.name}")
-        text = f"{self.title or self.name.replace('-', ' ')} {noun}".strip()
+        text = f"{type(self).title or self.name.replace('-', ' ')} {noun}".strip()
         return Phrase(text=f"{text} ({', '.join(details)})" if details else text, reference=self.reference)
 
-    def details(self) -> list[str]:
-        """Return what `describe` puts in brackets: the main settings, and any that is not the default."""
-        return self.state_settings(type(self).model_fields)
+    def methods_details(self) -> list[str]:
+        """Return what `methods_phrase` puts in brackets: the main settings, and any that were changed."""
+        return self.settings_in_words(type(self).model_fields)
 
-    def state_settings(self, keys: Container[str]) -> list[str]:
+    def settings_in_words(self, keys: Container[str]) -> list[str]:
         """Return those of these settings that a paper should state, each in words."""
         details, dumped = [], self.dump()
         for key, field in type(self).model_fields.items():
@@ -121,7 +121,7 @@ def joined(words: Iterable[str]) -> str:
 
 def _in_words(value: Any, dumped: Any) -> str:
     if isinstance(value, Plugin):
-        return value.describe().text
+        return value.methods_phrase().text
     if isinstance(value, str):
         return f"“{value}”"
     if isinstance(value, tuple) and isinstance(dumped, list):

@@ -155,7 +155,7 @@ def refuse_replaced(value: Any) -> None:
 def _wrapped(kind: str, value: Any) -> Any:
     refuse_replaced(value)
     for candidate in installed(kind):
-        if (wrapped := candidate.wrap(value)) is not None:
+        if (wrapped := candidate.wrap_object(value)) is not None:
             return wrapped
     raise _no_name(kind)
 

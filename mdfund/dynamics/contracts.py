@@ -106,9 +106,9 @@ class Thermostat(Plugin):
 
     def is_canonical(self) -> bool:
         """Tell whether positions have Boltzmann's weight at every step, as replica exchange requires."""
-        return self.holds_temperature and self.canonical is not False
+        return self.holds_temperature and type(self).canonical is not False
 
-    def traits(self) -> list[str]:
+    def declared_traits(self) -> list[str]:
         """Return what a run records of it, for analyses and the report.
 
         Add "weighted" if means are canonical only when weighted by the column `weight`.
@@ -117,7 +117,7 @@ class Thermostat(Plugin):
             "canonical": self.is_canonical(),
             "adds_friction": self.adds_friction,
             "virtual_time": self.virtual_time,
-            "smooth": self.smooth,
+            "smooth": type(self).smooth,
             "fixes_kinetic_energy": self.frozen_dof > 0,
         }
         return [trait for trait, holds in declared.items() if holds]
@@ -219,8 +219,12 @@ class Force(Plugin):
     def apply(self, model: Model) -> Model:
         """Return the model with this force. A stage hands over a copy, which may be changed in place."""
 
-    def details(self) -> list[str]:
-        return [*super().details(), "changing during the stage"] if self.ramps() else super().details()
+    def methods_details(self) -> list[str]:
+        return (
+            [*super().methods_details(), "changing during the stage"]
+            if self.ramps()
+            else super().methods_details()
+        )
 
     def ramps(self) -> bool:
         """Tell whether the force changes during a stage, through the global parameter `STAGE_FRACTION`."""

@@ -167,6 +167,6 @@ def _measured(history: History) -> Iterator[tuple[Column, Array]]:
     count = int(stage.time / stage.dynamics.save_every + 1e-6)
     if history.solute and count > 1:
         frames = Frames(history.run, stage=stage.name, stride=-(-count // _MOST_FRAMES))
-        for name, options in history.stage_class(stage).compared.items():
+        for name, options in history.stage_class(stage).compared_analyses.items():
             with suppress(InputError):  # the frames lack the solute, or it is too small to fit
                 yield plugin("analysis", name)(frames, **options).columns[1], frames.times

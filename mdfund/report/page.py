@@ -72,7 +72,7 @@ def _sections(assessment: Assessment) -> list[Section]:
         if stage.done or len(stage.rows):
             begin = assessment.begin if stage is history.judged else None
             try:
-                sections += history.stage_class(stage).sections(history.run, stage.name, begin or 0.0)
+                sections += history.stage_class(stage).report_sections(history.run, stage.name, begin or 0.0)
             except Exception as error:  # a plugin's fault must not cost the verdicts
                 sections.append(
                     Section(stage.name, f"Its part could not be made ({format_error(error)}).", "fail")

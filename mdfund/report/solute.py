@@ -44,7 +44,7 @@ def solute(history: History) -> Iterator[Image]:
     yield _picture(last, stage.name)
     if len(frames) > 2:
         remarks = [f"One frame in {stride}."] if stride > 1 else []
-        for name, options in history.stage_class(stage).analyses.items():
+        for name, options in history.stage_class(stage).report_analyses.items():
             yield Image.of_result(plugin("analysis", name)(frames, **options), *remarks)
 
 

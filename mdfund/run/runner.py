@@ -183,14 +183,14 @@ class Runner:
             if number > len(updated.stages):
                 name, seed = f"{number:02}-{stage.name}", derive_seed(updated.seed, number)
                 updated.stages.append(
-                    StageRecord(folder=name, settings=stage.dump(), facts=stage.facts(), seed=seed)
+                    StageRecord(folder=name, settings=stage.dump(), facts=stage.declared_facts(), seed=seed)
                 )
             record = updated.stages[number - 1]
             if any(stage.differences(record.settings)):
                 record.settings, record.state = stage.dump(), "started" if record.step else "pending"
             record.steps = stage.size(0)[0]
             if record.state != "done":  # a stage that has run may have added to them
-                record.facts = stage.facts()
+                record.facts = stage.declared_facts()
             record.fingerprint = self._fingerprints[number - 1]
         return updated
 

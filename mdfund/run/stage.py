@@ -78,9 +78,9 @@ class Stage(Plugin):
     """Whether it is meant to end cold, so that no equilibrium is asked of it."""
     takes_reporters: ClassVar[bool] = False
     """Whether it calls its `reporters`."""
-    analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    report_analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """The analyses of the solute, with their options, that the report shows if it judges this stage."""
-    compared: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    compared_analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
     """Likewise those against time by which replicas are compared."""
 
     forces: Forces = ()
@@ -127,13 +127,13 @@ class Stage(Plugin):
         """Measure the cost of a step, for a dry run."""
         return 0.0
 
-    def facts(self) -> StageFacts:
+    def declared_facts(self) -> StageFacts:
         """Return what the run records of this stage, once it is resolved."""
-        role: Any = respelt(self.role, get_args(Role))
+        role: Any = respelt(type(self).role, get_args(Role))
         if role not in get_args(Role):
             raise InputError(f"{self.name}: {unknown('role', role, get_args(Role))}")
-        subject = self.describe()
-        if not self.title:
+        subject = self.methods_phrase()
+        if not type(self).title:
             subject.text = f"the stage {subject.text}"
         names = [canonical(cls.name) for cls in type(self).__mro__ if issubclass(cls, Stage)]
         return StageFacts(
@@ -141,10 +141,10 @@ class Stage(Plugin):
             seeks_minimum=self.seeks_minimum,
             plugin=next((name for name in names if name in entries("stage")), None),
             replaces_nonbonded=any(force.replaces_nonbonded for force in self.forces),
-            title=self.title or f"the stage {self.name}",
+            title=type(self).title or f"the stage {self.name}",
             subject=subject,
             method=self.describe_method(),
-            forces=[force.describe() for force in self.forces],
+            forces=[force.methods_phrase() for force in self.forces],
         )
 
     def describe_method(self) -> Phrase | None:
@@ -152,7 +152,7 @@ class Stage(Plugin):
         return None
 
     @classmethod
-    def sections(cls, run: Run, stage: str, begin: float) -> Iterable[Section]:
+    def report_sections(cls, run: Run, stage: str, begin: float) -> Iterable[Section]:
         """Return the stage's own part of the report. `begin` is the time from which it counts as steady."""
         return ()
 

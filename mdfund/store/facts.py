@@ -25,7 +25,7 @@ class DynamicsFacts(BaseModel):
     remove_motion: str = "auto"
     constraint_tolerance: float = 1e-6
     traits: list[str] = []
-    """Those that the thermostat declares, such as "adds_friction"; see `Thermostat.traits`."""
+    """Those that the thermostat declares, such as "adds_friction"; see `Thermostat.declared_traits`."""
     integrator: Phrase
     thermostat: Phrase | None = None
     barostat: Phrase | None = None

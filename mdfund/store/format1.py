@@ -118,7 +118,7 @@ def _dynamics(settings: Table) -> Table:
     }
     facts["integrator"] = _phrase("integrator", settings["integrator"], "scheme")
     if thermostat := _plugin("thermostat", settings["thermostat"]):
-        facts["traits"] = thermostat.traits()
+        facts["traits"] = thermostat.declared_traits()
     if thermostat is None or thermostat.holds_temperature:
         facts["thermostat"] = _phrase("thermostat", settings["thermostat"], "thermostat")
         facts["temperature"] = TEMPERATURE.read(settings["temperature"])
@@ -140,7 +140,7 @@ def _plugin(kind: str, settings: Table) -> Any:
 
 def _phrase(kind: str, settings: Table, noun: str = "") -> Any:
     if plugin := _plugin(kind, settings):
-        return plugin.describe(noun)
+        return plugin.methods_phrase(noun)
     details = [
         f"{key} {value}" for key, value in settings.items() if key != "type" and value not in (None, [])
     ]

@@ -47,6 +47,7 @@ def few_steps(model, platform, integrator="velocity-verlet", thermostat="nose-ho
 
 
 @pytest.mark.parametrize(("thermostat", "barostat"), list(itertools.product(THERMOSTATS, BAROSTATS)))
+@pytest.mark.slow
 def test_every_pairing(thermostat, barostat):
     model = SYSTEMS["four-site-water"]().model
     for integrator in INTEGRATORS:

@@ -1,5 +1,6 @@
 """Plugins written as the release's docs/plugins.md shows still run. If one fails, mend mdfund, not it."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 from pydantic import Field
 
 import mdfund
-from mdfund.contracts import Minimizer, Piston, ScalingThermostat, Scheme, Stage
+from mdfund.contracts import Force, Minimizer, Piston, ScalingThermostat, Scheme, Stage
 from mdfund.units import BAR, Compressibility, Length, Temperature, Time
 from mdfund_plugins import Langevin
 from mdfund_protocols import DynamicStage, Minimize, Produce, Protocol, StagedProtocol
@@ -147,3 +148,29 @@ def test_a_stage(run):
 def test_a_staged_protocol(tmp_path):
     done = Brief(duration="40 fs", **HERE).run(liquid(), tmp_path, quiet=True)
     assert done.stages == ["01-minimize", "02-produce"] and done.energies("produce").step.iloc[-1] == 20
+
+
+def test_a_plugins_own_names_stay_its_own(tmp_path):
+    """Later releases add members to the contracts, which must not take the words that a plugin would."""
+
+    class Wordy(Force):
+        details: float = 1.0
+
+        def describe(self):
+            return "mine"
+
+        def apply(self, model):
+            return model
+
+    class Staged(Produce):
+        facts: int = 1
+        sections: int = 2
+
+    with warnings.catch_warnings(action="ignore"):
+
+        class Named(Staged):
+            role: float = 1.0
+            title: float = 2.0
+
+    protocol = Protocol([Named(duration=0.02, forces=Wordy())], platform="Reference")
+    assert protocol.run(mdfund.systems.lj_liquid(32, cutoff=0.5), tmp_path, quiet=True).finished

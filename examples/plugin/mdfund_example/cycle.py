@@ -28,7 +28,7 @@ class Cycle(DynamicStage):
         return replace(super().plan(job), ramp=set_point)
 
     @classmethod
-    def sections(cls, run: Run, stage: str, begin: float) -> list[Section]:
+    def report_sections(cls, run: Run, stage: str, begin: float) -> list[Section]:
         hottest = run.energies(stage).temperature_K.max()
         text = f"The temperature reached {hottest:.0f} K."
         return [Section(f"The cycle in {stage}", text, pictures=[extent(run, stage=stage)])]

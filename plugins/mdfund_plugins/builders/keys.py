@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from mdfund.base import FilePath, canonical, reading_text
 from mdfund.contracts import Builder, InputError, Model, Settings
+from mdfund.model import as_model
 from mdfund.units import Length
 
 
@@ -97,7 +98,7 @@ def as_function(builder: type[Builder], positional: int | None = None) -> Callab
 
     def function(*arguments: Any, **keywords: Any) -> Model:
         with reading_text(None):
-            return builder(**signature.bind(*arguments, **keywords).arguments).build()
+            return as_model(builder(**signature.bind(*arguments, **keywords).arguments))
 
     function.__name__ = function.__qualname__ = builder.name.replace("-", "_")
     function.__module__ = builder.__module__

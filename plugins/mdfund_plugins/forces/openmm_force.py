@@ -102,7 +102,7 @@ class OpenMMForce(Force):
     """The force, or a file that `openmm.XmlSerializer` has written of it."""
 
     @classmethod
-    def wrap(cls, value: Any) -> Self | None:
+    def wrap_object(cls, value: Any) -> Self | None:
         return cls(force=value) if isinstance(value, openmm.Force) else None
 
     def apply(self, model: Model) -> Model:
@@ -123,5 +123,5 @@ class OpenMMForce(Force):
         """OpenMM's own repr of a force is only an address."""
         return ((key, self.dump()[key]) for key, _ in super().__repr_args__())
 
-    def describe(self, noun: str = "") -> Phrase:
+    def methods_phrase(self, noun: str = "") -> Phrase:
         return Phrase(text=force_in_words(fresh_copy(self.force)))

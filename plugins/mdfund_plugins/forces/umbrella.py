@@ -79,8 +79,8 @@ class Umbrella(Force):
     def _write_k(self, k: float) -> Any:
         return Quantities(self.coordinate).force_constant.write(k)
 
-    def details(self) -> list[str]:
-        return [*super().details(), "energy kΔ² without a factor ½"]
+    def methods_details(self) -> list[str]:
+        return [*super().methods_details(), "energy kΔ² without a factor ½"]
 
     def ramps(self) -> bool:
         return self.pull

@@ -1,9 +1,11 @@
 """The one way in which a PDB or mmCIF file is read, for a structure, coordinates or the names of atoms."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
+from mdfund.base import read_text, reading
 from mdfund.contracts import InputError
 from mdfund_plugins.formats.entry import Entry, Record
 from mdfund_plugins.formats.entry_mmcif import parse_mmcif
@@ -12,6 +14,12 @@ from mdfund_plugins.formats.entry_pdb import parse_pdb
 
 def is_mmcif(text: str) -> bool:
     return bool(re.search(r"(?m)^[ \t]*_atom_site\.", text))
+
+
+def read_entry(path: Path) -> Entry:
+    """Read a file by what it holds, whatever its suffix."""
+    with reading(path, "a PDB or mmCIF file"):
+        return parse_entry(read_text(path))
 
 
 def parse_entry(text: str) -> Entry:

@@ -28,7 +28,7 @@ class OpenMMReporter(Reporter):
     """An object with `describeNextReport` and `report`, which keeps its own interval."""
 
     @classmethod
-    def wrap(cls, value: Any) -> Self | None:
+    def wrap_object(cls, value: Any) -> Self | None:
         return cls(reporter=value) if _is_reporter(value) else None
 
     def check(self, model: Model) -> None:

@@ -73,5 +73,9 @@ class Nose(Thermostat):
     def _g(self, bath: Bath) -> float:
         return bath.dof + (self.canonical_in == "virtual-time")
 
-    def traits(self) -> list[str]:
-        return [*super().traits(), "weighted"] if self.canonical_in == "real-time" else super().traits()
+    def declared_traits(self) -> list[str]:
+        return (
+            [*super().declared_traits(), "weighted"]
+            if self.canonical_in == "real-time"
+            else super().declared_traits()
+        )

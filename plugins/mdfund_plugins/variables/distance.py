@@ -53,8 +53,8 @@ class Distance(GroupVariable):
     def is_distance(self) -> bool:
         return self.along is None and self.towards is None
 
-    def describe(self, noun: str = "") -> Phrase:
-        phrase = super().describe(noun)
+    def methods_phrase(self, noun: str = "") -> Phrase:
+        phrase = super().methods_phrase(noun)
         if not self.is_distance:
             phrase.text = f"a projection of {phrase.text}"
         return phrase

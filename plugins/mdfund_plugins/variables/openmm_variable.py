@@ -46,11 +46,11 @@ class OpenMMVariable(Variable):
         return given
 
     @classmethod
-    def wrap(cls, value: Any) -> Self | None:
+    def wrap_object(cls, value: Any) -> Self | None:
         return cls(force=value) if isinstance(value, openmm.Force) else None
 
     def make_force(self, model: Model) -> openmm.Force:
         return fresh_copy(self.force)
 
-    def describe(self, noun: str = "") -> Phrase:
+    def methods_phrase(self, noun: str = "") -> Phrase:
         return Phrase(text=f"the value of {force_in_words(fresh_copy(self.force))}")

@@ -59,8 +59,8 @@ class RMSD(GroupVariable):
             return given
         return {"structure" if key == "reference" else key: value for key, value in given.items()}
 
-    def details(self) -> list[str]:
-        return [f"from {Path(self.structure.source).name}", *self.state_settings(["atoms"])]
+    def methods_details(self) -> list[str]:
+        return [f"from {Path(self.structure.source).name}", *self.settings_in_words(["atoms"])]
 
     def bounds(self) -> tuple[float, float]:
         return 0.0, math.inf

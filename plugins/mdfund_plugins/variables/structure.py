@@ -10,7 +10,7 @@ import numpy as np
 from openmm import app, unit
 from pydantic import PlainSerializer, PlainValidator
 
-from mdfund.base import absolute, read_text, reading
+from mdfund.base import absolute
 from mdfund.contracts import InputError, Model, Selection
 from mdfund.model import select
 from mdfund.units import Array, Indices, strip_units
@@ -70,10 +70,9 @@ def _read_entry(path: Path) -> tuple[int, Array, app.Topology]:
     """Read it as `prepare` does, so that names and alternate locations are those of a model made from it."""
     from mdfund_plugins.builders.structure.reading import choose  # these are slow to import
     from mdfund_plugins.builders.structure.structure import to_modeller
-    from mdfund_plugins.formats.entries import parse_entry
+    from mdfund_plugins.formats.entries import read_entry
 
-    with reading(path, "a PDB or mmCIF file"):
-        entry = parse_entry(read_text(path))
+    entry = read_entry(path)
     first = to_modeller(choose(entry, model=1, chains=None, altloc=None, notes=[]))
     return len(entry.models), strip_units(first.positions, unit.nanometer), first.topology
 

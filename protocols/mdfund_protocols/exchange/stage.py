@@ -123,15 +123,15 @@ class ReplicaExchange(DynamicStage):
     def appended_files(self) -> list[str]:
         return [*super().appended_files(), PATHS]
 
-    def facts(self) -> StageFacts:
-        return super().facts().model_copy(update={"states": list(self.temperatures)})
+    def declared_facts(self) -> StageFacts:
+        return super().declared_facts().model_copy(update={"states": list(self.temperatures)})
 
     def describe_method(self) -> Phrase:
         text = f"{_SCHEMES[self.scheme]} every {TIME.write(self.exchange_every)}"
         return Phrase(text=text, reference=self.reference)
 
     @classmethod
-    def sections(cls, run: Run, stage: str, begin: float) -> list[Section]:
+    def report_sections(cls, run: Run, stage: str, begin: float) -> list[Section]:
         from mdfund_protocols.exchange.report import section  # matplotlib is slow to import
 
         return [section(run, stage, begin)]
@@ -150,8 +150,8 @@ class ReplicaExchange(DynamicStage):
         self.refuse_clashes(job)
         if job.recover:
             job.progress.warn(f"{job.record.folder}: recover does not apply; a blow-up ends this stage")
-        thermostat = self.thermostat
-        if thermostat.canonical is None and type(thermostat).is_canonical is Thermostat.is_canonical:
+        thermostat = type(self.thermostat)
+        if thermostat.canonical is None and thermostat.is_canonical is Thermostat.is_canonical:
             job.warn(
                 f"exchanges are exact only if the thermostat {thermostat.name!r} is canonical, which it does "
                 "not say; once `mdfund validate` has shown it, write `canonical = True` in its class"

@@ -51,8 +51,11 @@ class DynamicStage(Stage, DynamicsSettings):
     """Dynamics for a given time, with a log, a trajectory and checkpoints."""
 
     takes_reporters = True
-    analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {"rmsd": {}, "rmsf": {}, "rg": {}}
-    compared: ClassVar[Mapping[str, Mapping[str, Any]]] = {"rmsd": {"reference": "prepared"}, "rg": {}}
+    report_analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {"rmsd": {}, "rmsf": {}, "rg": {}}
+    compared_analyses: ClassVar[Mapping[str, Mapping[str, Any]]] = {
+        "rmsd": {"reference": "prepared"},
+        "rg": {},
+    }
     passes_temperature_on: ClassVar[bool] = True
     # A force in kJ/mol/nm that shows a severe clash. Motion at room temperature reaches a tenth of it.
     severe_force: ClassVar[float] = 1e5
@@ -199,21 +202,21 @@ class DynamicStage(Stage, DynamicsSettings):
         steps, log, save, checkpoint = map(self.steps_in, times)
         return Plan(steps, log, save, checkpoint)
 
-    def facts(self) -> StageFacts:
-        facts, thermostat, barostat = super().facts(), self.thermostat, self.barostat
+    def declared_facts(self) -> StageFacts:
+        facts, thermostat, barostat = super().declared_facts(), self.thermostat, self.barostat
         facts.dynamics = DynamicsFacts(
             **{key: getattr(self, key) for key in _RECORDED},
             temperature=self.temperature if thermostat.holds_temperature else None,
-            traits=thermostat.traits(),
-            integrator=self.integrator.describe("scheme"),
-            thermostat=thermostat.describe("thermostat") if thermostat.holds_temperature else None,
-            barostat=barostat.describe("barostat") if barostat.holds_pressure else None,
+            traits=thermostat.declared_traits(),
+            integrator=self.integrator.methods_phrase("scheme"),
+            thermostat=thermostat.methods_phrase("thermostat") if thermostat.holds_temperature else None,
+            barostat=barostat.methods_phrase("barostat") if barostat.holds_pressure else None,
         )
         return facts
 
-    def details(self) -> list[str]:
+    def methods_details(self) -> list[str]:
         """The sentence of a dynamic stage has its usual settings, so only those of a subclass are added."""
-        return self.state_settings(type(self).model_fields.keys() - DynamicStage.model_fields.keys())
+        return self.settings_in_words(type(self).model_fields.keys() - DynamicStage.model_fields.keys())
 
     def refuse_clashes(self, job: Job) -> None:
         if not job.record.step:

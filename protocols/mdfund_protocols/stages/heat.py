@@ -43,8 +43,8 @@ class Heat(DynamicStage):
         self.thermostat.check(self, ramp=True)
         super().check(model)
 
-    def facts(self) -> StageFacts:
-        facts = super().facts()
+    def declared_facts(self) -> StageFacts:
+        facts = super().declared_facts()
         if facts.dynamics and self.start_temperature != self.temperature:
             facts.dynamics.start_temperature = self.start_temperature
         return facts

@@ -31,11 +31,11 @@ class Minimize(Stage, StopCriteria):
         surface, xyz = Surface(bare_context(model, platform)), model.xyz
         return seconds_per_call(lambda: surface.at(xyz))
 
-    def details(self) -> list[str]:
-        return self.state_settings(type(self).model_fields.keys() - Minimize.model_fields.keys())
+    def methods_details(self) -> list[str]:
+        return self.settings_in_words(type(self).model_fields.keys() - Minimize.model_fields.keys())
 
     def describe_method(self) -> Phrase:
-        return self.minimizer.describe()
+        return self.minimizer.methods_phrase()
 
     def run(self, job: Job) -> str:
         context = bare_context(job.model, job.platform)

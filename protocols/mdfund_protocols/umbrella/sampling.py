@@ -89,7 +89,7 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
         low, high = self.coordinate.bounds()
         if min(self.centres) < low:
             limit = "negative" if low == 0 else f"under {words(low)}"
-            raise InputError(f"centres: {self.coordinate.describe().text} cannot be {limit}")
+            raise InputError(f"centres: {self.coordinate.methods_phrase().text} cannot be {limit}")
         if max(self.centres) > high + 1e-9:
             raise InputError(f"centres: none can be over {words(high)}; check their unit")
         if any(force.ramps() for force in self.forces):
@@ -247,7 +247,7 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
         springs += " " + quantities.force_constant.unit.replace("^2", "²")
         if variable.period:
             springs += f", the difference being taken modulo {quantities.words(variable.period)}"
-        what = variable.describe()
+        what = variable.methods_phrase()
         cited = f" ({what.reference})" if what.reference else ""
         return (
             f"The free energy along q, {what.text}{cited}, was computed with {workspace.software} by "

@@ -17,6 +17,7 @@ def test_help_does_not_import_the_heavy_packages():
     assert "plugins" in cli("--help").stdout
 
 
+@pytest.mark.slow
 def test_plugins():
     assert any(line.split()[:2] == ["gauss", "mdfund"] for line in cli("plugins").stdout.splitlines())
     page = cli("plugins", "nose-hoover-chain").stdout

@@ -60,6 +60,7 @@ def test_a_short_run_is_too_short_to_tell(tmp_path):
 
 @pytest.mark.parametrize("thermostat", ["nose-hoover-chain", "langevin"])
 @pytest.mark.parametrize(("timestep", "fails"), [(0.002, False), (0.008, True)])
+@pytest.mark.slow
 def test_too_long_a_step_is_found_even_where_a_thermostat_hides_it(tmp_path, thermostat, timestep, fails):
     stage = Produce(duration=1000 * timestep, timestep=timestep, thermostat=thermostat, log_pressure="none")
     run(tmp_path, water(), stage, platform="CPU")
@@ -104,6 +105,7 @@ def test_a_production_that_finishes_the_heating_is_flagged(tmp_path, tau):
 @pytest.mark.parametrize(
     ("thermostat", "temperature"), [("none", "pass"), ("gauss", NONE), ("nose", "pass"), ("bussi", "pass")]
 )
+@pytest.mark.slow
 def test_other_ensembles_pass_on_their_own_conserved_energy(tmp_path, thermostat, temperature):
     run(tmp_path, ARGON, SETTLE, Produce(duration=100, log_every=0.5, thermostat=thermostat, **COLD))
     assert outcomes(tmp_path) == ["pass", temperature, "pass", NONE]

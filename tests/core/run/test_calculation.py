@@ -84,7 +84,7 @@ def test_it_is_continued_and_reported_on(tmp_path):
 @pytest.mark.parametrize(
     ("words", "settings"),
     [
-        ("takes none", {"forces": [openmm.CustomExternalForce("x^2")]}),
+        ("takes none", {"forces": [openmm.CMMotionRemover()]}),
         ("several simulations", {"reporters": [app.StateDataReporter(io.StringIO(), 1)]}),
     ],
 )

@@ -29,7 +29,7 @@ class Shift(Stage):
         return "shifted"
 
     @classmethod
-    def sections(cls, run, stage, begin):
+    def report_sections(cls, run, stage, begin):
         return [Section("The shift", table=[("Stage", "Atoms"), (stage, str(len(run.model().xyz)))])]
 
 
@@ -40,10 +40,11 @@ class Jump(DynamicStage):
         return replace(super().plan(job), ramp=lambda done: self.temperatures[done > 0.5])
 
     @classmethod
-    def sections(cls, run, stage, begin):
+    def report_sections(cls, run, stage, begin):
         return 1 / 0
 
 
+@pytest.mark.slow
 def test_they_are_run_analysed_and_reported(tmp_path, capsys):
     done = run(tmp_path, Jump(duration=0.2), Shift(), Produce(duration=0.1, temperature=100), report=True)
     assert "could not be written" not in capsys.readouterr().err

@@ -53,6 +53,7 @@ def test_replicas_that_stay_apart_are_called_undersampled(tmp_path):
     assert "differ by more than their own errors" in " ".join(Comparison(tmp_path).warnings)
 
 
+@pytest.mark.slow
 def test_one_failure_stops_no_other_and_only_it_is_run_again(tmp_path, monkeypatch):
     whole = outputs(replicate(tmp_path / "whole", 4).folder)
     ran, run, broken = [], Produce.run, ["replica-01"]

@@ -42,6 +42,7 @@ def test_accepts(kind, plugin):
 
 
 @pytest.mark.parametrize("name", ["berendsen", "rescale"])
+@pytest.mark.slow
 def test_rejects_thermostats_that_are_not_canonical(name):
     assert failed(validate("thermostat", name, length=0.4, tests=["temperature", "kinetic-energy"])) == {
         "kinetic-energy"

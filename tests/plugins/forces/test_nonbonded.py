@@ -45,6 +45,7 @@ def test_each_runs_under_other_integrators(force, method):
 
 @pytest.mark.parametrize("force", [*METHODS[2:], pytest.param(CellMultipole(near=0.5), marks=SLOW)], ids=str)
 @pytest.mark.parametrize("applied", ["by the protocol", "beforehand"])
+@pytest.mark.slow
 def test_a_restart_changes_nothing(tmp_path, monkeypatch, force, applied):
     def run(folder):
         model, forces = (water(), [force]) if applied == "by the protocol" else (force.apply(water()), [])

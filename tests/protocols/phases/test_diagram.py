@@ -57,7 +57,7 @@ def test_scaling_keeps_molecules_rigid():
     ("words", "model", "changes"),
     [
         ("needs 7 different", systems.lj_liquid, {"densities": [0.1, 1]}),
-        ("takes none", systems.lj_liquid, {"forces": [openmm.CustomExternalForce("x^2")]}),
+        ("takes none", systems.lj_liquid, {"forces": [openmm.CMMotionRemover()]}),
         ("need a `crystal`", systems.lj_liquid, SOLID),
         ("several kinds", lambda: ideal_gas(100, masses=(1, 2)), {}),
         ("under 100 molecules", lambda: ideal_gas(50), {}),

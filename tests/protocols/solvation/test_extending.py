@@ -114,6 +114,6 @@ def test_reporters_reach_a_shared_run_or_are_refused(tmp_path):
 
 def test_openmms_own_objects_are_refused():
     with pytest.raises(mdfund.InputError, match="takes none"):
-        BAR(forces=[openmm.CustomExternalForce("x^2")])
+        BAR(forces=[openmm.CMMotionRemover()])
     with pytest.raises(mdfund.InputError, match="several simulations"):
         Widom(reporters=[app.StateDataReporter(io.StringIO(), 1)])

@@ -8,7 +8,6 @@ from typing import Any
 import openmm
 from openmm import app, unit
 
-from mdfund.base import read_text, reading
 from mdfund.contracts import InputError, Model, Provenance, error_context
 from mdfund.model import check_cutoff, net_charge, read_charges, summarize_nonbonded
 from mdfund.units import strip_units
@@ -32,7 +31,7 @@ from mdfund_plugins.builders.structure.sequence import build_peptide
 from mdfund_plugins.builders.structure.solvation import is_solvated, solvate, strip_solvent
 from mdfund_plugins.builders.structure.structure import Residue, from_modeller, to_modeller
 from mdfund_plugins.builders.three_site import FLEXIBLE, THREE_SITE
-from mdfund_plugins.formats.entries import parse_entry
+from mdfund_plugins.formats.entries import read_entry
 
 # The inverse Debye length of 1 M salt in water at 300 K, in 1/nm. Generalised Born models take 0.73 of it,
 # to make up for letting ions come arbitrarily close.
@@ -67,8 +66,7 @@ def from_file(settings: StructureBuilder) -> Model:
     texts = [forcefield_xml(prmtop) for prmtop, _ in settings.ligand_topologies()]
     forcefield = forcefields.load(files, texts)
     path = fetch(settings.structure) if isinstance(settings.structure, str) else settings.structure
-    with reading(path, "a PDB or mmCIF file"):
-        entry = parse_entry(read_text(path))
+    entry = read_entry(path)
     with error_context(path):
         residues = choose(entry, settings.model, settings.chains, settings.altloc, notes)
         join_backbone(residues)

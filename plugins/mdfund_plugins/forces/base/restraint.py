@@ -15,8 +15,8 @@ class Restraint(Force):
     k_end: Annotated[ForceConstant, Field(ge=0)] | None = None
     """If given, the force constant goes linearly from k to this during the stage."""
 
-    def details(self) -> list[str]:
-        return [*super().details(), "energy kΔ² without a factor ½"]
+    def methods_details(self) -> list[str]:
+        return [*super().methods_details(), "energy kΔ² without a factor ½"]
 
     def ramps(self) -> bool:
         return self.k_end not in (None, self.k)

@@ -48,7 +48,7 @@ def test_modes_keep_the_times_of_the_series(table):
 def test_stages_are_judged():
     def notes(**settings):
         stage = Produce(duration=1, temperature=300, save_every=1, **settings)
-        return " ".join(diagnostics.of_stage(stage.facts()))
+        return " ".join(diagnostics.of_stage(stage.declared_facts()))
 
     assert not notes() and not notes(thermostat="none")
     assert "Bussi" in notes(thermostat="bussi")

@@ -33,6 +33,7 @@ def moved(model, atoms, places):
 
 
 @pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.long) for n in range(1, 30))])
+@pytest.mark.slow
 def test_every_planted_defect_is_found_in_its_place(seed, crystal, filmed):
     lattice, rng = analysis.CageLattice(crystal()), np.random.default_rng(seed)
     site, cage = rng.choice(lattice.sites), rng.choice(lattice.centres)
