@@ -45,23 +45,23 @@ def exchanging(water: mdfund.Model, replicas: int) -> None:
     ends = []
 
     def timed(*arguments: object) -> object:
-        stride, spent = Stepper.stride, []
+        advance, spent = Stepper.advance, []
 
-        def timed_stride(walk: Stepper, end: int) -> int:
-            began, step = time.perf_counter(), stride(walk, end)
+        def timed_advance(stepper: Stepper, *due: object) -> int:
+            began, step = time.perf_counter(), advance(stepper, *due)
             spent.append(time.perf_counter() - began)
             return step
 
-        with mock.patch.object(Stepper, "stride", timed_stride):
+        with mock.patch.object(Stepper, "advance", timed_advance):
             outcome = segment.run(*arguments)
         if outcome:
             outcome.slot.row["stepping"] = sum(spent)
         return outcome
 
-    advance, stepping = Driver._advance, []
+    whole_round, stepping = Driver._advance, []
 
     def noting(self: Driver, *arguments: object, **options: object) -> None:
-        advance(self, *arguments, **options)
+        whole_round(self, *arguments, **options)
         stepping.append([slot.row.pop("stepping") for slot in self.slots])
 
     kelvins, duration = 300 + 5 * np.arange(replicas), 1 + 40 // replicas
