@@ -29,7 +29,7 @@ def read(tmp_path):
         PLAIN,
         PLAIN.replace("\n", "\r\n").encode("utf-8-sig"),
         PLAIN.replace(",", "\t").encode("utf-16"),
-        gzip.compress(PLAIN.encode()),
+        gzip.compress(PLAIN.encode(), mtime=0),
         PLAIN.replace(",", ";").replace(".", ","),
         "# " + PLAIN.replace(",", "  "),
         "Run 7,,\n\n" + PLAIN.replace("\n2", "\n\n# restarted\n2").replace("-", "−") + ",,\n",
