@@ -37,4 +37,5 @@ from mdfund.model.system import (
     read_charges as read_charges,
     remove_forces as remove_forces,
     round_numbers as round_numbers,
+    with_only as with_only,
 )

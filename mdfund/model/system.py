@@ -1,6 +1,7 @@
 """What an OpenMM System holds, in plain numbers."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -42,6 +43,15 @@ def remove_forces(system: openmm.System, kinds: type | tuple[type, ...]) -> None
     for index in reversed(range(system.getNumForces())):
         if isinstance(system.getForce(index), kinds):
             system.removeForce(index)
+
+
+def with_only(system: openmm.System, forces: Iterable[openmm.Force]) -> openmm.System:
+    """Return a copy of the System that has these forces and no other. No System may own them yet."""
+    copied = openmm.XmlSerializer.clone(system)
+    remove_forces(copied, openmm.Force)
+    for force in forces:
+        copied.addForce(force)
+    return copied
 
 
 def forces_of(system: openmm.System, kind: type | tuple[type, ...]) -> list[openmm.Force]:

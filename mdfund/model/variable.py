@@ -11,7 +11,7 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.plugin import Plugin
 from mdfund.base.units import Array
 from mdfund.model.model import Model
-from mdfund.model.system import energy_context, remove_forces
+from mdfund.model.system import energy_context, with_only
 
 BoundVariable: TypeAlias = Callable[[Array, Array | None], float]
 """Gives a variable's value from the positions and the box, both in nm."""
@@ -38,9 +38,7 @@ class Variable(Plugin):
 
     def bind(self, model: Model) -> BoundVariable:
         """Look up the atoms once, and return what gives the value. Override it if NumPy can be quicker."""
-        system = model.copy_system()
-        remove_forces(system, openmm.Force)
-        system.addForce(self._new_force(model))
+        system = with_only(model.system, [self._new_force(model)])
         if system.usesPeriodicBoundaryConditions() and model.box is None:
             raise InputError("its force is periodic, and the model has no box; make the force without one")
         with error_context(f"check its force, whose atom indices must be 0 to {len(model.xyz) - 1}"):

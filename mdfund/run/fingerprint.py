@@ -10,7 +10,14 @@ import openmm
 
 from mdfund.dynamics.contracts import STAGE_FRACTION
 from mdfund.model.model import Model
-from mdfund.model.system import energy_context, forces_of, has_parameter, remove_forces, round_numbers
+from mdfund.model.system import (
+    energy_context,
+    forces_of,
+    has_parameter,
+    remove_forces,
+    round_numbers,
+    with_only,
+)
 from mdfund.store.manifest import Fingerprint
 
 _NAMES_AN_ATOM = re.compile(r' (index|p|p1)="')
@@ -47,12 +54,10 @@ def _lines(system: openmm.System) -> list[str]:
 
 def _python_energy(model: Model) -> float:
     """The atoms are displaced first, since a restraint has no energy where it was made."""
-    if not forces_of(model.system, openmm.PythonForce):
+    written_in_python = forces_of(model.system, openmm.PythonForce)
+    if not written_in_python:
         return 0.0
-    system = model.copy_system()
-    for index in reversed(range(system.getNumForces())):
-        if not isinstance(system.getForce(index), openmm.PythonForce):
-            system.removeForce(index)
+    system = with_only(model.system, map(openmm.XmlSerializer.clone, written_in_python))
     context = energy_context(
         system, model.xyz + _DISPLACEMENT * np.sin(np.arange(model.xyz.size)).reshape(-1, 3)
     )

@@ -10,7 +10,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from mdfund.base import absolute
 from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Phrase
-from mdfund.model import energy_context, has_parameter, remove_forces, round_numbers
+from mdfund.model import energy_context, has_parameter, remove_forces, round_numbers, with_only
 from mdfund.store import read_xml
 
 _TERMS = ("Bonds", "Angles", "Torsions", "Particles")
@@ -42,9 +42,7 @@ def _copy_now(force: openmm.Force) -> openmm.Force:
 
 def _acts_from_outside(force: openmm.Force, model: Model) -> bool:
     """Tell whether moving all atoms together changes its energy, or would where a wall is reached."""
-    system = model.copy_system()
-    remove_forces(system, openmm.Force)
-    system.addForce(fresh_copy(force))
+    system = with_only(model.system, [fresh_copy(force)])
     context, energies = energy_context(system), []
     if has_parameter(system, STAGE_FRACTION):
         context.setParameter(STAGE_FRACTION, 0.5)

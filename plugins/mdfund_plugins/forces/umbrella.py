@@ -7,7 +7,7 @@ import openmm
 from pydantic import BeforeValidator, Field, ValidationInfo, field_serializer, model_validator
 
 from mdfund.contracts import STAGE_FRACTION, UNWRAPPED, Choice, Force, InputError, Model, Variable
-from mdfund.model import energy_context, remove_forces
+from mdfund.model import energy_context, with_only
 from mdfund.units import Array
 from mdfund_plugins.forces.base.flags import flagged
 from mdfund_plugins.variables.quantities import Quantities
@@ -135,11 +135,8 @@ class Umbrella(Force):
 
     def _changes(self, model: Model, xyz: Array) -> bool:
         """Tell whether the model's umbrellas have another energy at these positions."""
-        system = model.copy_system()
-        remove_forces(system, openmm.Force)
-        for force in model.system.getForces():
-            if force.getName() == self.name:
-                system.addForce(openmm.XmlSerializer.clone(force))
+        springs = [force for force in model.system.getForces() if force.getName() == self.name]
+        system = with_only(model.system, map(openmm.XmlSerializer.clone, springs))
         states = [energy_context(system, each).getState(energy=True) for each in (model.xyz, xyz)]
         before, after = (state.getPotentialEnergy()._value for state in states)
         return not math.isclose(before, after, rel_tol=1e-6, abs_tol=1e-6)
