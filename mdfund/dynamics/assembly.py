@@ -13,7 +13,13 @@ from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.model import box
 from mdfund.model.model import Model
-from mdfund.model.system import fixed_atoms, has_parameter, periodic_cutoffs, remove_forces
+from mdfund.model.system import (
+    fixed_atoms,
+    has_parameter,
+    periodic_cutoffs,
+    python_forces_first,
+    remove_forces,
+)
 
 _ROOM_TO_SHRINK = 1.02
 _IMAGES = (
@@ -26,6 +32,7 @@ def bare_system(model: Model) -> openmm.System:
     """Return a copy of the model's System without barostats and thermostats; a stage chooses those."""
     system = model.copy_system()
     remove_forces(system, COUPLINGS)
+    python_forces_first(system)
     return system
 
 

@@ -34,6 +34,7 @@ from mdfund.model.system import (
     net_charge as net_charge,
     nonbonded_force as nonbonded_force,
     periodic_cutoffs as periodic_cutoffs,
+    python_forces_first as python_forces_first,
     read_charges as read_charges,
     remove_forces as remove_forces,
     round_numbers as round_numbers,

@@ -54,6 +54,20 @@ def with_only(system: openmm.System, forces: Iterable[openmm.Force]) -> openmm.S
     return copied
 
 
+def python_forces_first(system: openmm.System) -> None:
+    """Move each custom tail correction behind the System's last PythonForce.
+
+    On a GPU, OpenMM 8.6 integrates the tail in the background, with the threads that also fetch the positions
+    for a PythonForce. If the tail has started first, it comes out wrong now and then, or never ends.
+    """
+    python = [i for i, force in enumerate(system.getForces()) if isinstance(force, openmm.PythonForce)]
+    for index in reversed(range(max(python, default=0))):
+        force = system.getForce(index)
+        if isinstance(force, openmm.CustomNonbondedForce) and force.getUseLongRangeCorrection():
+            system.addForce(openmm.XmlSerializer.clone(force))
+            system.removeForce(index)
+
+
 def forces_of(system: openmm.System, kind: type | tuple[type, ...]) -> list[openmm.Force]:
     return [force for force in system.getForces() if isinstance(force, kind)]
 

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.contracts import Force, InputError, Model
+from mdfund.model import python_forces_first
 from mdfund.units import Array, Length
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 from mdfund_plugins.forces.pair_sums.sums import refuse_net_charge
@@ -74,6 +75,7 @@ class CellMultipole(Force):
         kernel = MultipoleSum(pairs, self.theta, self.near, self.order, *self._grid(model.xyz, box))
         nonbonded.add("coulomb", kernel.force(periodic=box is not None))
         nonbonded.add_exceptions()
+        python_forces_first(nonbonded.system)
         return model.replace(system=nonbonded.system)
 
     def _grid(self, xyz: Array, box: Array | None) -> tuple[Array, Array]:

@@ -1,5 +1,7 @@
 """What holds for every way of summing the pairs."""
 
+import numpy as np
+import openmm
 import pytest
 
 import mdfund
@@ -25,6 +27,24 @@ def test_a_gpus_code_gives_the_same(force, opencl):
     model = force.apply(water())
     (energy, forces), exact = evaluate(model, opencl, Precision="double"), evaluate(model)
     assert energy == pytest.approx(exact[0], rel=1e-5) and relative_error(forces, exact[1]) < 1e-5
+
+
+def no_energy(state):
+    return 0.0, np.zeros((len(state.getPositions()), 3))
+
+
+def test_no_tail_correction_comes_before_a_force_in_python():
+    """On a GPU they would race for OpenMM's threads, and the tail would be wrong once in a few Contexts."""
+    own = Cutoff(scheme="wolf", inner=0.4).apply(water())
+    own.system.addForce(openmm.PythonForce(no_energy))
+    for system in (CellMultipole().apply(water()).system, start(own).system):
+        kinds = [type(force) for force in system.getForces()]
+        earlier, later = np.split(system.getForces(), [kinds.index(openmm.PythonForce)])
+        assert not has_tail(earlier) and has_tail(later)
+
+
+def has_tail(forces):
+    return any(getattr(force, "getUseLongRangeCorrection", bool)() for force in forces)
 
 
 @pytest.mark.parametrize(
