@@ -10,6 +10,7 @@ from mdfund.base.progress import Progress as Progress
 from mdfund.base.registry import build as build, canonical as canonical, installed as installed
 from mdfund.base.settings import (
     FilePath as FilePath,
+    OneOrMore as OneOrMore,
     absolute as absolute,
     reading_text as reading_text,
     respelt_keys as respelt_keys,

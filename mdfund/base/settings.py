@@ -1,15 +1,17 @@
 """Frozen, typed descriptions whose fields are at once Python arguments, TOML keys and help text."""
 
+import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import wraps
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 from openmm import unit
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     PlainSerializer,
     PydanticSchemaGenerationError,
@@ -38,6 +40,15 @@ def absolute(path: str | Path) -> Path:
     return ((text_folder.get() or Path()) / Path(path).expanduser()).resolve()
 
 
+def _listed(value: Any) -> Any:
+    # An OpenMM quantity claims to be iterable even when it is a single number, and settings yield their keys.
+    many = isinstance(getattr(value, "_value", value), Iterable)
+    is_list = many and not isinstance(value, str | Mapping | BaseModel)
+    return value if is_list or value is None else [value]
+
+
+OneOrMore = BeforeValidator(_listed)
+"""For a tuple that may be given as a single value."""
 FilePath = Annotated[Path, AfterValidator(absolute), PlainSerializer(str)]
 S = TypeVar("S", bound="Settings")
 
@@ -87,6 +98,8 @@ class Settings(BaseModel):
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False, defer_build=True
     )
+    former_defaults: ClassVar[Mapping[str, Any]] = {}
+    """For each field whose default has changed, the one that it had. A run that began with that keeps it."""
 
     def __init__(self, /, *by_position: Any, **settings: Any) -> None:
         if by_position:
@@ -180,6 +193,18 @@ class Settings(BaseModel):
             elif value != field.get_default(call_default_factory=True):
                 yield key, None, now[key]
 
+    def as_begun(self, recorded: Mapping[str, Any]) -> Self:
+        """Return a copy with those of the `former_defaults` that an earlier `dump` was made under."""
+        kept = self
+        for key, value in self:
+            if key in self.former_defaults and key not in self.model_fields_set:
+                former = kept.replace(**{key: self.former_defaults[key]})
+                if key not in recorded or recorded[key] == former.dump()[key]:
+                    kept = former
+            elif (begun := _as_begun(value, recorded.get(key))) is not value:
+                kept = kept.replace(**{key: begun})
+        return kept
+
     def __str__(self) -> str:
         return repr(self)
 
@@ -188,6 +213,17 @@ class Settings(BaseModel):
         for key, field in type(self).model_fields.items():
             if (value := getattr(self, key)) != field.get_default(call_default_factory=True):
                 yield key, dumped[key] if isinstance(value, float | Path) else value
+
+
+def _as_begun(value: Any, then: Any) -> Any:
+    """Return `value` itself unless settings in it take a former default."""
+    if isinstance(value, Settings) and isinstance(then, dict):
+        return value.as_begun(then)
+    if isinstance(value, tuple) and isinstance(then, list) and len(value) == len(then):
+        items = tuple(map(_as_begun, value, then))
+        if any(map(operator.is_not, items, value)):
+            return items
+    return value
 
 
 def _compare(key: str, then: Any, value: Any, now: Any) -> Iterator[tuple[str, Any, Any]]:

@@ -44,7 +44,7 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
         return {}
 
     def set_variables(self, variables: dict[str, Array]) -> None:
-        """Take back what `variables` has returned."""
+        """Take back what `variables` has returned. Any that this integrator does not have are ignored."""
 
     def conserved_energy(self, context: openmm.Context) -> unit.Quantity | None:
         """Return the quantity that the method conserves, or None if there is none."""
@@ -129,11 +129,12 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         return found
 
     def set_variables(self, variables: dict[str, Array]) -> None:
-        for name, value in variables.items():
-            if value.ndim:
-                self.setPerDofVariableByName(name, value)
-            else:
-                self.setGlobalVariableByName(name, float(value))
+        for index in range(self.getNumGlobalVariables()):
+            if (name := self.getGlobalVariableName(index)) in variables:
+                self.setGlobalVariable(index, float(variables[name]))
+        for index in range(self.getNumPerDofVariables()):
+            if (name := self.getPerDofVariableName(index)) in variables:
+                self.setPerDofVariable(index, variables[name])
 
     def bath_energy(self) -> float | None:
         kT = self.getGlobalVariableByName("kT")

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import openmm
 
 from mdfund.base.errors import Interrupted
 from mdfund.base.progress import Meter
+from mdfund.base.units import Array
 from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.diagnostics import BlowUp, explain_failure, require_finite, starting_warnings
@@ -14,7 +16,7 @@ from mdfund.dynamics.recovery import relax
 from mdfund.run.reporter import Reporter
 from mdfund.run.stage import Job
 from mdfund.run.stepper import Plan, Stepper
-from mdfund.store.checkpoint import Checkpoint
+from mdfund.store.checkpoint import Checkpoint, saved_variables
 
 
 class Loop:
@@ -103,23 +105,45 @@ class Loop:
         job = self.job
         job.record.step = checkpoint.step
         job.progress.say(f"{job.record.folder}: continuing from step {checkpoint.step}")
-        if checkpoint.engine == self._engine:
-            try:
-                return self.dynamics.restore(checkpoint.binary)
-            except openmm.OpenMMException:
-                pass  # another machine of the same description
+        reason = f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}"
+        if changed := self._changed_variables(checkpoint):
+            reason = f"the integrator has gained or lost the variables {', '.join(changed)}"
+        elif checkpoint.engine == self._engine and self._restore_binary(checkpoint):
+            return
         job.warn(
-            f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}; "
-            f"continuing from the portable state at step {checkpoint.step}, which is not bit for bit"
+            f"{reason}; continuing from the portable state at step {checkpoint.step}, "
+            "which is not bit for bit"
         )
-        return self._restore_portable(checkpoint)
+        self._restore_portable(checkpoint)
+
+    def _variables(self) -> dict[str, Array]:
+        state = self.dynamics.context.getState(integratorParameters=True)
+        return saved_variables(openmm.XmlSerializer.serialize(state))
+
+    def _changed_variables(self, checkpoint: Checkpoint) -> list[str]:
+        """Another release, or an edited plugin, may write the same method with other variables."""
+        return sorted(saved_variables(checkpoint.portable).keys() ^ self._variables().keys())
+
+    def _restore_binary(self, checkpoint: Checkpoint) -> bool:
+        """Tell whether it fits. It knows variables by their order alone, so each one's value is checked."""
+        try:
+            self.dynamics.restore(checkpoint.binary)
+        except openmm.OpenMMException:
+            return False  # another machine of the same description
+        then, now = saved_variables(checkpoint.portable), self._variables()
+        return all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
 
     def _restore_portable(self, checkpoint: Checkpoint) -> None:
         # The portable state has no random numbers, and the old seed would repeat those already used.
         job = self.job
         seed = derive_seed(job.record.seed, checkpoint.step, job.record.recoveries)
         self.dynamics = Dynamics(job.model, self.dynamics.method, job.platform, seed)
-        self.dynamics.restore(checkpoint.state())
+        if self._changed_variables(checkpoint):
+            variables = self.dynamics.integrator.variables() | saved_variables(checkpoint.portable)
+            self.dynamics.restore(checkpoint.state(integrator=False))
+            self.dynamics.integrator.set_variables(variables)
+        else:
+            self.dynamics.restore(checkpoint.state())
 
     def _recover(self, error: BlowUp) -> None:
         job, checkpoint = self.job, self._rewind()

@@ -158,7 +158,8 @@ class Runner:
                     raise InputError("reporters: it has no dynamics to report on; move them to another stage")
                 if self.protocol.reporters and stage.takes_reporters:
                     stage = stage.replace(reporters=self.protocol.reporters + stage.reporters)
-                stage = stage.resolve(resolved, records[index].settings if index < len(records) else {})
+                recorded = records[index].settings if index < len(records) else {}
+                stage = (stage.as_begun(recorded) if recorded else stage).resolve(resolved, recorded)
                 model = with_forces(stage, self.model)
                 stage.check(model)
                 check_platform(model, self.platform)

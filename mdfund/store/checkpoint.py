@@ -1,15 +1,34 @@
 """A checkpoint: one zip file, so that it is replaced as a whole and its checksums reveal damage."""
 
 import io
+import re
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
+import numpy as np
 import openmm
 from pydantic import BaseModel, Field
 
+from mdfund.base.units import Array
 from mdfund.store.model_files import deserialize
+
+_INTEGRATOR = re.compile(r"<IntegratorParameters\b(?:[^>]*/>|.*</IntegratorParameters>)", re.DOTALL)
+
+
+def saved_variables(state_xml: str) -> dict[str, Array]:
+    """Return the variables of a CustomIntegrator in a serialised State, and none for any other integrator."""
+    found = _INTEGRATOR.search(state_xml)
+    if not found:
+        return {}
+    root, variables = ElementTree.fromstring(found[0]), dict[str, Array]()
+    for node in root.findall("GlobalVariables"):
+        variables |= {name: np.array(float(value)) for name, value in node.items()}
+    for node in root.findall("PerDofVariables/*"):
+        variables[node.tag] = np.array([[float(atom.attrib[axis]) for axis in "xyz"] for atom in node])
+    return variables
 
 
 class Checkpoint(BaseModel):
@@ -23,8 +42,9 @@ class Checkpoint(BaseModel):
     binary: bytes = Field(b"", exclude=True)
     portable: str = Field("", exclude=True)
 
-    def state(self) -> openmm.State:
-        return deserialize(self.portable, "State")
+    def state(self, integrator: bool = True) -> openmm.State:
+        """Return the portable state, with or without the integrator's variables."""
+        return deserialize(self.portable if integrator else _INTEGRATOR.sub("", self.portable), "State")
 
     def pack(self) -> bytes:
         buffer = io.BytesIO()

@@ -9,6 +9,8 @@ import openmm
 import pytest
 
 import mdfund
+from mdfund.store.checkpoint import Checkpoint
+from mdfund_plugins import NoseHooverChain
 from releases import archive, commands, readings
 from releases.commands import CALCULATIONS, COMMANDS, RUNS, cli
 
@@ -185,6 +187,62 @@ def test_it_continues_under_another_openmm(name, folder, monkeypatch, capsys):
     monkeypatch.setattr(openmm, "__version__", "99.0")
     go_on(name, folder, "continued")
     assert "portable state" in capsys.readouterr().err
+
+
+def another_variable(bath):
+    bath.step.per_dof("later", np.ones(bath.step.system.getNumParticles()))
+    bath.variable("later", 1.0)
+
+
+def another_order(bath):
+    for link in (2, 1, 0):
+        bath.variable(f"eta{link}")
+
+
+@pytest.mark.parametrize("change", [another_variable, another_order])
+@pytest.mark.parametrize("name", ["mtk"])
+def test_it_continues_when_the_integrator_has_other_variables(name, folder, change, monkeypatch, tmp_path):
+    """The chain and the piston draw no random numbers, so only a lost variable could change a row."""
+    COMMANDS[name](unchanged := archive.unpack(name, tmp_path / "unchanged"))
+    exchange = NoseHooverChain.exchange
+    monkeypatch.setattr(NoseHooverChain, "exchange", lambda *given: (change(given[1]), exchange(*given))[1])
+    COMMANDS[name](folder)
+
+    expected = readings.logs(mdfund.Run(unchanged))
+    for stage, rows in readings.logs(mdfund.Run(folder)).items():
+        assert np.allclose(rows, expected[stage], rtol=1e-6, equal_nan=True)
+    assert "portable state" in (folder / "run.json").read_text()
+
+
+@pytest.mark.parametrize("name", ["mtk"])
+def test_it_continues_when_the_integrator_has_lost_a_variable(name, folder):
+    path = next(folder.glob("*/checkpoint.zip"))
+    saved = Checkpoint.unpack(path)
+    saved.portable = saved.portable.replace("<GlobalVariables ", '<GlobalVariables gone="1" ')
+    path.write_bytes(saved.pack())
+    go_on(name, folder, "continued")
+    assert "lost the variables gone" in (folder / "run.json").read_text()
+
+
+@pytest.fixture
+def later_default():
+    """A release in which a chain acts every fifth step unless it is told otherwise."""
+    field = NoseHooverChain.model_fields["interval"]
+    field.default, NoseHooverChain.former_defaults = 5, {"interval": 1}
+    NoseHooverChain.model_rebuild(force=True)
+    yield
+    field.default = 1
+    del NoseHooverChain.former_defaults
+    NoseHooverChain.model_rebuild(force=True)
+
+
+@pytest.mark.parametrize("name", ["mtk", "monte-carlo"])
+def test_it_keeps_a_default_that_has_changed(name, folder, later_default):
+    assert NoseHooverChain().interval == 5
+    go_on(name, folder, "extended")
+    assert (
+        json.loads((folder / "run.json").read_text())["stages"][-1]["settings"]["thermostat"]["interval"] == 1
+    )
 
 
 @pytest.mark.parametrize("name", ["peptide", "amber", "exchange"])

@@ -3,6 +3,7 @@ import pytest
 import mdfund_plugins
 import mdfund_protocols
 from mdfund import InputError
+from mdfund.contracts import Settings
 from mdfund_plugins import NoseHooverChain, PositionRestraint
 from mdfund_protocols import Produce
 
@@ -69,3 +70,19 @@ def test_keys_values_and_names_may_be_british_or_american():
     assert mdfund_protocols.Protocol(["minimise"]).stage == (mdfund_protocols.Minimize(),)
     with pytest.raises(ValueError, match="centre is given twice"):
         mdfund_plugins.HarmonicWall(radius=1, center=3, centre=4)
+
+
+def test_a_former_default_is_kept_only_where_it_was_in_force_and_nothing_is_given():
+    class Inner(Settings):
+        former_defaults = {"every": 1}  # noqa: RUF012
+        every: int = 5
+
+    class Outer(Settings):
+        parts: tuple[Inner, ...] = (Inner(),)
+
+    def every(settings, recorded):
+        return settings.as_begun({"parts": [recorded]}).parts[0].every
+
+    assert every(Outer(), {"every": 1}) == every(Outer(), {}) == 1
+    assert every(Outer(), {"every": 5}) == every(Outer(), {"every": 2}) == 5
+    assert every(Outer(parts=[Inner(every=5)]), {"every": 1}) == 5
