@@ -1,24 +1,18 @@
 """Applies force plugins to a model, and says what to write if one breaks the contract."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import openmm
-from pydantic import BeforeValidator
 
 from mdfund.base.errors import InputError, error_context
 from mdfund.base.registry import Choice, refuse_replaced
+from mdfund.base.settings import OneOrMore
 from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.integrators import COUPLINGS
 from mdfund.model.model import Model
 from mdfund.model.system import forces_of
 
-
-def _as_list(given: Any) -> Any:
-    return given if isinstance(given, list | tuple) else [given]
-
-
-OneOrMore = BeforeValidator(_as_list)
 Forces = Annotated[tuple[Annotated[Force, Choice()], ...], OneOrMore]
 """The type of a field that takes force plugins, their names or tables, and OpenMM's own forces."""
 

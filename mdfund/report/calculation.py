@@ -4,13 +4,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas
-from matplotlib.figure import Figure
 
 from mdfund.analysis.result import Result
 from mdfund.report import html
-from mdfund.report.figures import WIDTH, Image
+from mdfund.report.figures import images
 from mdfund.report.output import table_text
-from mdfund.report.plots import plot, style
+from mdfund.report.plots import style
 from mdfund.run.section import Section
 
 
@@ -27,19 +26,11 @@ def write_calculation(
 ) -> Path:
     """Write report.html, whose `headline` states the result, and NAME.csv for each of the `tables`."""
     with style():
-        drawn = [(section, [_image(picture) for picture in section.pictures]) for section in sections]
+        drawn = [(section, images(section)) for section in sections]
     words = {"headline": headline, "subtitle": subtitle, "methods": methods, "references": references}
     page = html.render("calculation.html", Path(folder), warnings=warnings, sections=drawn, **words)
     files = {f"{name}.csv": _csv(table) for name, table in (tables or {}).items()}
     return html.save(Path(folder), files | {html.PAGE: page})
-
-
-def _image(picture: Result | tuple[Figure, str]) -> Image:
-    if not isinstance(picture, Result):
-        return Image.of(*picture)
-    figure = plot(picture)
-    figure.set_size_inches(WIDTH, 3.3)
-    return Image.of(figure, " ".join(picture.notes))
 
 
 def _csv(table: Result | pandas.DataFrame) -> str:

@@ -14,6 +14,7 @@ from mdfund.base.units import Array
 from mdfund.report.history import StageHistory
 from mdfund.report.indicators import COLUMNS, Assessment
 from mdfund.report.plots import COLOURS, figure, literal, plot
+from mdfund.run.section import Section
 
 WIDTH = 4.0  # inches
 _MOST_POINTS = 1000  # of a line
@@ -43,6 +44,12 @@ class Image:
         drawn.set_size_inches(WIDTH, 0.6 + 2.4 * len(drawn.axes))
         values = [f"{name} = {value}." for name, value in result.values.items()]
         return cls.of(drawn, " ".join([*result.notes, *remarks, *values]) or result.title)
+
+
+def images(section: Section) -> list[Image]:
+    return [
+        Image.of_result(each) if isinstance(each, Result) else Image.of(*each) for each in section.pictures
+    ]
 
 
 def thinned(x: Array, y: Array) -> tuple[Array, Array]:

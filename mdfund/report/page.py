@@ -2,11 +2,9 @@
 
 from pathlib import Path
 
-from mdfund.analysis.result import Result
 from mdfund.base.errors import InputError, format_error
 from mdfund.report import figures, html
 from mdfund.report.comparison import Comparison
-from mdfund.report.figures import Image
 from mdfund.report.history import History, duration
 from mdfund.report.indicators import Assessment
 from mdfund.report.methods import MethodsText
@@ -41,7 +39,7 @@ def publish(folder: Path, live: Live | None = None) -> list[str]:
 def _write_page(assessment: Assessment) -> None:
     history, methods = assessment.history, MethodsText(assessment)
     with style():
-        sections = [(section, _images(section)) for section in _sections(assessment)]
+        sections = [(section, figures.images(section)) for section in _sections(assessment)]
         indicators, pictures, undrawn = list(figures.indicators(assessment)), [], ""
         try:
             for image in solute(history):
@@ -78,12 +76,6 @@ def _sections(assessment: Assessment) -> list[Section]:
                     Section(stage.name, f"Its part could not be made ({format_error(error)}).", "fail")
                 )
     return sections
-
-
-def _images(section: Section) -> list[Image]:
-    return [
-        Image.of_result(each) if isinstance(each, Result) else Image.of(*each) for each in section.pictures
-    ]
 
 
 def _summary(assessment: Assessment) -> list[str]:

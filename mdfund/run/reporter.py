@@ -13,10 +13,10 @@ from pydantic import Field
 from mdfund.base.errors import InputError
 from mdfund.base.plugin import Plugin
 from mdfund.base.registry import Choice
+from mdfund.base.settings import OneOrMore
 from mdfund.base.units import Array, Time
 from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.dynamics import Dynamics
-from mdfund.dynamics.forces import OneOrMore
 from mdfund.model.model import Model
 from mdfund.store.output import FINAL, SYSTEM, Output
 

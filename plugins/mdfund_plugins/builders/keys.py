@@ -27,20 +27,12 @@ def refuse_changed(settings: Settings, keys: Iterable[str], source: str) -> None
         raise InputError(f"{', '.join(changed)} cannot apply to {source}")
 
 
-def _listed(value: Any) -> Any:
-    # An OpenMM quantity claims to be iterable even when it is a single number.
-    is_list = isinstance(getattr(value, "_value", value), Iterable) and not isinstance(value, str)
-    return value if is_list or value is None else [value]
-
-
 def _is_file(path: Path) -> Path:
     if not path.is_file():
         raise InputError(f"there is no file {path}")
     return path
 
 
-OneOrMore = BeforeValidator(_listed)
-"""For a tuple that may be given as a single value."""
 File = Annotated[FilePath, AfterValidator(_is_file)]
 
 

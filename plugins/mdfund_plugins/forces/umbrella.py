@@ -98,7 +98,7 @@ class Umbrella(Force):
             )
         if self.pull:
             force.addGlobalParameter(STAGE_FRACTION, 0.0)
-        force.setName(self.name)
+        force.setName(Umbrella.name)  # a subclass too must find the earlier ones
         system = model.copy_system()
         system.addForce(force)
         model = model.replace(system=system)
@@ -135,7 +135,7 @@ class Umbrella(Force):
 
     def _changes(self, model: Model, xyz: Array) -> bool:
         """Tell whether the model's umbrellas have another energy at these positions."""
-        springs = [force for force in model.system.getForces() if force.getName() == self.name]
+        springs = [force for force in model.system.getForces() if force.getName() == Umbrella.name]
         system = with_only(model.system, map(openmm.XmlSerializer.clone, springs))
         states = [energy_context(system, each).getState(energy=True) for each in (model.xyz, xyz)]
         before, after = (state.getPotentialEnergy()._value for state in states)

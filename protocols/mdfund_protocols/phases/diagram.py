@@ -3,11 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
-from mdfund.base import Progress
+from mdfund.base import OneOrMore, Progress
 from mdfund.contracts import Forces, InputError, Model
 from mdfund.run import CalculationProtocol, Runs
 from mdfund.units import TIME, Density, Rate, Temperature, Time
-from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_protocols.fields import ModelOrFolder
 from mdfund_protocols.phases.grid import Grid
 from mdfund_protocols.stages.dynamic import Interval

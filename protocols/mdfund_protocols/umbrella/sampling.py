@@ -6,13 +6,12 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, field_serializer, model_validator
 
 from mdfund import Run
-from mdfund.base import Progress
+from mdfund.base import OneOrMore, Progress
 from mdfund.contracts import Choice, InputError, Model, RunError, Section, Stage, Variable, error_context
 from mdfund.dynamics import apply_forces
 from mdfund.run import CalculationProtocol, Runs, Workspace
 from mdfund.units import KB, PRESSURE, TIME, Pressure, Rate, Temperature, Time
 from mdfund_plugins import Langevin, Umbrella
-from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_plugins.forces.umbrella import Centre, SpringConstant
 from mdfund_plugins.variables.quantities import Quantities
 from mdfund_protocols.stages.dynamic import Interval

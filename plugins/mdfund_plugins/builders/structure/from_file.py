@@ -7,10 +7,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from mdfund.base import absolute
+from mdfund.base import OneOrMore, absolute
 from mdfund.contracts import InputError, Model
 from mdfund_plugins.builders.forcefields import is_xml
-from mdfund_plugins.builders.keys import File, OneOrMore
+from mdfund_plugins.builders.keys import File
 from mdfund_plugins.builders.structure.download import is_pdb_id
 from mdfund_plugins.builders.structure.preparation import Preparation, as_text
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from pydantic import Field, field_validator
 
+from mdfund.base import OneOrMore
 from mdfund.contracts import Model
 from mdfund.units import Angle
-from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_plugins.builders.structure.preparation import Preparation
 
 

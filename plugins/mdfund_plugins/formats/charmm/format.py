@@ -8,10 +8,10 @@ from typing import Annotated
 from openmm import app
 from openmm.app.internal.charmm.exceptions import MissingParameter
 
-from mdfund.base import read_text, reading
+from mdfund.base import OneOrMore, read_text, reading
 from mdfund.contracts import InputError, error_context
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
-from mdfund_plugins.builders.keys import File, OneOrMore
+from mdfund_plugins.builders.keys import File
 from mdfund_plugins.formats.charmm.toppar import Toppar
 from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.parameter_format import ParameterFormat

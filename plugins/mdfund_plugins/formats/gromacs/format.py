@@ -16,10 +16,9 @@ import openmm
 from openmm import app
 from pydantic import field_validator
 
-from mdfund.base import FilePath, read_text
+from mdfund.base import FilePath, OneOrMore, read_text
 from mdfund.contracts import InputError, Model, error_context
 from mdfund.model import guess_element
-from mdfund_plugins.builders.keys import OneOrMore
 from mdfund_plugins.formats.atoms import HYDROGEN
 from mdfund_plugins.formats.entry import standard_atoms, standard_residue
 from mdfund_plugins.formats.gromacs.bonded import Bonded
