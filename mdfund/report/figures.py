@@ -41,7 +41,8 @@ class Image:
     def of_result(cls, result: Result, *remarks: str) -> "Image":
         """Draw the result of an analysis, with its figures and notes as the caption."""
         drawn = plot(result)
-        drawn.set_size_inches(WIDTH, 0.6 + 2.4 * len(drawn.axes))
+        panels = sum(axes.get_label() != "<colorbar>" for axes in drawn.axes)
+        drawn.set_size_inches(WIDTH, 0.6 + 2.4 * panels)
         values = [f"{name} = {value}." for name, value in result.values.items()]
         return cls.of(drawn, " ".join([*result.notes, *remarks, *values]) or result.title)
 
