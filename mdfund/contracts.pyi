@@ -1,4 +1,10 @@
 from mdfund.analysis.contract import analysis as analysis
+from mdfund.analysis.formats import (
+    FileTopology as FileTopology,
+    TopologyFormat as TopologyFormat,
+    TrajectoryFormat as TrajectoryFormat,
+)
+from mdfund.analysis.readers import Reader as Reader
 from mdfund.base.errors import (
     InputError as InputError,
     RunError as RunError,

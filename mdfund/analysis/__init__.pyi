@@ -20,7 +20,13 @@ from mdfund.analysis.periodic import (
     unwrapped as unwrapped,
     whole as whole,
 )
-from mdfund.analysis.readers import Chunk as Chunk
+from mdfund.analysis.readers import (
+    Chunk as Chunk,
+    IndexedReader as IndexedReader,
+    MemoryReader as MemoryReader,
+    batches as batches,
+    check_atoms as check_atoms,
+)
 from mdfund.analysis.result import Column as Column, Result as Result
 from mdfund.analysis.statistics import (
     FEWEST_SAMPLES as FEWEST_SAMPLES,

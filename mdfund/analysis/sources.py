@@ -10,8 +10,8 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from mdfund.analysis.readers import Reader, open_reader
-from mdfund.analysis.topologies import read_topology_file
+from mdfund.analysis.formats import FileTopology, format_of
+from mdfund.analysis.readers import IndexedReader, MemoryReader, ModelReader, Reader
 from mdfund.base import text
 from mdfund.base.errors import InputError
 from mdfund.base.units import TEMPERATURE, Array, Indices
@@ -74,6 +74,13 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
     raise InputError(f"{source!r} is not a run, a trajectory or a model")
 
 
+def open_reader(source: Path | Model | mdtraj.Trajectory, topology: mdtraj.Topology) -> Reader:
+    if isinstance(source, Path):
+        reader: Reader = format_of("trajectory", source).open(source, topology)
+        return reader
+    return ModelReader(source) if isinstance(source, Model) else MemoryReader(source, topology)
+
+
 def _owner(path: Path) -> tuple[Path, str] | None:
     """A stage's folder, or its trajectory, stands for that stage of the run."""
     folder = (path.parent if path.name in (TRAJECTORY, VELOCITIES) else path).resolve()
@@ -110,7 +117,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
             notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
         path = folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)
         with reading(path):
-            reader = open_reader(path, topology)
+            reader: Reader = IndexedReader(path, topology)
         reader.times = run.frame_times(stage, len(reader.times))
     else:
         reader, atoms = open_reader(run.model(stage), whole), np.arange(whole.n_atoms)
@@ -153,7 +160,8 @@ def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> S
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
-    topology, guesses = _topology(top.topology if model else top, own=top is source)
+    found = _topology(top.topology if model else top, own=top is source)
+    topology = found.topology
     with reading(name):
         reader = open_reader(source, topology)
 
@@ -175,17 +183,18 @@ def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> S
         force_field,
         np.arange(topology.n_atoms),
         guessed_bonds=model is None,
-        notes=[] if model else ["Any masses are those of the elements in the topology.", *guesses],
+        notes=[] if model else ["Any masses are those of the elements in the topology.", *found.notes],
     )
 
 
-def _topology(top: Any, own: bool) -> tuple[mdtraj.Topology, list[str]]:
+def _topology(top: Any, own: bool) -> FileTopology:
     if isinstance(top, mdtraj.Topology):
-        return top, []
+        return FileTopology(top)
     if not isinstance(top, str | Path):
         with reading(f"the topology {top!r}"):
-            return mdtraj.Topology.from_openmm(top), []
+            return FileTopology(mdtraj.Topology.from_openmm(top))
     if own and Path(top).suffix.lower() in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
         raise InputError(f"{top} has no topology; give one as top (--top), such as a PDB file")
     with reading(top), warnings.catch_warnings(action="ignore"):
-        return read_topology_file(Path(top))
+        found: FileTopology = format_of("topology", Path(top)).read(Path(top))
+        return found

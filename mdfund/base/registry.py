@@ -30,6 +30,8 @@ KINDS = {
     "protocol": "protocols",
     "builder": "builders",
     "format": "formats",
+    "trajectory": "trajectories",
+    "topology": "topologies",
     "analysis": "analyses",
 }
 """Each kind of plugin with its plural, which after "mdfund." names its group of entry points."""

@@ -6,8 +6,23 @@ from pathlib import Path
 import mdtraj
 from mdtraj import element
 
-from mdfund.analysis.readers import unmarked
-from mdfund.model.elements import guess_element
+from mdfund.contracts import FileTopology, TopologyFormat
+from mdfund.model import guess_element
+from mdfund_plugins.trajectories.by_mdtraj import unmarked
+
+
+class ByMDTraj(TopologyFormat):
+    """Topologies that mdtraj reads."""
+
+    name = "mdtraj"
+    suffixes = (
+        *(".pdb", ".cif", ".mmcif", ".pdbx", ".gro", ".psf", ".prmtop", ".parm7", ".prm7", ".mol2"),
+        *(".h5", ".hdf5", ".lh5", ".arc", ".gsd", ".hoomdxml"),
+    )
+
+    def read(self, path: Path) -> FileTopology:
+        topology, notes = read_topology_file(path)
+        return FileTopology(topology, notes=notes)
 
 
 def read_topology_file(path: Path) -> tuple[mdtraj.Topology, list[str]]:

@@ -1,0 +1,67 @@
+"""The contracts of the files that analyses read: trajectories, and the topologies that name their atoms."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar
+
+import mdtraj
+
+from mdfund.analysis.readers import Reader
+from mdfund.base.errors import InputError
+from mdfund.base.plugin import Plugin
+from mdfund.base.registry import installed
+from mdfund.base.units import Array
+
+_PACKED = (".gz", ".bz2")
+
+
+@dataclass(frozen=True)
+class FileTopology:
+    """What a file says of its atoms."""
+
+    topology: mdtraj.Topology
+    masses: Array | None = None
+    """In Da, if the file states them; otherwise those of the elements are used."""
+    notes: list[str] = field(default_factory=list)
+    """What had to be concluded, and how to overrule it."""
+
+
+class TopologyFormat(Plugin):
+    """A kind of file that names the atoms of a trajectory."""
+
+    kind = "topology"
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    """In lower case, such as ".psf". A further ".gz" or ".bz2" is not part of it."""
+
+    @abstractmethod
+    def read(self, path: Path) -> FileTopology:
+        """Return the atoms in the order of the file."""
+
+
+class TrajectoryFormat(Plugin):
+    """A kind of file that holds frames."""
+
+    kind = "trajectory"
+    suffixes: ClassVar[tuple[str, ...]] = ()
+    """In lower case, such as ".dcd". A further ".gz" or ".bz2" is not part of it."""
+
+    @abstractmethod
+    def open(self, path: Path, topology: mdtraj.Topology) -> Reader:
+        """Return what reads the file's frames as they are needed."""
+
+
+def format_suffix(path: Path) -> str:
+    """Return the suffix that tells a file's format: ".pdb" for 1UBQ.PDB.gz."""
+    name = Path(path.name.lower())
+    return Path(name.stem).suffix if name.suffix in _PACKED else name.suffix
+
+
+def format_of(kind: str, path: Path) -> Any:
+    """Return the "topology" or "trajectory" plugin that reads a file."""
+    formats = list(installed(kind))
+    for each in formats:
+        if format_suffix(path) in each.suffixes:
+            return each()
+    known = ", ".join(sorted(suffix for each in formats for suffix in each.suffixes))
+    raise InputError(f"{path} is no {kind} file by its name; give one that ends in {known}")

@@ -1,0 +1,1 @@
+"""The files that name the atoms of a trajectory."""

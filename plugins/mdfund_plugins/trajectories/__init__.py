@@ -1,0 +1,1 @@
+"""The trajectory files that analyses read."""
