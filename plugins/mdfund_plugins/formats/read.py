@@ -27,11 +27,17 @@ class Prepared:
     topology: app.Topology
     system: openmm.System
     charmm: bool = False
-    """Whether the force field is CHARMM's, which is made for a switched potential without a tail."""
+    """Whether the file is of CHARMM's own kind, a PSF or a chamber file. It is one sign of the family."""
     box: Array | None = None
     notes: list[str] = field(default_factory=list)
     born_model: str = ""
     """The name of its implicit solvent, where that is known."""
+    labels: list[str] = field(default_factory=list)
+    """What may name the force field: the names of parameter files, macros, or a line that states it."""
+    atom_types: list[str] = field(default_factory=list)
+    """The name of each atom's type, if the file has them."""
+    own_constraints: set[frozenset[int]] = field(default_factory=set)
+    """The pairs of atoms that the file itself constrains. Any others are constrained by the keys."""
 
 
 class BoxedFormat(Format):

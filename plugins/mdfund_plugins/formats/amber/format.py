@@ -74,7 +74,9 @@ def _read(path: Path, settings: Amber) -> Prepared:
         notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
     elif implicit and _has_other_radii(prmtop.topology, sections):
         notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")
-    return Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
+    prepared = Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
+    prepared.atom_types = sections.get("AMBER_ATOM_TYPE", [])
+    return prepared
 
 
 def _has_other_radii(topology: app.Topology, sections: Sections) -> bool:

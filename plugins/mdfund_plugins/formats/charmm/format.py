@@ -60,7 +60,8 @@ class Charmm(ParameterFormat):
         for atom in psf.topology.atoms():
             if system.isVirtualSite(atom.index):
                 atom.element = None  # the reader gives a lone pair the element of the atom before it
-        return Prepared(psf.topology, system, charmm=True, notes=notes)
+        labels, types = [path.name for path in toppar.files], [atom.type.name for atom in psf.atom_list]
+        return Prepared(psf.topology, system, charmm=True, notes=notes, labels=labels, atom_types=types)
 
 
 def _check_text(text: str) -> None:
