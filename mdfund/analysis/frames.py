@@ -1,6 +1,6 @@
 """The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -25,6 +25,7 @@ from mdfund.store.run import Run
 
 _LONGEST_BOND = 0.35  # nm
 _PLACEHOLDER = 0.1001  # nm; a structure without a cell gets a cube of 1 Å, which programs pass on
+_BAD_BOX = "the box of some frames is missing, flat or not finite; leave them out, or write the file again"
 
 
 class AnalysisInput:
@@ -48,8 +49,8 @@ class WholeFrame(NamedTuple):
 class Frames(AnalysisInput):
     """The frames to analyse. They are read as they are needed, so a trajectory may be larger than memory.
 
-    `source` is a run (folder or `Run`), a trajectory file that mdtraj reads, an `mdtraj.Trajectory`, or a
-    `Model`, which is one frame. Of a run, the newest stage with frames or a final state is taken unless
+    `source` is a run (folder or `Run`), a trajectory file or a list of its parts, an `mdtraj.Trajectory`, or
+    a `Model`, which is one frame. Of a run, the newest stage with frames or a final state is taken unless
     `stage` names another. A file needs `top`, unless it has its own: a topology file, or a `Model` or
     prepared folder, which also brings the masses and the force field. `begin` and `end` are times, and both
     are included. `dt` is the time between frames, for files that do not say or say it wrongly.
@@ -60,7 +61,7 @@ class Frames(AnalysisInput):
 
     def __init__(
         self,
-        source: "str | Path | Run | Model | mdtraj.Trajectory",
+        source: "str | Path | Sequence[str | Path] | Run | Model | mdtraj.Trajectory",
         top: "str | Path | Model | mdtraj.Topology | None" = None,
         *,
         stage: str | None = None,
@@ -84,7 +85,7 @@ class Frames(AnalysisInput):
         if begin is not None or end is not None:
             self._require_times()
         self.numbers = choose_frames(found.name, times, begin, end, stride)
-        """The place of each frame in its file, from 0."""
+        """The place of each frame in its file, or in the joined parts, from 0."""
         self._times = times[self.numbers]
         self.choice: dict[str, Any] = {"begin": begin, "end": end, "stride": stride, "dt": dt}
         """The keywords that chose these frames."""
@@ -110,18 +111,21 @@ class Frames(AnalysisInput):
                 if velocities and chunk.velocities is None:
                     raise InputError(
                         "velocities are needed in every frame; run a stage with save_velocities = true, "
-                        "or give a TRR file that has them"
+                        "or give a file that has them"
                     )
                 if not np.isfinite(chunk.xyz).all():
                     raise InputError("some positions are not finite; end the analysis before them")
-                yield _without_placeholder(chunk)
+                checked = _with_valid_box(chunk)
+                if (checked.box is None) != (self.first.box is None):
+                    raise InputError(_BAD_BOX)
+                yield checked
 
     @cached_property
     def first(self) -> Chunk:
         """The first frame as it was saved, with all atoms."""
         with reading(self._source.name):
             chunks = self._source.reader.read(self.numbers[:1], np.arange(self.topology.n_atoms))
-            return _without_placeholder(next(chunks))
+            return _with_valid_box(next(chunks))
 
     @property
     def times(self) -> Array:
@@ -136,6 +140,8 @@ class Frames(AnalysisInput):
             raise InputError("this analysis needs more than one frame")
         interval = (times[-1] - times[0]) / (len(times) - 1)
         allowed = 1e-3 * interval + 2.4e-7 * abs(times).max()  # files keep times in single precision
+        if np.diff(times).min() < 0:
+            raise InputError("the times start again; if the frames are those of one run, give dt (--dt)")
         if not interval > 0 or abs(np.diff(times) - interval).max() > allowed:
             raise InputError("the frames are not evenly spaced in time; choose a part with begin and end")
         return float(interval)
@@ -248,8 +254,13 @@ def choose_frames(name: str, times: Array, begin: Any, end: Any, stride: int) ->
     return range(chosen[0], chosen[-1] + 1, stride)
 
 
-def _without_placeholder(chunk: Chunk) -> Chunk:
-    return replace(chunk, box=None) if chunk.box is not None and chunk.box.max() < _PLACEHOLDER else chunk
+def _with_valid_box(chunk: Chunk) -> Chunk:
+    if chunk.box is None or abs(chunk.box).max() < _PLACEHOLDER:
+        return replace(chunk, box=None)
+    edges = chunk.box.diagonal(axis1=1, axis2=2)
+    if not np.isfinite(chunk.box).all() or edges.min() <= 0 or edges.max(axis=1).min() < _PLACEHOLDER:
+        raise InputError(_BAD_BOX)
+    return chunk
 
 
 def _time(key: str, value: QuantityLike) -> float:

@@ -4,7 +4,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import mdtraj
 import numpy as np
@@ -91,10 +90,7 @@ class IndexedReader(Reader):
             xyz, boxes, velocities = [], [], []
             for frame in self._format.read(self._path, self._starts[batch].tolist(), int(atoms.max()) + 1):
                 xyz.append(frame.xyz.take(atoms, axis=0))
-                boxes.append(frame.box)
+                boxes.append(np.zeros((3, 3)) if frame.box is None else frame.box)
                 velocities.append(None if frame.velocities is None else frame.velocities[atoms])
-            yield Chunk(np.array(xyz, float), _stack(boxes), _stack(velocities))
-
-
-def _stack(arrays: list[Any]) -> Array | None:
-    return None if any(array is None for array in arrays) else np.array(arrays, float)
+            moving = None if any(each is None for each in velocities) else np.array(velocities, float)
+            yield Chunk(np.array(xyz, float), np.array(boxes, float) if np.any(boxes) else None, moving)

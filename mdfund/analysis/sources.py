@@ -1,7 +1,7 @@
 """Finds the frames, the topology and the force field behind whatever a user gives to an analysis."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,8 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from mdfund.analysis.formats import FileTopology, format_of
+from mdfund.analysis.formats import FileTopology, format_of, format_suffix
+from mdfund.analysis.parts import JoinedReader
 from mdfund.analysis.readers import IndexedReader, MemoryReader, ModelReader, Reader
 from mdfund.base import text
 from mdfund.base.errors import InputError
@@ -47,6 +48,8 @@ class Source:
 
 
 def open_source(source: Any, top: Any, stage: str | None) -> Source:
+    if isinstance(source, list | tuple) and len(source) == 1:
+        source = source[0]
     if isinstance(source, str | Path):
         source = Path(source).expanduser()
         if not source.exists():
@@ -69,15 +72,33 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
         return _of_file("the model", source, source)
     if isinstance(source, mdtraj.Trajectory):
         return _of_file("the trajectory", source, source.topology if top is None else top)
-    if isinstance(source, Path):
-        return _of_file(str(source), source, source if top is None else top)
+    if isinstance(source, Path | list | tuple) and source:
+        paths = [source] if isinstance(source, Path) else _parts(source)
+        name = str(paths[0]) if len(paths) == 1 else f"the series of files from {paths[0]} to {paths[-1]}"
+        return _of_file(name, paths, paths[0] if top is None else top)
     raise InputError(f"{source!r} is not a run, a trajectory or a model")
 
 
-def open_reader(source: Path | Model | mdtraj.Trajectory, topology: mdtraj.Topology) -> Reader:
-    if isinstance(source, Path):
-        reader: Reader = format_of("trajectory", source).open(source, topology)
-        return reader
+def _parts(given: Sequence[Any]) -> list[Path]:
+    paths: list[Path] = []
+    for part in given:
+        if not isinstance(part, str | Path) or not (path := Path(part).expanduser()).is_file():
+            raise InputError(f"{part} is not a file; give one run, or the trajectory files of its parts")
+        if any(map(path.samefile, paths)):
+            raise InputError(f"{part} is given twice; give each part once")
+        paths.append(path)
+    return paths
+
+
+def open_reader(source: list[Path] | Model | mdtraj.Trajectory, topology: mdtraj.Topology) -> Reader:
+    if isinstance(source, list):
+        files = {}
+        for path in source:
+            with reading(path):
+                files[str(path)] = format_of("trajectory", path).open(path, topology)
+            if not len(files[str(path)].times) and len(source) > 1:
+                raise InputError(f"{path} holds no whole frame; leave it out")
+        return JoinedReader(files, topology.n_atoms)
     return ModelReader(source) if isinstance(source, Model) else MemoryReader(source, topology)
 
 
@@ -156,11 +177,11 @@ def _notes_on_dynamics(record: manifest.StageRecord, state: str) -> list[str]:
     return notes
 
 
-def _of_file(name: str, source: Path | Model | mdtraj.Trajectory, top: Any) -> Source:
+def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any) -> Source:
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
-    found = _topology(top.topology if model else top, own=top is source)
+    found = _topology(top.topology if model else top, own=isinstance(source, list) and top is source[0])
     topology = found.topology
     with reading(name):
         reader = open_reader(source, topology)
@@ -193,7 +214,7 @@ def _topology(top: Any, own: bool) -> FileTopology:
     if not isinstance(top, str | Path):
         with reading(f"the topology {top!r}"):
             return FileTopology(mdtraj.Topology.from_openmm(top))
-    if own and Path(top).suffix.lower() in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
+    if own and format_suffix(Path(top)) in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
         raise InputError(f"{top} has no topology; give one as top (--top), such as a PDB file")
     with reading(top), warnings.catch_warnings(action="ignore"):
         found: FileTopology = format_of("topology", Path(top)).read(Path(top))

@@ -14,7 +14,9 @@ from mdfund.cli.run import text_option
 
 def analyze(
     name: Annotated[str | None, Argument(metavar="[NAME]", show_default=False)] = None,
-    source: Annotated[Path | None, Argument(metavar="[DIR|TRAJECTORY|CSV]", show_default=False)] = None,
+    source: Annotated[
+        list[Path] | None, Argument(metavar="[DIR|TRAJECTORY...|CSV]", show_default=False)
+    ] = None,
     output: Annotated[Path | None, text_option("The folder to write.", "OUT", "--output", "-o")] = None,
     top: Annotated[Path | None, text_option("A trajectory's topology, or a prepared folder.", "FILE")] = None,
     stage: Annotated[str | None, text_option("The stage of a run; by default the newest.", "NAME")] = None,
@@ -28,6 +30,7 @@ def analyze(
     """Analyse a run, a trajectory or a table of series, and write OUT/NAME.csv and OUT/NAME.png.
 
     Without a name it lists the analyses; with only a name it explains one, and the options that --set takes.
+    Several files are the parts of one run.
     """
     from mdfund.analysis.contract import input_of, options_of
     from mdfund.base.registry import canonical, plugin
@@ -38,20 +41,23 @@ def analyze(
         return
     function = plugin("analysis", name)
     name = canonical(function.name)
-    if source is None:
+    if not source:
         _explain(function)
         return
     from mdfund.report.output import save
 
     if output is None:
         raise InputError("say where to write the result, as in -o analysis")
-    if source.resolve() in {(output / f"{name}{suffix}").resolve() for suffix in (".csv", ".txt")}:
-        raise InputError(f"the result would replace {source}; write it to another folder")
+    paths = source if isinstance(source, list) else [source]
+    for path in paths:
+        if path.resolve() in {(output / f"{name}{suffix}").resolve() for suffix in (".csv", ".txt")}:
+            raise InputError(f"the result would replace {path}; write it to another folder")
+    given = paths if len(paths) > 1 else paths[0]
     options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
     with reading_text(Path.cwd()), error_context(name):
         checked = options_of(function)(**options)
     with reading_text(Path.cwd()):
-        opened = input_of(function)(source, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
+        opened = input_of(function)(given, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
     with error_context(name):
         result = function(opened, **{key: getattr(checked, key) for key in checked.model_fields_set})
     print(result)

@@ -1,0 +1,121 @@
+"""A run that was saved in parts, in several files or one after another in one, read as one trajectory."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from mdfund.analysis.readers import Chunk, Reader
+from mdfund.base.text import reading
+from mdfund.base.units import Array, Indices
+from mdfund.model.box import minimum_image
+
+_ROUNDING = 2.4e-7  # files keep times in single precision
+
+
+class _Part(NamedTuple):
+    name: str
+    reader: Reader
+    frames: range
+
+    @property
+    def times(self) -> Array:
+        return self.reader.times[self.frames]
+
+    @property
+    def interval(self) -> float:
+        return float(np.median(np.diff(self.times))) if len(self.frames) > 1 else np.nan
+
+
+class JoinedReader(Reader):
+    """Where the times of parts overlap the later part counts, as in `gmx trjcat`.
+
+    Where they cannot tell, because there are none or the clock starts again, the parts follow one another
+    as given, and a repeated frame is known by its positions.
+    """
+
+    def __init__(self, files: dict[str, Reader], atoms: int) -> None:
+        notes = [note for reader in files.values() for note in reader.notes]
+        parts = [part for name, reader in files.items() for part in _split(name, reader)]
+        total = sum(len(part.frames) for part in parts)
+        timed = all(_has_times(part.times) for part in parts)
+        if timed and len(files) > 1 and (ordered := _by_time(parts)) != parts:
+            parts = ordered
+            notes.append(f"The parts are taken in the order of time: {', '.join(p.name for p in parts)}.")
+        self._parts, clock = parts[:1], 0  # the part with which the clock last started
+        for part in parts[1:]:
+            last, start = self._parts[-1], part.times[0] - _ROUNDING * abs(part.times[0])
+            # A run that is taken up from a checkpoint saves frames as often as before.
+            other_run = part.times[0] < last.times[-1] and abs(part.interval / last.interval - 1) > 0.2
+            if timed and start > self._parts[clock].times[0] and not other_run:
+                if start - last.times[-1] > 1.5 * np.fmax(last.interval, part.interval):
+                    notes.append(f"Warning: no part has frames between {last.times[-1]:g} and {start:g} ps.")
+                cut = [p._replace(frames=p.frames[: (p.times < start).sum()]) for p in self._parts[clock:]]
+                self._parts[clock:] = [p for p in cut if p.frames]
+            else:
+                if timed and len(part.frames) > 1:
+                    notes.append(f"The clock starts again in {part.name}; dt (--dt) makes it run on.")
+                notes += self._meet(part, np.arange(0, atoms, 1 + atoms // 1000))
+                clock = len(self._parts)
+            self._parts.append(part)
+        self.times = np.concatenate([np.empty(0), *(part.times for part in self._parts)])
+        if len(parts) > 1 and not timed:
+            self.times[:] = np.nan
+        if twice := total - len(self.times):
+            notes.append(f"The parts overlap by {twice:,} of {total:,} frames; the later part's are taken.")
+        self.notes = tuple(dict.fromkeys(notes))
+
+    def _meet(self, part: _Part, atoms: Indices) -> list[str]:
+        """Compare the step from the last part to this one with the steps beside it."""
+        last = self._parts[-1]
+        ends = [(last, i) for i in last.frames[-2:]] + [(part, i) for i in part.frames[:2]]
+        frames = [next(_read(each, range(i, i + 1), atoms)) for each, i in ends]
+        steps = [_distance(*pair) for pair in pairwise(frames)]
+        between = steps.pop(len(last.frames[-2:]) - 1)
+        if between <= 0.1 * min(steps, default=0):
+            self._parts[-1] = last._replace(frames=last.frames[:-1])
+        elif between > 3 * max(steps, default=np.inf):
+            return [f"Warning: the atoms jump where {part.name} begins, so rates across that are not real."]
+        return []
+
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        first = 0
+        for part in self._parts:
+            start = frames.start - first if frames.start >= first else (frames.start - first) % frames.step
+            if wanted := part.frames[start : max(0, frames.stop - first) : frames.step]:
+                yield from _read(part, wanted, atoms)
+            first += len(part.frames)
+
+
+def _read(part: _Part, frames: range, atoms: Indices) -> Iterator[Chunk]:
+    with reading(part.name, remedy="check the file, and the topology given"):
+        yield from part.reader.read(frames, atoms)
+
+
+def _has_times(times: Array) -> bool:
+    return bool(np.isfinite(times).all() and (len(times) == 1 or np.ptp(times) > 0))
+
+
+def _split(name: str, reader: Reader) -> list[_Part]:
+    """Cut a file where time does not advance, unless its frames are in no order or its times too coarse."""
+    times, steps, cuts = reader.times, np.diff(reader.times), []
+    if len(steps):
+        usual, rounding = np.median(steps), _ROUNDING * abs(times).max()
+        if usual > rounding and np.mean(abs(steps - usual) <= 1e-3 * usual + rounding) > 0.5:
+            cuts = (np.flatnonzero(steps <= 0) + 1).tolist()
+    spans = [range(*span) for span in pairwise([0, *cuts, len(times)])]
+    return [_Part(f"{name} at frame {s.start}" if s.start else name, reader, s) for s in spans if s]
+
+
+def _by_time(parts: list[_Part]) -> list[_Part]:
+    """Sort parts that do not follow on as given, if each then begins and ends later than the one before."""
+    if all(parts[0].times[0] < b.times[0] < a.times[-1] + 1.5 * a.interval for a, b in pairwise(parts)):
+        return parts
+    ordered = sorted(parts, key=lambda part: part.times[0])
+    return ordered if (np.diff([part.times[[0, -1]] for part in ordered], axis=0) > 0).all() else parts
+
+
+def _distance(first: Chunk, second: Chunk) -> float:
+    box = second.box if second.box is not None and np.linalg.det(second.box[0]) > 0.002 else None
+    return float(np.linalg.norm(minimum_image(second.xyz - first.xyz, box), axis=2).mean())
