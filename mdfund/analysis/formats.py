@@ -12,6 +12,7 @@ from mdfund.base.errors import InputError
 from mdfund.base.plugin import Plugin
 from mdfund.base.registry import installed
 from mdfund.base.units import Array
+from mdfund.model.model import Model
 
 _PACKED = (".gz", ".bz2")
 
@@ -47,8 +48,8 @@ class TrajectoryFormat(Plugin):
     """In lower case, such as ".dcd". A further ".gz" or ".bz2" is not part of it."""
 
     @abstractmethod
-    def open(self, path: Path, topology: mdtraj.Topology) -> Reader:
-        """Return what reads the file's frames as they are needed."""
+    def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
+        """Return what reads the file's frames as they are needed. `top` is where the topology came from."""
 
 
 def format_suffix(path: Path) -> str:

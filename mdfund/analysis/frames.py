@@ -77,7 +77,7 @@ class Frames(AnalysisInput):
         if not len(times):
             raise InputError(f"{found.name} holds no whole frame")
         if dt is not None:
-            times = read_positive("dt", dt, TIME) * np.arange(len(times), dtype=float)
+            times = read_positive("dt", dt, TIME) * _intervals(found.reader.steps, len(times))
         elif len(times) > 1 and not np.ptp(times) > 0:
             times = np.full(len(times), np.nan)
         self.timed = bool(np.isfinite(times).all())
@@ -252,6 +252,13 @@ def choose_frames(name: str, times: Array, begin: Any, end: Any, stride: int) ->
     if not len(chosen):
         raise InputError(f"no frame is left; they run from {times[0]:g} to {times[-1]:g} ps")
     return range(chosen[0], chosen[-1] + 1, stride)
+
+
+def _intervals(steps: Array | None, count: int) -> Array:
+    """How many intervals each frame lies after the first. Unevenly saved frames must not pass for even."""
+    if steps is None or count < 2 or not np.diff(steps).min() > 0:
+        return np.arange(count, dtype=float)
+    return np.asarray((steps - steps[0]) / np.quantile(np.diff(steps), 0.5, method="lower"))
 
 
 def _with_valid_box(chunk: Chunk) -> Chunk:

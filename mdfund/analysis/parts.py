@@ -20,16 +20,22 @@ class _Part(NamedTuple):
     frames: range
 
     @property
-    def times(self) -> Array:
-        return self.reader.times[self.frames]
+    def clock(self) -> Array:
+        """The times of its frames, or else their steps."""
+        ticks = self.reader.times if self.reader.steps is None else self.reader.steps
+        return ticks[self.frames.start : self.frames.stop]
+
+    @property
+    def has_clock(self) -> bool:
+        return bool(np.isfinite(self.clock).all() and (len(self.frames) == 1 or np.ptp(self.clock) > 0))
 
     @property
     def interval(self) -> float:
-        return float(np.median(np.diff(self.times))) if len(self.frames) > 1 else np.nan
+        return float(np.median(np.diff(self.clock))) if len(self.frames) > 1 else np.nan
 
 
 class JoinedReader(Reader):
-    """Where the times of parts overlap the later part counts, as in `gmx trjcat`.
+    """Where the times or steps of parts overlap the later part counts, as in `gmx trjcat`.
 
     Where they cannot tell, because there are none or the clock starts again, the parts follow one another
     as given, and a repeated frame is known by its positions.
@@ -39,30 +45,35 @@ class JoinedReader(Reader):
         notes = [note for reader in files.values() for note in reader.notes]
         parts = [part for name, reader in files.items() for part in _split(name, reader)]
         total = sum(len(part.frames) for part in parts)
-        timed = all(_has_times(part.times) for part in parts)
+        units = {"ps" if reader.steps is None else "steps" for reader in files.values()}
+        timed = len(units) == 1 and all(part.has_clock for part in parts)
         if timed and len(files) > 1 and (ordered := _by_time(parts)) != parts:
             parts = ordered
-            notes.append(f"The parts are taken in the order of time: {', '.join(p.name for p in parts)}.")
-        self._parts, clock = parts[:1], 0  # the part with which the clock last started
+            notes.append(f"The parts are put in the order of time, from {parts[0].name} to {parts[-1].name}.")
+        self._parts, first = parts[:1], 0  # the part with which the clock last started
         for part in parts[1:]:
-            last, start = self._parts[-1], part.times[0] - _ROUNDING * abs(part.times[0])
+            last = self._parts[-1]
+            start, end = part.clock[0], last.clock[-1]
+            cut = start - np.fmin(_ROUNDING * abs(start), last.interval / 2)
             # A run that is taken up from a checkpoint saves frames as often as before.
-            other_run = part.times[0] < last.times[-1] and abs(part.interval / last.interval - 1) > 0.2
-            if timed and start > self._parts[clock].times[0] and not other_run:
-                if start - last.times[-1] > 1.5 * np.fmax(last.interval, part.interval):
-                    notes.append(f"Warning: no part has frames between {last.times[-1]:g} and {start:g} ps.")
-                cut = [p._replace(frames=p.frames[: (p.times < start).sum()]) for p in self._parts[clock:]]
-                self._parts[clock:] = [p for p in cut if p.frames]
+            other_run = start < end and abs(part.interval / (last.interval or np.nan) - 1) > 0.2
+            if timed and cut > self._parts[first].clock[0] and not other_run:
+                if start - end > 1.5 * np.fmax(last.interval, part.interval):
+                    notes.append(f"Warning: no part has frames between {end:g} and {start:g} {min(units)}.")
+                while self._parts[-1].clock[0] >= cut:
+                    self._parts.pop()
+                last = self._parts.pop()
+                self._parts.append(last._replace(frames=last.frames[: (last.clock < cut).sum()]))
             else:
                 if timed and len(part.frames) > 1:
                     notes.append(f"The clock starts again in {part.name}; dt (--dt) makes it run on.")
                 notes += self._meet(part, np.arange(0, atoms, 1 + atoms // 1000))
-                clock = len(self._parts)
+                first = len(self._parts)
             self._parts.append(part)
-        self.times = np.concatenate([np.empty(0), *(part.times for part in self._parts)])
-        if len(parts) > 1 and not timed:
-            self.times[:] = np.nan
-        if twice := total - len(self.times):
+        clock = np.concatenate([np.empty(0), *(part.clock for part in self._parts)])
+        self.times = clock if timed and "ps" in units else np.full(len(clock), np.nan)
+        self.steps = clock if timed and "steps" in units else None
+        if twice := total - len(clock):
             notes.append(f"The parts overlap by {twice:,} of {total:,} frames; the later part's are taken.")
         self.notes = tuple(dict.fromkeys(notes))
 
@@ -93,13 +104,10 @@ def _read(part: _Part, frames: range, atoms: Indices) -> Iterator[Chunk]:
         yield from part.reader.read(frames, atoms)
 
 
-def _has_times(times: Array) -> bool:
-    return bool(np.isfinite(times).all() and (len(times) == 1 or np.ptp(times) > 0))
-
-
 def _split(name: str, reader: Reader) -> list[_Part]:
     """Cut a file where time does not advance, unless its frames are in no order or its times too coarse."""
-    times, steps, cuts = reader.times, np.diff(reader.times), []
+    times = _Part(name, reader, range(len(reader.times))).clock
+    steps, cuts = np.diff(times), []
     if len(steps):
         usual, rounding = np.median(steps), _ROUNDING * abs(times).max()
         if usual > rounding and np.mean(abs(steps - usual) <= 1e-3 * usual + rounding) > 0.5:
@@ -110,10 +118,10 @@ def _split(name: str, reader: Reader) -> list[_Part]:
 
 def _by_time(parts: list[_Part]) -> list[_Part]:
     """Sort parts that do not follow on as given, if each then begins and ends later than the one before."""
-    if all(parts[0].times[0] < b.times[0] < a.times[-1] + 1.5 * a.interval for a, b in pairwise(parts)):
+    if all(parts[0].clock[0] < b.clock[0] < a.clock[-1] + 1.5 * a.interval for a, b in pairwise(parts)):
         return parts
-    ordered = sorted(parts, key=lambda part: part.times[0])
-    return ordered if (np.diff([part.times[[0, -1]] for part in ordered], axis=0) > 0).all() else parts
+    ordered = sorted(parts, key=lambda part: part.clock[0])
+    return ordered if (np.diff([part.clock[[0, -1]] for part in ordered], axis=0) > 0).all() else parts
 
 
 def _distance(first: Chunk, second: Chunk) -> float:

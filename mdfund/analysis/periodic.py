@@ -52,12 +52,13 @@ def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
     Each molecule's centre of mass u advances by the shortest image of the step of its wrapped position w:
     u′ = u + image(w′ − w). Counting box crossings instead would add the barostat's noise, the more the
     further a molecule has come (von Bülow, Bullerjahn and Hummer, J. Chem. Phys. 153, 021101, 2020).
-    Frames so far apart that over one step in 10,000 is nearly half the box, and so ambiguous, are refused.
+    Frames so far apart that over one step in 10,000 is nearly half the box, and so ambiguous, are refused,
+    unless the file counts the crossings: then those choose the image.
     """
     members, kept = _with_their_molecules(frames, atoms)
     molecule = np.unique(frames.molecule_of[members], return_inverse=True)[1]
     mean = averaging_matrix(molecule, frames.masses[members] + 1e-12)  # a lone virtual site has a centre too
-    last: tuple[Array, Array] | None = None
+    last: tuple[Array, Array, Array] | None = None
     long_steps, allowed = 0, _LONG_SHARE * 3 * mean.shape[0] * len(frames)
     for chunk in _whole(frames, members):
         if chunk.box is None:
@@ -66,16 +67,21 @@ def unwrapped(frames: Frames, atoms: Indices) -> Iterator[Chunk]:
         saved = averaged(mean, chunk.xyz)
         middle = chunk.box.sum(axis=1)[:, None] / 2
         wrapped = minimum_image(saved - middle, chunk.box) + middle
-        before, start = last or (wrapped[:1], saved[:1])
-        steps = minimum_image(np.diff(wrapped, axis=0, prepend=before), chunk.box)
-        long_steps += (abs(steps) > _LONG_STEP * chunk.box.diagonal(axis1=1, axis2=2)[:, None]).sum()
+        crossings = np.rint((saved - wrapped) @ np.linalg.inv(chunk.box))
+        before, crossed, start = last or (wrapped[:1], crossings[:1], saved[:1])
+        steps = np.diff(wrapped, axis=0, prepend=before)
+        if chunk.images is None:
+            steps = minimum_image(steps, chunk.box)
+            long_steps += (abs(steps) > _LONG_STEP * chunk.box.diagonal(axis1=1, axis2=2)[:, None]).sum()
+        else:
+            steps += np.diff(crossings, axis=0, prepend=crossed) @ chunk.box
         if long_steps > allowed:
             raise InputError(
                 "some molecules move by nearly half the box from one frame to the next, so their paths "
                 "cannot be followed; save frames more often, or use a smaller stride"
             )
         path = start + steps.cumsum(axis=0)
-        last = wrapped[-1:], path[-1:]
+        last = wrapped[-1:], crossings[-1:], path[-1:]
         yield _only(replace(chunk, xyz=chunk.xyz + (path - saved)[:, molecule]), kept)
 
 
@@ -121,6 +127,8 @@ def _whole(frames: Frames, members: Indices) -> Iterator[Chunk]:
     tree = None
     for chunk in frames.chunks(members):
         if chunk.box is not None:
+            if chunk.images is not None:
+                chunk.xyz[:] += chunk.images @ chunk.box
             tree = _tree(frames, members) if tree is None else tree
             _follow(chunk.xyz, chunk.box, tree)
         yield chunk
@@ -137,6 +145,10 @@ def _tree(frames: Frames, members: Indices) -> Indices:
     # Atoms that bonds already join need none, and in a large residue may be over half the box apart.
     piece = label_molecules(np.arange(count), bonds)
     hooks = hooks[piece[hooks[:, 0]] != piece[hooks[:, 1]]]
+    if frames.first.images is not None:  # the file keeps a residue whole better than long hooks would
+        ends = frames.first.xyz[:, members[hooks]]
+        lengths = np.linalg.norm(minimum_image(ends[:, :, 0] - ends[:, :, 1], frames.first.box)[0], axis=1)
+        hooks = hooks[~np.isin(residue[hooks[:, 0]], residue[hooks[lengths > _SLACK, 0]])]
     return bond_tree(np.vstack([bonds, hooks]), count)
 
 

@@ -23,15 +23,22 @@ class Chunk:
     xyz: Array
     box: Array | None
     velocities: Array | None = None
+    images: Array | None = None
+    """How many of each box vector to add to each atom for a path without jumps, if the file says."""
 
 
 class Reader(ABC):
+    """The frames of one file, in nm and ps. A box has its first vector along x and its second in xy."""
+
     times: Array
     """One for each frame, in ps; NaN where the file does not say."""
+    steps: Array | None = None
+    """The step of each frame, if the file has that in place of its time."""
     notes: tuple[str, ...] = ()
 
     @abstractmethod
-    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]: ...
+    def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
+        """Yield these atoms of these frames, in new arrays of double precision."""
 
 
 def batches(frames: range, atoms: int) -> Iterator[range]:

@@ -80,22 +80,22 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
 
 
 def _parts(given: Sequence[Any]) -> list[Path]:
-    paths: list[Path] = []
+    paths: dict[Path, Path] = {}
     for part in given:
         if not isinstance(part, str | Path) or not (path := Path(part).expanduser()).is_file():
             raise InputError(f"{part} is not a file; give one run, or the trajectory files of its parts")
-        if any(map(path.samefile, paths)):
+        if path.resolve() in paths:
             raise InputError(f"{part} is given twice; give each part once")
-        paths.append(path)
-    return paths
+        paths[path.resolve()] = path
+    return list(paths.values())
 
 
-def open_reader(source: list[Path] | Model | mdtraj.Trajectory, topology: mdtraj.Topology) -> Reader:
+def open_reader(source: Any, topology: mdtraj.Topology, top: Path | Model | None = None) -> Reader:
     if isinstance(source, list):
         files = {}
         for path in source:
             with reading(path):
-                files[str(path)] = format_of("trajectory", path).open(path, topology)
+                files[str(path)] = format_of("trajectory", path).open(path, topology, top)
             if not len(files[str(path)].times) and len(source) > 1:
                 raise InputError(f"{path} holds no whole frame; leave it out")
         return JoinedReader(files, topology.n_atoms)
@@ -184,7 +184,7 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
     found = _topology(top.topology if model else top, own=isinstance(source, list) and top is source[0])
     topology = found.topology
     with reading(name):
-        reader = open_reader(source, topology)
+        reader = open_reader(source, topology, Path(top) if isinstance(top, str | Path) else model)
 
     def force_field() -> Model:
         if model is None:

@@ -12,7 +12,7 @@ import mdtraj
 import numpy as np
 
 from mdfund.analysis import Chunk, IndexedReader, MemoryReader
-from mdfund.contracts import Reader, TrajectoryFormat
+from mdfund.contracts import Model, Reader, TrajectoryFormat
 from mdfund.units import Indices
 
 _CHUNK = 2**17  # atoms × frames
@@ -109,5 +109,5 @@ class ByMDTraj(TrajectoryFormat):
         *(".stk", ".gro", ".pdb", ".xyz", ".lammpstrj", ".arc", ".gsd", ".lh5", ".hoomdxml", *_WHOLE),
     )
 
-    def open(self, path: Path, topology: mdtraj.Topology) -> Reader:
+    def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
         return (IndexedReader if path.suffix.lower() in (".xtc", ".trr") else AnyReader)(path, topology)
