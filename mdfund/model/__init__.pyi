@@ -12,6 +12,7 @@ from mdfund.model.molecules import (
     bond_tree as bond_tree,
     bonded_pairs as bonded_pairs,
     label_molecules as label_molecules,
+    made_whole as made_whole,
 )
 from mdfund.model.nonbonded import (
     describe_nonbonded as describe_nonbonded,

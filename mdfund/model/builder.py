@@ -9,6 +9,7 @@ from mdfund.base.errors import InputError, unknown
 from mdfund.base.plugin import Plugin, joined
 from mdfund.base.registry import entries, installed, plugin
 from mdfund.base.settings import respelt_keys
+from mdfund.model.checks import checked, refuse_drude
 from mdfund.model.model import Model
 
 
@@ -49,9 +50,10 @@ class Builder(Plugin):
 
 
 def as_model(source: Model | Builder) -> Model:
-    """Return a model as it is, or the one that a builder makes."""
+    """Return a model, or the one that a builder makes, once it is checked and its molecules are whole."""
     if isinstance(source, Model):
-        return source
+        refuse_drude(source.system)
+        return checked(source)
     if not isinstance(source, Builder):
         remedy = f"write {source.__name__}()" if isinstance(source, type) else "make one with mdfund.prepare"
         raise InputError(f"{source!r} is not a model or a builder; {remedy}")
@@ -61,6 +63,7 @@ def as_model(source: Model | Builder) -> Model:
             f"{builder.name}: build returned {model!r:.40}; "
             "end it with `return Model(topology, system, positions)`"
         )
+    model = as_model(model)
     model.mark_built_by(builder)
     return model
 

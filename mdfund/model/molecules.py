@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from openmm import app
 from scipy import sparse
 
+from mdfund.base.units import Array
+from mdfund.model.box import minimum_image
 from mdfund.model.system import constraints, forces_of
 
 
@@ -28,6 +30,20 @@ def bond_tree(bonds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     order, parents = sparse.csgraph.breadth_first_order(graph, count, directed=False)
     order = order[1:][parents[order[1:]] != count]
     return np.column_stack([order, parents[order]]).astype(np.intp)
+
+
+def made_whole(bonds: NDArray[np.intp], xyz: Array, box: Array) -> Array:
+    """Return positions in which each atom is the image nearest to an atom that it is bonded to."""
+    xyz = xyz.copy()
+    apart = xyz[bonds[:, 1]] - xyz[bonds[:, 0]]
+    is_cut = np.abs(minimum_image(apart, box) - apart).max(axis=1) > 1e-6
+    # Whole molecules are left alone, so that not even rounding moves them.
+    piece = label_molecules(np.arange(len(xyz)), bonds)
+    tree = bond_tree(bonds, len(xyz))
+    for atom, neighbour in tree[np.isin(piece[tree[:, 0]], piece[bonds[is_cut, 0]])]:
+        apart = xyz[atom] - xyz[neighbour]
+        xyz[atom] += minimum_image(apart, box) - apart
+    return xyz
 
 
 def bonded_pairs(topology: app.Topology, system: openmm.System) -> list[tuple[int, int]]:
