@@ -14,6 +14,7 @@ from mdfund.base.units import BAR, Array, strip_units
 from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.straining import strained
 from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import split_terms
 from mdfund.model.box import is_triclinic
@@ -68,7 +69,7 @@ class VirialPressure:
         split, self._groups = split_terms(system)
         box = strip_units(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
         platform, size = _TRICLINIC if is_triclinic(box) else _RECTANGULAR
-        self._probes = {strain: _probe(split, strain, platform) for strain in (size, -size)}
+        self._probes = {strain: platform.context(strained(split, strain)) for strain in (size, -size)}
 
     def read(self, molecular: bool = True) -> PressureReading:
         state = self._context.getState(positions=True, velocities=True, forces=not molecular, parameters=True)
@@ -146,24 +147,3 @@ def _constraint_virial(system: openmm.System, masses: Array, x: Array, v: Array,
     coupling.data *= np.sum(bonds[coupling.row] * bonds[coupling.col], axis=1)
     free = bonds * (difference @ (forces * inverse_masses[:, None])) + np.square(difference @ v)
     return float(np.atleast_1d(spsolve(coupling.tocsc(), -free.sum(axis=1))) @ np.square(bonds).sum(axis=1))
-
-
-def _probe(system: openmm.System, strain: float, platform: Platform) -> openmm.Context:
-    """Return a Context on the system with its plain cutoffs strained, and its Ewald sums as they were."""
-    strained = openmm.XmlSerializer.clone(system)
-    original = Platform("Reference").context(system)
-    for force, unstrained in zip(strained.getForces(), system.getForces(), strict=True):
-        if not isinstance(force, openmm.NonbondedForce | openmm.CustomNonbondedForce):
-            continue
-        if isinstance(force, openmm.NonbondedForce):
-            method = force.getNonbondedMethod()
-            if method in (force.PME, force.LJPME):
-                force.setPMEParameters(*unstrained.getPMEParametersInContext(original))
-            if method == force.LJPME:
-                force.setLJPMEParameters(*unstrained.getLJPMEParametersInContext(original))
-            charges = (force.getParticleParameters(atom)[0] for atom in range(force.getNumParticles()))
-            if method == force.CutoffPeriodic and any(charges):
-                continue  # a reaction field goes to zero at the cutoff, and is defined by it
-        if not force.getUseSwitchingFunction():
-            force.setCutoffDistance(force.getCutoffDistance() * math.exp(strain))
-    return platform.context(strained)

@@ -1,14 +1,19 @@
 """Splits a System's energy into named terms, each in a force group of its own."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import openmm
 from openmm import unit
 
 from mdfund.base.errors import InputError
 from mdfund.dynamics.platform import Platform
 from mdfund.model.box import is_triclinic
+from mdfund.model.checks import checked
 from mdfund.model.model import Model
 from mdfund.model.pairs import COULOMB
 
+_TABLES = "Parameters", "ParameterOffset"
 _NAMES = {
     "HarmonicBondForce": "bond",
     "HarmonicAngleForce": "angle",
@@ -29,7 +34,9 @@ def energy(model: Model) -> dict[str, float]:
     "coulomb" is the whole sum of the model's method, "tail" the Lennard-Jones term beyond the cutoff, and
     the "-14" terms those of the scaled pairs. Other forces go by their names. It is computed in double
     precision, except in a triclinic box, where the Reference platform misses pairs and the CPU's is used.
+    Molecules that lie across the faces of the box are joined first, as they are for a run.
     """
+    model = checked(model)
     system, groups = split_terms(model.system)
     terms = _energies(system, groups, model)
     tailed: dict[str, int] = {}
@@ -84,16 +91,8 @@ def _parts(force: openmm.Force) -> dict[str, openmm.Force]:
     if not isinstance(force, openmm.NonbondedForce) or force.getNumGlobalParameters():
         return {_NAMES.get(force.getName(), force.getName()): openmm.XmlSerializer.clone(force)}
 
-    lj, coulomb = openmm.XmlSerializer.clone(force), openmm.XmlSerializer.clone(force)
-    charged = False
-    for atom in range(force.getNumParticles()):
-        charge, sigma, epsilon = force.getParticleParameters(atom)
-        lj.setParticleParameters(atom, 0, sigma, epsilon)
-        coulomb.setParticleParameters(atom, charge, sigma, 0)
-        charged |= charge.value_in_unit(unit.elementary_charge) != 0
-    if force.getNonbondedMethod() in (force.PME, force.Ewald):
-        lj.setNonbondedMethod(force.CutoffPeriodic)
-    parts = {"lennard-jones": lj} | ({"coulomb": coulomb} if charged else {})
+    lj, coulomb = one_term(force, coulomb=False), one_term(force, coulomb=True)
+    parts = {"lennard-jones": lj} | ({"coulomb": coulomb} if has_charges(force) else {})
 
     lj14 = _pairs(force, "4*epsilon*((sigma/r)^12 - (sigma/r)^6)", "sigma", "epsilon")
     coulomb14 = _pairs(force, f"{COULOMB}*charges/r", "charges")
@@ -107,6 +106,32 @@ def _parts(force: openmm.Force) -> dict[str, openmm.Force]:
             coulomb14.addBond(i, j, [charges])
     pairs = {"lennard-jones-14": lj14, "coulomb-14": coulomb14}
     return parts | {name: part for name, part in pairs.items() if part.getNumBonds()}
+
+
+def one_term(force: openmm.NonbondedForce, coulomb: bool) -> openmm.NonbondedForce:
+    """Return a copy of the force with only its charges, or only its Lennard-Jones terms."""
+    made, q, e = openmm.XmlSerializer.clone(force), int(coulomb), int(not coulomb)
+    for kind in ("Particle", "Exception"):
+        for suffix in _TABLES:
+            for index, (*which, charge, sigma, epsilon) in enumerate(_rows(force, kind, suffix)):
+                getattr(made, f"set{kind}{suffix}")(index, *which, q * charge, sigma, e * epsilon)
+    if not coulomb and force.getNonbondedMethod() in (force.PME, force.Ewald):
+        made.setNonbondedMethod(force.CutoffPeriodic)
+    return made
+
+
+def has_charges(force: openmm.NonbondedForce) -> bool:
+    return any(row[-3] for suffix in _TABLES for row in _rows(force, "Particle", suffix))
+
+
+def has_lennard_jones(force: openmm.NonbondedForce) -> bool:
+    return any(row[-1] for suffix in _TABLES for row in _rows(force, "Particle", suffix))
+
+
+def _rows(force: openmm.NonbondedForce, kind: str, suffix: str) -> Iterator[list[Any]]:
+    """Yield the particles, the exceptions or their offsets. Each row ends in a charge, a σ and an ε."""
+    count = getattr(force, f"getNum{kind}s" if suffix == "Parameters" else f"getNum{kind}ParameterOffsets")()
+    return map(getattr(force, f"get{kind}{suffix}"), range(count))
 
 
 def _pairs(like: openmm.NonbondedForce, energy: str, *parameters: str) -> openmm.CustomBondForce:

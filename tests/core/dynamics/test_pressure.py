@@ -1,6 +1,8 @@
 import itertools
+from functools import partial
 
 import numpy as np
+import openmm
 import pytest
 
 import mdfund
@@ -93,3 +95,111 @@ def test_a_skewed_box_of_water_gives_the_barostat_s_pressure():
     model = water(cutoff=0.48, switch=0.38, ewald_tolerance=1e-5)
     dynamics = start(model.replace(box=model.box._value + np.tri(3, k=-1) * 0.01), "CPU")
     assert mdfund.pressure(dynamics.context).bar == pytest.approx(dynamics.pressure(), abs=20)
+
+
+CUTOFF = 0.8
+
+
+def nonbonded(method, switch=False, offsets=False):
+    force = openmm.NonbondedForce()
+    force.setNonbondedMethod(getattr(force, method))
+    force.setUseSwitchingFunction(switch)
+    force.setSwitchingDistance(0.6)
+    force.setUseDispersionCorrection(False)
+    if offsets:
+        force.addGlobalParameter("coupling", 1.0)
+    for atom, charge in enumerate((0.5, -0.5)):
+        force.addParticle(0 if offsets else charge, 0.35, 0 if offsets else 1)
+        if offsets:
+            force.addParticleParameterOffset("coupling", atom, charge, 0, 1)
+    force.setCutoffDistance(CUTOFF)
+    return force
+
+
+def custom(switch=False):
+    force = openmm.CustomNonbondedForce("1/r")
+    force.setUseSwitchingFunction(switch)
+    force.setSwitchingDistance(0.6)
+    for _ in range(2):
+        force.addParticle()
+    return cut(force)
+
+
+def hydrogen_bond():
+    force = openmm.CustomHbondForce("1/distance(d1, a1)")
+    force.addDonor(0, -1, -1)
+    force.addAcceptor(1, -1, -1)
+    return cut(force)
+
+
+def many_particle():
+    force = openmm.CustomManyParticleForce(2, "1/distance(p1, p2)")
+    for _ in range(2):
+        force.addParticle()
+    return cut(force)
+
+
+def cut(force):
+    force.setNonbondedMethod(force.CutoffPeriodic)
+    force.setCutoffDistance(CUTOFF)
+    return force
+
+
+def as_variable(inner):
+    force = openmm.CustomCVForce("2*q")
+    force.addCollectiveVariable("q", inner)
+    return force
+
+
+WITH_CUTOFFS = {
+    **{
+        f"{method} switch={switch} offsets={offsets}": partial(nonbonded, method, switch, offsets)
+        for method in ("CutoffPeriodic", "Ewald", "PME", "LJPME")
+        for switch in (False, True)
+        for offsets in (False, True)
+    },
+    "custom": custom,
+    "custom switched": partial(custom, True),
+    "hydrogen bond": hydrogen_bond,
+    "many-particle": many_particle,
+    "custom in a variable": lambda: as_variable(custom()),
+    "PME in a variable": lambda: as_variable(nonbonded("PME")),
+}
+
+
+def two_atoms(force):
+    system = openmm.System()
+    system.setDefaultPeriodicBoxVectors(*2 * np.eye(3))
+    for _ in range(2):
+        system.addParticle(30)
+    system.addForce(force)
+    return openmm.Context(system, openmm.VerletIntegrator(0.001), openmm.Platform.getPlatform("Reference"))
+
+
+@pytest.mark.parametrize("name", WITH_CUTOFFS)
+def test_a_pair_at_the_cutoff_has_the_virial_of_one_just_inside_or_just_outside(name):
+    """Away from the cutoff, the virial is the slope of the energy itself when all lengths are scaled."""
+    pair = two_atoms(WITH_CUTOFFS[name]())
+    manometer = mdfund.VirialPressure(pair)
+
+    def place(r, scale=1.0):
+        pair.setPeriodicBoxVectors(*2 * scale * np.eye(3))
+        pair.setPositions(scale * np.array([[0.1, 0.2, 0.3], [0.1 + r, 0.2, 0.3]]))
+        return potential(pair)
+
+    def virial(r):
+        place(r)
+        return sum(manometer.read().virial.values())
+
+    for r in (0.5, 0.7, CUTOFF - 1e-4, CUTOFF + 1e-4):
+        assert virial(r) == pytest.approx(
+            (place(r, 1 - 1e-6) - place(r, 1 + 1e-6)) / 2e-6, abs=2e-5, rel=1e-5
+        )
+    sides = sorted([virial(CUTOFF - 1e-5), virial(CUTOFF + 1e-5)])
+    for r in (CUTOFF - 4e-7, CUTOFF + 4e-7):
+        assert sides[0] - 0.01 < virial(r) < sides[1] + 0.01
+
+
+def test_a_cutoff_that_cannot_be_strained_is_refused():
+    with pytest.raises(mdfund.InputError, match="a force of its own"):
+        mdfund.pressure(two_atoms(as_variable(nonbonded("PME", switch=True))))
