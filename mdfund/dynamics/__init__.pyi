@@ -4,6 +4,7 @@ from mdfund.dynamics.assembly import (
     check_cutoffs as check_cutoffs,
     moving_system as moving_system,
 )
+from mdfund.dynamics.couplings import COUPLINGS as COUPLINGS
 from mdfund.dynamics.diagnostics import (
     BlowUp as BlowUp,
     explain_failure as explain_failure,
@@ -14,7 +15,6 @@ from mdfund.dynamics.diagnostics import (
 from mdfund.dynamics.dynamics import Dynamics as Dynamics, Snapshot as Snapshot, derive_seed as derive_seed
 from mdfund.dynamics.forces import apply_forces as apply_forces
 from mdfund.dynamics.freedom import holds_momentum as holds_momentum
-from mdfund.dynamics.integrators import COUPLINGS as COUPLINGS
 from mdfund.dynamics.minimize import StopCriteria as StopCriteria
 from mdfund.dynamics.molecules import Molecules as Molecules
 from mdfund.dynamics.motion import count_rotations as count_rotations, without_rotation as without_rotation

@@ -7,8 +7,9 @@ from mdfund.base.errors import InputError
 from mdfund.base.units import strip_units
 from mdfund.dynamics.compose import DynamicsSettings, compose
 from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF, FIXED_BOX, UNWRAPPED
+from mdfund.dynamics.couplings import COUPLINGS
 from mdfund.dynamics.freedom import holds_momentum
-from mdfund.dynamics.integrators import COUPLINGS, Integrator
+from mdfund.dynamics.integrators import Integrator
 from mdfund.dynamics.motion import count_rotations
 from mdfund.dynamics.platform import Platform
 from mdfund.model import box

@@ -16,9 +16,11 @@ from mdfund.base.registry import Choice, build
 from mdfund.base.settings import Settings
 from mdfund.base.units import Pressure, QuantityLike, Temperature, Time
 from mdfund.dynamics.contracts import Barostat, Piston, Scheme, Thermostat
+from mdfund.dynamics.force_groups import ForceGroups
 from mdfund.dynamics.freedom import share_of_freedom
 from mdfund.dynamics.integrators import ComposedIntegrator, Integrator
 from mdfund.dynamics.step import Bath, Step
+from mdfund.model.checks import refuse_drude
 from mdfund.model.selection import Selection, describe_atom, select
 from mdfund.model.system import constraints, masses
 
@@ -93,8 +95,13 @@ def compose(
     seed: int,
     topology: app.Topology | None = None,
     rotations: int = 0,
+    is_private: bool = True,
 ) -> Integrator:
-    """Return the integrator for a method. A seed of 0 leaves the choice to OpenMM."""
+    """Return the integrator for a method. A seed of 0 leaves the choice to OpenMM.
+
+    The force groups of a System that `is_private` are the scheme's to set.
+    """
+    refuse_drude(system)
     thermostat = method.thermostat
     if thermostat.holds_temperature:
         if method.temperature is None:
@@ -110,15 +117,18 @@ def compose(
     made = None if isinstance(method.barostat, Piston) else thermostat.builtin(method)
     if made is None:
         made = ComposedIntegrator(system, method.timestep, method.temperature or 0.0)
-        step = Step(made, system)
+        step = made.program
         baths = [
             Bath(step, dof, len(groups) == 1 or members) for dof, members in zip(shares, groups, strict=True)
         ]
         made.baths = [(thermostat, bath) for bath in baths] + method.barostat.attach(step, baths)
-        made.odd, made.substeps = step.odd, step.substeps
-        method.integrator.assign_groups(system)
+        if is_private:
+            method.integrator.assign_groups(system)
+        elif type(method.integrator).assign_groups is not Scheme.assign_groups:
+            made.watcher.groups = ForceGroups.assign(system, method.integrator.assign_groups)
+            step.groups_of_level = made.watcher.groups.of_level
         _write(step, method, made.baths)
-        step.check_names()
+        made.finish()
     made.degrees_of_freedom = round(sum(shares))
     made.setConstraintTolerance(method.constraint_tolerance)
     made.setRandomNumberSeed(seed)
@@ -152,7 +162,7 @@ def _write(step: Step, method: DynamicsSettings, baths: list[tuple[Thermostat, B
         step.flush_velocities()
         step.let("summed", "0")
     if step.substeps:
-        step.substeps.close()
+        step.substeps.close(step.integrator)
 
 
 def _partition(
@@ -194,7 +204,8 @@ def integrator(
 
     The thermostat defaults to a Nosé-Hoover chain if a temperature is given, and to none otherwise.
     Degrees of freedom are counted now, so the system's masses, constraints and CMMotionRemover must be
-    final. A thermostat with `groups` needs the `topology`, and `respa` sets the system's force groups.
+    final. A thermostat with `groups` needs the `topology`. `respa` needs all forces, and moves some of
+    those in group 0 to free groups.
     Besides OpenMM's methods, the result has `conserved_energy(context)`, `getTemperature()`,
     `setTemperature()`, `degrees_of_freedom` and `velocity_lag`.
     """
@@ -207,4 +218,4 @@ def integrator(
         integrator=integrator,
         constraint_tolerance=constraint_tolerance,
     )
-    return compose(system, method, seed, topology)
+    return compose(system, method, seed, topology, is_private=False)

@@ -170,6 +170,10 @@ class Barostat(Plugin):
         """Tell whether a canonical thermostat then gives the weight exp(−(U + PV)/kT)."""
         return True
 
+    def assumes_isotropy(self) -> bool:
+        """Tell whether it scales all axes alike without being asked to. A bilayer then gets a warning."""
+        return self.holds_pressure
+
     def install(self, system: openmm.System, method: "DynamicsSettings", seed: int) -> None:
         """Add the OpenMM forces that the barostat needs to a private copy of the system."""
 

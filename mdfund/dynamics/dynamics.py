@@ -55,8 +55,8 @@ class Dynamics:
         self.platform = platform
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
-        if isinstance(self.integrator, ComposedIntegrator) and self.integrator.substeps:
-            self.integrator.substeps.serve(self.context)
+        if isinstance(self.integrator, ComposedIntegrator):
+            self.integrator.watcher.serve(self.context)
         parameters = dict(self.context.getParameters())
         self.has_ramped_forces = STAGE_FRACTION in parameters
         self.has_pressure = (
@@ -174,9 +174,15 @@ class Dynamics:
         """Go back to a binary checkpoint, or to a `state`."""
         with keeping_locale():
             self.context.reinitialize()
-        load = self.context.loadCheckpoint if isinstance(saved, bytes) else self.context.setState
-        load(saved)
-        self._wind_barostat(lambda: load(saved))
+        self._load_saved(saved)
+        self._wind_barostat(lambda: self._load_saved(saved))
+
+    def _load_saved(self, saved: bytes | openmm.State) -> None:
+        if isinstance(saved, bytes):
+            self.context.loadCheckpoint(saved)
+        else:
+            self.context.setState(saved)
+        self.integrator.accept_variables()
 
     def _wind_barostat(self, load_again: Callable[[], None]) -> None:
         """OpenMM's barostats count the steps to their next move outside any state. Bring a new one there."""

@@ -9,7 +9,7 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.registry import Choice, refuse_replaced
 from mdfund.base.settings import OneOrMore
 from mdfund.dynamics.contracts import Force
-from mdfund.dynamics.integrators import COUPLINGS
+from mdfund.dynamics.couplings import COUPLINGS
 from mdfund.model.model import Model
 from mdfund.model.system import forces_of
 

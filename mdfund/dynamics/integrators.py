@@ -1,6 +1,10 @@
 """The OpenMM integrators that mdfund hands out."""
 
-from typing import Any
+import copy
+import warnings
+import weakref
+import zlib
+from typing import Any, Self
 
 import numpy as np
 import openmm
@@ -9,18 +13,9 @@ from openmm import unit
 from mdfund.base.errors import InputError
 from mdfund.base.units import KB, TEMPERATURE, Array, QuantityLike
 from mdfund.dynamics.contracts import Thermostat
-from mdfund.dynamics.freedom import degrees_of_freedom
-from mdfund.dynamics.step import Bath
-from mdfund.dynamics.substeps import VirtualSiteSubsteps
-
-# OpenMM's forces that change the state by themselves, exchanging energy that nobody records.
-COUPLINGS = (
-    openmm.AndersenThermostat,
-    openmm.MonteCarloAnisotropicBarostat,
-    openmm.MonteCarloBarostat,
-    openmm.MonteCarloFlexibleBarostat,
-    openmm.MonteCarloMembraneBarostat,
-)
+from mdfund.dynamics.couplings import has_coupling
+from mdfund.dynamics.step import Bath, Step
+from mdfund.dynamics.watcher import ContextWatcher
 
 
 class Integrator(openmm.Integrator):  # type: ignore[misc]
@@ -46,6 +41,24 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
     def set_variables(self, variables: dict[str, Array]) -> None:
         """Take back what `variables` has returned. Any that this integrator does not have are ignored."""
 
+    def accept_variables(self) -> None:
+        """Take the variables for this method's own, after a state that is known to fit has been loaded."""
+
+    # OpenMM copies and pickles only its own part of an integrator.
+    def __getstate__(self) -> tuple[str, int, dict[str, Any]]:
+        ours = {name: value for name, value in vars(self).items() if name != "this"}
+        return super().__getstate__(), self.getIntegrationForceGroups(), ours
+
+    def __setstate__(self, state: tuple[str, int, dict[str, Any]]) -> None:
+        super().__setstate__(state[0])
+        self.setIntegrationForceGroups(state[1])
+        vars(self).update(state[2])
+
+    def __copy__(self) -> Self:
+        made = type(self).__new__(type(self))
+        made.__setstate__(copy.deepcopy(self.__getstate__()))
+        return made
+
     def conserved_energy(self, context: openmm.Context) -> unit.Quantity | None:
         """Return the quantity that the method conserves, or None if there is none."""
         baths = self.bath_energy()
@@ -55,14 +68,6 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
         return state.getKineticEnergy() + state.getPotentialEnergy() + baths * unit.kilojoule_per_mole
 
 
-def has_coupling(system: openmm.System) -> bool:
-    """Tell whether one of OpenMM's own barostats or thermostats is at work in the system."""
-    return any(
-        isinstance(force, COUPLINGS) and getattr(force, "getFrequency", lambda: 1)()
-        for force in system.getForces()
-    )
-
-
 class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[misc]
     """A scheme and a thermostat written into one CustomIntegrator. Velocities are on the step."""
 
@@ -70,35 +75,64 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         super().__init__(timestep)
         self.baths: list[tuple[Thermostat, Bath]] = []
         self._temperature = temperature
-        self.odd: set[str] = set()
-        self.substeps: VirtualSiteSubsteps | None = None
-        self._unchecked: tuple[openmm.System, int] | None = system, degrees_of_freedom(system)
         self.addGlobalVariable("kT", KB * temperature)
         self.addGlobalVariable("energy_offset", 0.0)
-        self._coupled, self._coupled_index = True, self.addGlobalVariable("coupled", 1.0)
+        self._coupled = self.addGlobalVariable("coupled", 1.0)
         self._steps_left = self.addGlobalVariable("steps_left", 0.0)
+        self.program = Step(self, system)
+        self.odd = self.program.odd
+        self.watcher = ContextWatcher(system)
+        self._checksum, self._starting_values = 0.0, dict[str, Array]()
+
+    def finish(self) -> None:
+        """Take note of the variables, once the program is written."""
+        self.program.check_names()
+        names = list(map(self.getGlobalVariableName, range(self.getNumGlobalVariables())))
+        self._starting_values = {name: np.array(self.getGlobalVariableByName(name)) for name in names}
+        self._starting_values |= self.program.per_dof_starts
+        names += map(self.getPerDofVariableName, range(self.getNumPerDofVariables()))
+        self._checksum = -1.0 - zlib.crc32(" ".join(names).encode()) % 2**23  # exact in single precision
+        self.accept_variables()
+
+    def __setstate__(self, state: tuple[str, int, dict[str, Any]]) -> None:
+        super().__setstate__(state)
+        self.program.integrator = weakref.proxy(self)
 
     def step(self, steps: int) -> None:
         """Advance by a number of steps."""
-        if self._unchecked and degrees_of_freedom(self._unchecked[0]) != self._unchecked[1]:
-            raise InputError(
-                "the system's degrees of freedom changed after the integrator was made; "
-                "set masses, constraints and the CMMotionRemover first, then call mdfund.integrator"
-            )
-        if self._unchecked:
-            self._coupled = has_coupling(self._unchecked[0])
-        self._unchecked = None
-        self.setGlobalVariable(self._coupled_index, self._coupled)
+        self.watcher.check(self, self.program.groups_read)
+        self._check_variables()
+        self.setGlobalVariable(self._coupled, self.watcher.is_coupled)
         if self._temperature and self.getGlobalVariableByName("kT") != KB * self._temperature:
-            self.setTemperature(
-                self._temperature
-            )  # a loaded state has brought its own; OpenMM's ignore that too
+            self.setTemperature(self._temperature)  # as in OpenMM, a loaded state's own does not count
         # Knowing that more steps follow lets one step leave its last velocity scaling to the next.
         self.setGlobalVariable(self._steps_left, steps)
-        if self.substeps:
-            self.substeps.run(super().step, steps)
-        else:
-            super().step(steps)
+        try:
+            if self.program.substeps:
+                self.program.substeps.run(self.watcher.context(self), super().step, steps)
+            else:
+                super().step(steps)
+        finally:
+            self.accept_variables()
+
+    def accept_variables(self) -> None:
+        """Mark the variables as this method's. Between calls of `step`, `steps_left` is free to do that."""
+        self.setGlobalVariable(self._steps_left, self._checksum)
+
+    def _check_variables(self) -> None:
+        """OpenMM fills the variables from any checkpoint by their order, even beyond its end."""
+        mark = self.getGlobalVariable(self._steps_left)
+        if mark == self._checksum:
+            return
+        # Steps that did not go through `step` leave no mark, and nor did the first release.
+        factors = [self.getGlobalVariableByName(name) for name in self.program.scale_factors()]
+        if mark != 0 or any(factor != 1 for factor in factors):
+            self.set_variables(self._starting_values | {"kT": np.array(KB * self._temperature)})
+            warnings.warn(
+                "the Context was loaded with the state of another method; its positions, velocities and box "
+                "are kept, and the thermostat starts afresh",
+                stacklevel=3,
+            )
 
     def getTemperature(self) -> unit.Quantity:
         """Return the set point."""
@@ -135,8 +169,10 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         for index in range(self.getNumPerDofVariables()):
             if (name := self.getPerDofVariableName(index)) in variables:
                 self.setPerDofVariable(index, variables[name])
+        self.accept_variables()
 
     def bath_energy(self) -> float | None:
+        self._check_variables()
         kT = self.getGlobalVariableByName("kT")
         terms: list[Any] = [thermostat.energy(bath, kT) for thermostat, bath in self.baths]
         return None if None in terms else float(sum(terms) + self.getGlobalVariableByName("energy_offset"))

@@ -5,11 +5,11 @@ while arithmetic on globals is free. So kicks and scalings are only noted here, 
 next pass that has to run anyway. Methods can then be written just as their operator splitting reads.
 """
 
-import itertools
 import re
 import weakref
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
+from typing import Any
 
 import numpy as np
 import openmm
@@ -43,16 +43,28 @@ class Step:
         has_sites = any(map(system.isVirtualSite, range(system.getNumParticles())))
         self.substeps = VirtualSiteSubsteps(integrator) if has_sites else None
         self._depth = 0
+        self.groups_of_level: dict[int, list[int]] = {}
+        """The System's force groups behind `f0`, `f1` and so on, if they have other numbers."""
+        self.groups_read: set[int] = set()
+        self.per_dof_starts: dict[str, Array] = {}
         self.odd: set[str] = set()
         self._names: set[str] = set()
         self._baths: list[Bath] = []
-        self._numbers = itertools.count()
+        self._bath_count = 0
         self._pending = ""  # the velocities as an expression, while that is not yet stored in v
         self._unprojected = False  # whether the velocities may point off the constraints
         self._summed: bool | None = None  # the global `summed`, where its value is known in advance
         self.variable("undisturbed")
         self.variable("summed")
         self.variable("scaled")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy of the integrator needs the names, but writes no more."""
+        return vars(self) | {"integrator": None, "system": None}
+
+    def scale_factors(self) -> list[str]:
+        """Return the variables that hold pending scalings. They are 1 between calls of `step`."""
+        return [bath.factor for bath in self._baths]
 
     def check_names(self) -> None:
         """Refuse a name that nothing defines. OpenMM's CPU platform would take it for zero without a word."""
@@ -93,8 +105,10 @@ class Step:
         if name not in self._names:
             self._names.add(name)
             self.integrator.addPerDofVariable(name, 0.0)
+            start = np.zeros(self.system.getNumParticles()) if values is None else values
+            self.per_dof_starts[name] = np.repeat(start[:, None], 3, axis=1)
             if values is not None:
-                self.integrator.setPerDofVariableByName(name, np.repeat(values[:, None], 3, axis=1))
+                self.integrator.setPerDofVariableByName(name, self.per_dof_starts[name])
         return name
 
     def let(self, name: str, expression: str) -> None:
@@ -105,11 +119,15 @@ class Step:
 
     def sum(self, name: str, expression: str) -> None:
         """Set a global variable to a sum over all coordinates of the atoms that move."""
+        expression = self._with_groups(expression)
         self.flush_velocities()
         self.integrator.addComputeSum(self.variable(name), expression)
 
     def assign(self, name: str, expression: str) -> None:
         """Set a variable of every coordinate. New velocities `v` are projected onto the constraints."""
+        self._assign(name, self._with_groups(expression))
+
+    def _assign(self, name: str, expression: str) -> None:
         if _mentions(f"{name} {expression}", "v"):
             self.flush_velocities()
         elif _mentions(self._pending, name):
@@ -120,6 +138,7 @@ class Step:
 
     def kick(self, h: str, force: str = "f") -> None:
         """v += h f/m, with all forces, a force group such as `f1`, or a variable that holds some."""
+        force = self._with_groups(force)
         if len(set(_FORCE.findall(f"{self._pending} {force}"))) > 1:  # a pass can read only one group
             self._store()
         self._pending = f"{self._velocity()} + ({h})*{force}/m"
@@ -143,7 +162,7 @@ class Step:
         if self.substeps:
             if self._depth:
                 raise InputError("with virtual sites, a drift cannot stand inside a condition or a loop")
-            self.substeps.cut()
+            self.substeps.cut(self.integrator)
 
     def when(self, condition: str) -> AbstractContextManager[None]:
         """Run what is written inside the `with` block only if `condition` holds."""
@@ -176,6 +195,23 @@ class Step:
         self._project()
         self.integrator.endBlock()
         self._summed = None
+
+    def _with_groups(self, expression: str) -> str:
+        """Return an expression with the System's own force groups in place of the levels that it names."""
+        return _FORCE.sub(lambda name: self._force_of(name[0]), expression)
+
+    def _force_of(self, name: str) -> str:
+        if name == "f":
+            self.groups_read |= set(range(32))
+            return name
+        groups = self.groups_of_level.get(int(name[1:]), [int(name[1:])])
+        self.groups_read |= set(groups)
+        if len(groups) < 2:
+            return f"f{groups[0]}" if groups else "0"
+        total = f"sum_of_{name}"
+        for group in groups:  # a pass can read only one
+            self._assign(total, f"f{group}" if group == groups[0] else f"{total} + f{group}")
+        return total
 
     def _velocity(self) -> str:
         if self._pending:
@@ -225,7 +261,8 @@ class Bath:
     def __init__(self, step: Step, dof: float, members: NDArray[np.bool] | bool = True) -> None:
         self.step = step
         self.dof = dof
-        self._suffix = f"_{next(step._numbers)}"
+        self._suffix = f"_{step._bath_count}"
+        step._bath_count += 1
         self._extra_momenta: list[str] = []
         self._has_atoms = members is not False
         if self._has_atoms:

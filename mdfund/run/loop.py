@@ -131,6 +131,7 @@ class Loop:
         except openmm.OpenMMException:
             return False  # another machine of the same description
         then, now = saved_variables(checkpoint.portable), self._variables()
+        then.pop("steps_left", None)  # which restoring has marked anew
         return all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
 
     def _restore_portable(self, checkpoint: Checkpoint) -> None:

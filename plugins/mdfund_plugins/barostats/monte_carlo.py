@@ -60,6 +60,9 @@ class MonteCarlo(Barostat):
     def is_canonical(self) -> bool:
         return not self.surface_tension
 
+    def assumes_isotropy(self) -> bool:
+        return "scaling" not in self.model_fields_set
+
     def install(self, system: openmm.System, method: DynamicsSettings, seed: int) -> None:
         pressure, temperature, form = method.pressure, method.temperature, _FORMS[self.scaling]
         if self.scaling == "anisotropic":
