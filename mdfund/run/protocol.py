@@ -43,6 +43,10 @@ class BaseProtocol(Plugin, Resources):
     def dry_run(self, model: Model | Builder, folder: str | Path) -> None:
         """Check everything and show what `run` would do, without writing anything."""
 
+    def remarks(self, model: Model) -> list[str]:
+        """Return what a user should know of the choices that the protocol makes for this model."""
+        return []
+
     def check(self, model: Model, folder: str | Path) -> None:
         """Raise the InputError that `run` would, without running or showing anything."""
 

@@ -16,9 +16,9 @@ from mdfund.base.errors import InputError, Interrupted, RunError, error_context
 from mdfund.base.progress import Progress
 from mdfund.base.signals import Reason, stop_on_signal
 from mdfund.dynamics.assembly import check_platform
+from mdfund.dynamics.couplings import has_coupling
 from mdfund.dynamics.diagnostics import BlowUp
 from mdfund.dynamics.dynamics import derive_seed
-from mdfund.dynamics.integrators import has_coupling
 from mdfund.dynamics.platform import Hardware
 from mdfund.model.box import is_triclinic
 from mdfund.model.builder import Builder, as_model
@@ -230,7 +230,8 @@ class Runner:
             self.progress.warn(
                 "OpenMM's Reference platform can miss pairs in a small triclinic box; prefer CPU"
             )
-        for remark in self.stages[0].remarks(self.model):
+        chosen = [] if self.recorded else self.protocol.remarks(self.model)
+        for remark in chosen + self.stages[0].remarks(self.model):
             self.progress.say(remark)
         if has_coupling(self.model.system):
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")

@@ -15,8 +15,9 @@ from mdfund.model import bonded_pairs, constraints, is_solvent
 from mdfund.run import StagedProtocol
 from mdfund.store import StageRecord
 from mdfund.units import Pressure, Temperature, Time
-from mdfund_plugins import HydrogenMass, Langevin, PositionRestraint
+from mdfund_plugins import HydrogenMass, Langevin, MonteCarlo, PositionRestraint
 from mdfund_plugins.forces.wall import Wall
+from mdfund_protocols.stages.bilayer import bilayer_normal
 from mdfund_protocols.stages.equilibrate import Equilibrate
 from mdfund_protocols.stages.heat import Heat
 from mdfund_protocols.stages.minimize import Minimize
@@ -35,7 +36,7 @@ class Standard(StagedProtocol):
     Nosé-Hoover chain and the Monte Carlo barostat. A model without a box has no barostat, and its
     rotation is removed unless a force acts from outside. A droplet, cap or shell gets the harmonic wall
     of its provenance, unless `forces` has a wall; other water without a box draws a warning. Flexible
-    water gets steps of 0.5 fs.
+    water gets steps of 0.5 fs. A bilayer in the xy plane gets the barostat's membrane scaling.
     """
 
     name = "standard"
@@ -56,15 +57,22 @@ class Standard(StagedProtocol):
     """The preset "fast" takes steps of 4 fs, with hydrogen masses of 3 Da and Langevin dynamics."""
     timestep: Annotated[Time, Field(gt=0)] | None = None
     """Length of one step, in place of the 2 fs, 4 fs or 0.5 fs that the preset and the water ask for."""
+    scaling: Literal["auto", "isotropic", "anisotropic", "membrane"] = "auto"
+    """How the barostat scales the box. "auto" is "isotropic", but "membrane" for a bilayer."""
 
     _recorded_wall: Wall | None = None
+    _began_isotropic: bool = False
 
     def resolve(self, model: Model, recorded: Sequence[StageRecord]) -> Self:
-        """A run goes on with the step and the wall that it began with, where these would differ today."""
+        """A run goes on with the step, scaling and wall that it began with, where these differ today."""
         began_with = {record.facts.dynamics.timestep for record in recorded if record.facts.dynamics}
         usual = _TIMESTEPS[self.preset]
         # Flexible water once went unnoticed, and the wall once came with the notes of any model.
         resolved = self.replace(timestep=usual) if self.timestep is None and usual in began_with else self
+        barostats = [record.settings.get("barostat", {}) for record in recorded]
+        if self.scaling == "auto" and any(barostat.get("scaling") == "isotropic" for barostat in barostats):
+            resolved = resolved.replace()
+            resolved._began_isotropic = True
         if model.box is not None or model.provenance.wall or self._has_wall:
             return resolved
         if wall := _added_wall(recorded, len(self.forces)):
@@ -77,6 +85,20 @@ class Standard(StagedProtocol):
             )
         return resolved
 
+    def remarks(self, model: Model) -> list[str]:
+        if self.scaling != "auto" or self._scaling(model) is None:
+            return []
+        return [
+            "The model has a bilayer in the xy plane, so the barostat scales its area and its height apart; "
+            'scaling = "isotropic" would overrule that.'
+        ]
+
+    def _scaling(self, model: Model) -> str | None:
+        """Return None to leave the barostat as it is by default."""
+        if self.scaling != "auto":
+            return self.scaling
+        return "membrane" if not self._began_isotropic and bilayer_normal(model) == "z" else None
+
     def stages(self, model: Model) -> list[Stage]:
         has_solute = not all(map(is_solvent, model.topology.residues()))
         pressure = self.pressure if model.box is not None or "pressure" in self.model_fields_set else None
@@ -84,6 +106,9 @@ class Standard(StagedProtocol):
         fast = self.preset == "fast"
         wall = self._wall(model)
         forces, timestep = (*wall, HydrogenMass()) if fast else wall, self._timestep(model)
+        free: dict[str, Any] = {"pressure": pressure, "timestep": timestep, "forces": forces}
+        if scaling := self._scaling(model):
+            free["barostat"] = MonteCarlo(scaling=scaling)
         production: dict[str, Any] = {}
         if fast:
             # At 4 fs, a thermostat that reads velocities on the step would run water about 8 K too hot.
@@ -99,12 +124,8 @@ class Standard(StagedProtocol):
                 timestep=timestep,
                 forces=forces + restraint,
             ),
-            Equilibrate(
-                duration=self.equilibrate_duration, pressure=pressure, timestep=timestep, forces=forces
-            ),
-            Produce(
-                duration=self.duration, pressure=pressure, timestep=timestep, forces=forces, **production
-            ),
+            Equilibrate(duration=self.equilibrate_duration, **free),
+            Produce(duration=self.duration, **free, **production),
         ]
 
     def _timestep(self, model: Model) -> float:

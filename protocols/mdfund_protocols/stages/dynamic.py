@@ -27,6 +27,7 @@ from mdfund.units import TEMPERATURE, TIME, Time
 from mdfund_plugins.reporters.energies import Energies
 from mdfund_plugins.reporters.series import NamedVariables, Series
 from mdfund_plugins.reporters.trajectory import Trajectory
+from mdfund_protocols.stages.bilayer import bilayer_normal
 from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
@@ -183,6 +184,7 @@ class DynamicStage(Stage, DynamicsSettings):
 
     def checked_plan(self, job: Job) -> Plan:
         """Return the `plan`, and record any ramp in it, which the stage's settings may not show."""
+        self._warn_of_bilayer(job)
         plan, dynamics = self.plan(job), job.record.facts.dynamics
         if not isinstance(plan, Plan):
             raise RunError("plan returned no Plan; end it with `return replace(super().plan(job), ...)`")
@@ -196,6 +198,16 @@ class DynamicStage(Stage, DynamicsSettings):
             dynamics.temperature = TEMPERATURE.read(course[-1])
             dynamics.linear_ramp = bool(np.allclose(course, np.linspace(course[0], course[-1], len(course))))
         return plan
+
+    def _warn_of_bilayer(self, job: Job) -> None:
+        if job.record.step or not self.barostat.assumes_isotropy():
+            return
+        if normal := bilayer_normal(job.model):
+            turn = "" if normal == "z" else f"turn the model so that its normal is z and not {normal}, and "
+            job.warn(
+                "the model has a bilayer, whose area cannot relax while all axes are scaled alike; "
+                f'{turn}use barostat = {{ type = "monte-carlo", scaling = "membrane" }}'
+            )
 
     def _plain_plan(self) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
