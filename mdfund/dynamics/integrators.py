@@ -52,7 +52,7 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
     def __setstate__(self, state: tuple[str, int, dict[str, Any]]) -> None:
         super().__setstate__(state[0])
         self.setIntegrationForceGroups(state[1])
-        vars(self).update(state[2])
+        self.__dict__.update(state[2])
 
     def __copy__(self) -> Self:
         made = type(self).__new__(type(self))

@@ -61,7 +61,7 @@ class Connections:
         is_neighbour = np.where(
             np.isnan(self.lengths), image < _NEAR, fits_better & (image < self.lengths + _NEAR)
         )
-        return self.pairs[self.is_direct & is_neighbour]
+        return np.asarray(self.pairs[self.is_direct & is_neighbour])
 
 
 def _rows(model: Model) -> Iterator[tuple[int, int, float, bool, bool]]:
