@@ -34,16 +34,29 @@ def changes(recorded: ModelRecord, settings: Builder) -> list[str]:
     if recorded.settings is None:
         return ["model: was made in a script"]
     now = _hashes(settings)
-    moved = {old: new for old, then in recorded.files.items() for new in now if now[new] == then}
+    found = [
+        f"model.{key}: was {old}, is now {new}"
+        for key, old, new in settings.differences(recorded.settings)
+        if not _has_moved(old, new, recorded.files, now)
+    ]
+    watched = set(map(str, settings.watched_files()))
+    for path, digest in now.items():
+        if path in recorded.files:
+            before = [recorded.files[path]] if path in watched else []
+        else:  # it has moved, so its name is all that leads to the record
+            before = [then for old, then in recorded.files.items() if Path(old).name == Path(path).name]
+        if before and digest not in before:
+            found.append(f"model: the content of {Path(path).name} has changed")
+    return found
 
-    def follow(value: Any) -> Any:
-        return list(map(follow, value)) if isinstance(value, list) else moved.get(str(value), value)
 
-    then = {key: follow(value) for key, value in recorded.settings.items()}
-    found = [f"model.{key}: was {old}, is now {new}" for key, old, new in settings.differences(then)]
-    watched = map(str, settings.watched_files())
-    edited = (path for path in watched if recorded.files.get(path, now[path]) != now[path])
-    return found + [f"model: the content of {Path(path).name} has changed" for path in edited]
+def _has_moved(old: Any, new: Any, then: dict[str, str], now: dict[str, str]) -> bool:
+    """Whether a setting names the same file in another place, or a folder, whose files are checked apart."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        return all(a == b or _has_moved(a, b, then, now) for a, b in zip(old, new, strict=True))
+    if str(old) in then:
+        return now.get(str(new)) == then[str(old)]
+    return bool(then) and Path(str(old)).is_absolute() and Path(str(new)).is_absolute() and Path(new).is_dir()
 
 
 def _hashes(settings: Builder) -> dict[str, str]:
