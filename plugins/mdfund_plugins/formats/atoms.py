@@ -1,14 +1,42 @@
-"""What prepared files leave unsaid about their atoms: which molecules are water, and that it is rigid."""
+"""What prepared files leave unsaid about their atoms: their elements, and which are water."""
 
 import math
 
 import openmm
-from openmm import app
+from openmm import app, unit
 
 from mdfund.contracts import InputError
+from mdfund.model import guess_element
 from mdfund_plugins.formats.terms import constraint_lengths, rows_of
 
 HYDROGEN, OXYGEN = app.element.hydrogen, app.element.oxygen
+HEAVIEST_HYDROGEN = 6  # Da; repartitioning gives it 3 or 4
+_UNITED = [app.Element.getBySymbol(symbol) for symbol in ("C", "N", "O", "S")]
+
+
+def has_mass_of(element: app.Element, mass: float, most: int = 4) -> bool:
+    """Whether `mass` is that of an element with at most so many hydrogens, to the usual two decimals."""
+    excess = mass - element.mass.value_in_unit(unit.dalton)
+    return any(abs(excess - 1.008 * hydrogens) < 0.012 for hydrogens in range(most + 1))
+
+
+def is_mass_of_an_atom(mass: float) -> bool:
+    """Whether `mass` is that of some element, or of a united atom."""
+    nearest = app.Element.getByMass(mass * unit.dalton) or HYDROGEN
+    return has_mass_of(nearest, mass, most=0) or any(has_mass_of(element, mass) for element in _UNITED)
+
+
+def element_of(name: str, mass: float, number: int, alone: bool) -> app.Element | None:
+    """Return the element of this atomic number, unless there is none or name and mass agree on another."""
+    guess = guess_element(name, mass, alone)
+    if guess and guess.atomic_number == 1:  # deuterium too, but no bead that happens to be named H
+        guess = HYDROGEN if mass < HEAVIEST_HYDROGEN else None
+    if not 0 < number < 112:
+        return guess
+    stated = app.Element.getByAtomicNumber(number)
+    if guess and name.upper().startswith(guess.symbol[0]) and not name.upper().startswith(stated.symbol[0]):
+        return guess if has_mass_of(guess, mass) and not has_mass_of(stated, mass) else stated
+    return stated
 
 
 def waters(topology: app.Topology) -> list[tuple[app.Atom, app.Atom, app.Atom]]:
@@ -40,8 +68,10 @@ def make_water_rigid(topology: app.Topology, system: openmm.System) -> None:
     lengths |= fixed
     for o, a, b in loose:
         sides = _sides(o, a, b)
-        if o in angles and sides[0] in lengths:
-            lengths.setdefault(sides[2], 2 * lengths[sides[0]] * math.sin(angles[o] / 2))
+        if o in angles and sides[0] in lengths and sides[1] in lengths:
+            one, other = lengths[sides[0]], lengths[sides[1]]
+            across = 2 * math.sqrt(one * other) * math.sin(angles[o] / 2)
+            lengths.setdefault(sides[2], math.hypot(one - other, across))  # the law of cosines
         for side in sides:
             if side not in lengths:
                 raise InputError(f"the water of atom {o + 1} has no geometry; give it bonds and an angle")

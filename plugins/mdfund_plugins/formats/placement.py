@@ -1,5 +1,7 @@
 """Checks that coordinates fit a topology, and joins the molecules that the box has cut."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 from openmm import app
@@ -17,19 +19,19 @@ def bonds(topology: app.Topology) -> NDArray[np.int_]:
     return np.array([(a.index, b.index) for a, b in topology.bonds()], int).reshape(-1, 2)
 
 
-def count_molecules(topology: app.Topology) -> int:
+def count_molecules(topology: app.Topology, masses: Array) -> int:
     labels = label_molecules(np.array([atom.residue.index for atom in topology.atoms()]), bonds(topology))
-    return len({labels[atom.index] for atom in topology.atoms() if atom.element})
+    return len(set(labels[masses > 0]))
 
 
-def made_whole(topology: app.Topology, xyz: Array, box: Array) -> Array:
-    """Return positions in which each atom is the image nearest to the atom it is bonded to.
+def made_whole(topology: app.Topology, links: Sequence[tuple[int, int]], xyz: Array, box: Array) -> Array:
+    """Return positions in which each atom is the image nearest to the atom it is bonded or linked to.
 
     GROMACS measures bonds across the faces of the box, and may save them so. OpenMM does not.
     """
     if box.diagonal().min() < 2 * LONGEST_BOND:  # a mere frame around a molecule in vacuum
         return xyz
-    pairs, xyz = bonds(topology), xyz.copy()
+    pairs, xyz = np.vstack([bonds(topology), np.array(links, int).reshape(-1, 2)]), xyz.copy()
     apart = xyz[pairs[:, 1]] - xyz[pairs[:, 0]]
     is_cut = np.abs(minimum_image(apart, box) - apart).max(axis=1) > 1e-6
     # Whole molecules are left alone, so that not even rounding moves them.
@@ -41,15 +43,17 @@ def made_whole(topology: app.Topology, xyz: Array, box: Array) -> Array:
     return xyz
 
 
-def check_bonds(topology: app.Topology, xyz: Array, box: Array | None, notes: list[str]) -> None:
+def check_bonds(
+    topology: app.Topology, xyz: Array, box: Array | None, longest: float, notes: list[str]
+) -> None:
     """Refuse coordinates that belong to other atoms, and point out bonds across a gap."""
     pairs, atoms = bonds(topology), list(topology.atoms())
     lengths = np.linalg.norm(xyz[pairs[:, 0]] - xyz[pairs[:, 1]], axis=1)
-    long = int((lengths > LONGEST_BOND).sum())
+    long = int((lengths > longest).sum())
     if not long:
         return
     worst = " and ".join(describe(atoms[index]) for index in pairs[lengths.argmax()])
-    finding = f"{long} of the bonds exceed {LONGEST_BOND} nm, up to {lengths.max():.2f} nm between {worst}"
+    finding = f"{long} of the bonds exceed {longest:g} nm, up to {lengths.max():.2f} nm between {worst}"
     if long > 0.02 * len(pairs):
         raise InputError(f"{finding}; are the atoms in the order of the topology, and the molecules whole?")
     if box is not None and lengths.max() > box.diagonal().min() / 2:

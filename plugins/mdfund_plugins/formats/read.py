@@ -36,6 +36,20 @@ class Prepared:
     """What may name the force field: the names of parameter files, macros, or a line that states it."""
     atom_types: list[str] = field(default_factory=list)
     """The name of each atom's type, if the file has them."""
+    diameters: list[float] = field(default_factory=list)
+    """For each atom, σ in nm with another of its type, or 0 if they have no Lennard-Jones term."""
+    geometric: bool = False
+    """Whether σ combines by the geometric mean."""
+    urey_bradley: bool = False
+    """Whether a molecule other than water has angles of that form."""
+    scales_14: tuple[float, float] = (1, 1)
+    """The factors that the file states for the Coulomb and the Lennard-Jones terms of 1-4 pairs."""
+    file_names: list[tuple[str, str]] = field(default_factory=list)
+    """For each atom, the name of its residue and its own in the file, if the topology has other names."""
+    links: list[tuple[int, int]] = field(default_factory=list)
+    """Pairs of atoms that have no bond, but must be in the same periodic image."""
+    objections: list[str] = field(default_factory=list)
+    """Why the System lacks some terms. The first is the refusal, unless the force field itself is refused."""
     own_constraints: set[frozenset[int]] = field(default_factory=set)
     """The pairs of atoms that the file itself constrains. Any others are constrained by the keys."""
 
@@ -95,11 +109,10 @@ class BoxedFormat(Format):
         notes.insert(0, f"Took {sources}.")
         if state.frames > 1:
             notes.append(f"Used the first of {state.frames} frames.")
-        with error_context(coordinates):
-            model = Model(prepared.topology, prepared.system, state.xyz, velocities=state.velocities)
         with error_context(topology):
             box = self.complete(prepared, state, coordinates)
         with error_context(coordinates):
+            model = Model(prepared.topology, prepared.system, state.xyz, velocities=state.velocities)
             model = model.replace(positions=self.positions(prepared, state, box), box=box)
         rows = None if model.box is None else strip_units(model.box, unit.nanometer).tolist()
         model.topology.setPeriodicBoxVectors(rows and [openmm.Vec3(*row) for row in rows])

@@ -65,7 +65,8 @@ def test_settled_water_has_bonds_and_is_found(gromacs):
 
 
 def test_urey_bradley_terms_mean_charmms_switch(gromacs, energy):
-    model = prepare(**(files := gromacs(("109.5 300", "109.5 300 0.218 18000"), ("1 2 3 1 ", "1 2 3 5 "))))
+    files = gromacs(("109.5 300", "109.5 300 0.218 18000"), ("1 2 3 1 ", "1 2 3 5 "), ("0.5 0.8333", "1 1"))
+    model = prepare(**files)
     theirs = openmm_system(files, nonbondedCutoff=1.2, switchDistance=1.0, useDispersionCorrection=False)
     assert energy(model) == pytest.approx(energy(model, theirs), abs=1e-6)
     assert "switched from 1 nm, no tail correction" in model.notes[-1]
@@ -127,7 +128,7 @@ def test_includes_and_defines(gromacs, energy, tmp_path):
 
 
 def test_elements_without_atomic_numbers(gromacs):
-    model = prepare(**gromacs(("HX 1 ", "HX "), ("CA 6 12.011", "CA 14.027"), ("H1 1", "1HG 1")))
+    model = prepare(**gromacs(("HX 1  1.008", "HX 1.008"), ("CA 6 12.011", "CA 14.027"), ("H1 1", "1HG 1")))
     assert [atom.element.symbol for atom in model.topology.atoms()][:3] == ["H", "C", "C"]
 
 

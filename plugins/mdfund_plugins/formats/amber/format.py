@@ -76,7 +76,20 @@ def _read(path: Path, settings: Amber) -> Prepared:
         notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")
     prepared = Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
     prepared.atom_types = sections.get("AMBER_ATOM_TYPE", [])
+    prepared.diameters = _diameters(sections)
+    prepared.file_names = [
+        (prmtop._prmtop.getResidueLabel(i), name) for i, name in enumerate(sections["ATOM_NAME"])
+    ]
     return prepared
+
+
+def _diameters(sections: Sections) -> list[float]:
+    """σ in nm between each atom and another of its type."""
+    count, by_type = int(sections["POINTERS"][1]), []
+    for index in map(int, sections["NONBONDED_PARM_INDEX"][:: count + 1]):
+        a, b = (float(sections[f"LENNARD_JONES_{x}COEF"][index - 1]) if index > 0 else 0 for x in "AB")
+        by_type.append((a / b) ** (1 / 6) / 10 if a > 0 and b > 0 else 0.0)
+    return [by_type[int(number) - 1] for number in sections["ATOM_TYPE_INDEX"]]
 
 
 def _has_other_radii(topology: app.Topology, sections: Sections) -> bool:

@@ -61,7 +61,12 @@ class Charmm(ParameterFormat):
             if system.isVirtualSite(atom.index):
                 atom.element = None  # the reader gives a lone pair the element of the atom before it
         labels, types = [path.name for path in toppar.files], [atom.type.name for atom in psf.atom_list]
-        return Prepared(psf.topology, system, charmm=True, notes=notes, labels=labels, atom_types=types)
+        prepared = Prepared(psf.topology, system, charmm=True, notes=notes, labels=labels, atom_types=types)
+        # Its rmin is half the distance of the minimum, in Å.
+        prepared.diameters = [a.type.rmin / 5 / 2 ** (1 / 6) if a.type.epsilon else 0 for a in psf.atom_list]
+        rows = map(str.split, text.partition("!NATOM")[2].split("\n")[1 : 1 + len(types)])
+        prepared.file_names = [(words[3], words[4]) for words in rows]
+        return prepared
 
 
 def _check_text(text: str) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import openmm
 
 from mdfund.contracts import InputError
-from mdfund_plugins.formats.gromacs.tables import BondedTerm, Numbers
+from mdfund_plugins.formats.gromacs.sections import BondedTerm, Numbers
 
 
 def _new_force(name: str) -> openmm.Force:
@@ -79,6 +79,8 @@ class Bonded:
                 series = (f2 + (f1 + f3) / 2, (3 * f3 - f1) / 2, 4 * f4 - f2, -2 * f3, -4 * f4, 0)
                 force("RBTorsionForce").addTorsion(*atoms, *series)
             case "cmap", 1, (rows, columns, *grid) if rows == columns and len(grid) == rows**2:
+                if rows % 2:
+                    raise InputError(f"{term.place}: a CMAP with an odd number of rows is not supported")
                 force("CMAPTorsionForce").addTorsion(self._map(term.numbers), *atoms[:4], *atoms[1:])
             case _:
                 system.setVirtualSite(atoms[0], _site(term, atoms[1:]))
@@ -109,6 +111,6 @@ def _site(term: BondedTerm, atoms: Sequence[int]) -> openmm.VirtualSite:
         case "virtual_sites3", 4, (a, b, c):
             return openmm.OutOfPlaneSite(*atoms, a, b, c)
     raise InputError(
-        f"{term.place}: function {term.function} of [ {term.section} ] with {len(term.numbers)} parameters "
-        "is not supported; see docs/formats.md for those that are"
+        f"{term.place}: its {len(term.numbers)} parameters do not fit function {term.function} of "
+        f"[ {term.section} ]; check their number, and that a multiplicity is a whole number"
     )

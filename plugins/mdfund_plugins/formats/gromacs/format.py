@@ -7,7 +7,6 @@ also without a word, and it fails on the bonds of GROMOS.
 """
 
 import re
-from collections import Counter
 from pathlib import Path
 from string import ascii_letters
 from typing import Annotated
@@ -18,18 +17,18 @@ from pydantic import field_validator
 
 from mdfund.base import FilePath, OneOrMore, read_text
 from mdfund.contracts import InputError, Model, error_context
-from mdfund.model import guess_element
-from mdfund_plugins.formats.atoms import HYDROGEN
+from mdfund_plugins.builders.structure.residues import listing
+from mdfund_plugins.formats.atoms import has_mass_of
 from mdfund_plugins.formats.entry import standard_atoms, standard_residue
+from mdfund_plugins.formats.gromacs import molecules
 from mdfund_plugins.formats.gromacs.bonded import Bonded
-from mdfund_plugins.formats.gromacs.nonbonded import is_chemical_bond, nonbonded_forces
-from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeType, Tables
+from mdfund_plugins.formats.gromacs.nonbonded import diameter, nonbonded_forces
+from mdfund_plugins.formats.gromacs.tables import MoleculeType, Tables
 from mdfund_plugins.formats.gromacs.text import Preprocessor
 from mdfund_plugins.formats.parameter_format import ParameterFormat
 from mdfund_plugins.formats.read import Prepared
 
 _SIGN = r"^[ \t]*(\[\s*(defaults|\w+types?|system|molecules)\s*\]|#\s*include\b)"
-_BEAD_MASSES = (36, 45, 54, 72)  # of Martini
 
 
 class Gromacs(ParameterFormat):
@@ -79,8 +78,10 @@ class Gromacs(ParameterFormat):
                 )
         tables = Tables(text.lines)
         with error_context(topology):
-            _check(tables, self, coordinates, atoms)
-        return _build(tables, self)
+            _check(tables, coordinates, atoms)
+        prepared = _build(tables, self.constraints)
+        prepared.labels = text.labels
+        return prepared
 
     def _preprocessed(self, topology: Path) -> Preprocessor:
         # GROMACS's water models choose between their rigid and flexible forms by this macro.
@@ -94,94 +95,76 @@ class Gromacs(ParameterFormat):
         return self.advice(model, f"constraints = {self.constraints}")
 
 
-def _build(tables: Tables, settings: Gromacs) -> Prepared:
-    topology, system = app.Topology(), openmm.System()
-    bonded, charmm = Bonded(system), False
-    for molecule, copies in tables.molecules:
-        elements = _elements(tables, molecule)
-        terms = _terms(tables, molecule, elements, settings)
-        charmm |= any((term.section, term.function) == ("angles", 5) for term in terms)  # Urey-Bradley
-        _add_atoms(topology, molecule, elements, copies)
-        for _ in range(copies):
-            start = system.getNumParticles()
-            for atom in molecule.atoms:
-                system.addParticle(atom.mass)
-            for term in terms:
-                bonded.add(term, [start + atom for atom in term.atoms])
-    for force in [*nonbonded_forces(tables), openmm.CMMotionRemover()]:
-        system.addForce(force)
-    return Prepared(topology, system, charmm)
-
-
-def _check(tables: Tables, settings: Gromacs, coordinates: Path, atoms: int) -> None:
-    if not tables.rule or not tables.molecules:
+def _check(tables: Tables, coordinates: Path, atoms: int) -> None:
+    if not tables.defaults.rule or not tables.molecules:
         raise InputError("it lacks [ defaults ] or [ molecules ]; give the whole .top file, not an .itp")
     if (listed := sum(len(molecule.atoms) * copies for molecule, copies in tables.molecules)) != atoms:
         raise InputError(f"it has {listed} atoms, but {coordinates} has {atoms}; check [ molecules ]")
-    masses = [atom.mass for molecule, _ in tables.molecules for atom in molecule.atoms if atom.mass]
-    if masses and all(mass in _BEAD_MASSES for mass in masses):
-        raise InputError("it is coarse-grained and not made for PME; give it as an OpenMM System XML file")
+
+
+def _build(tables: Tables, constraints: str) -> Prepared:
+    prepared = Prepared(app.Topology(), openmm.System())
+    bonded = Bonded(prepared.system)
+    for molecule, copies in tables.molecules:
+        _add_molecules(prepared, bonded, tables, molecule, copies, constraints)
+    for force in [*nonbonded_forces(tables), openmm.CMMotionRemover()]:
+        prepared.system.addForce(force)
+    diameters = {name: diameter(tables, name) for name in set(prepared.atom_types)}
+    prepared.diameters = [diameters[name] for name in prepared.atom_types]
+    prepared.geometric = tables.defaults.rule != 2
+    prepared.scales_14 = tables.defaults.fudge_qq, tables.defaults.fudge_lj
+    prepared.notes += _notes(tables)
+    return prepared
+
+
+def _add_molecules(
+    prepared: Prepared, bonded: Bonded, tables: Tables, molecule: MoleculeType, copies: int, constraints: str
+) -> None:
+    elements = molecules.elements(tables, molecule)
+    terms = molecules.terms(tables, molecule, elements, constraints)
+    fixed, links = molecules.own_constraints(tables, molecule), molecules.links(molecule)
+    prepared.objections += molecule.objections
+    if sum(element is not None for element in elements) > 3:  # some flexible waters have the term too
+        prepared.urey_bradley |= any((term.section, term.function) == ("angles", 5) for term in terms)
+    _add_atoms(prepared.topology, molecule, elements, copies)
+    for _ in range(copies):
+        start = prepared.system.getNumParticles()
+        for atom in molecule.atoms:
+            prepared.system.addParticle(atom.mass)
+            prepared.atom_types.append(atom.type)
+            prepared.file_names.append((atom.residue, atom.name))
+        for term in terms:
+            bonded.add(term, [start + atom for atom in term.atoms])
+        prepared.own_constraints |= {frozenset((start + i, start + j)) for i, j in fixed}
+        prepared.links += [(start + i, start + j) for i, j in links]
+
+
+def _notes(tables: Tables) -> list[str]:
+    notes, guessed = [], {}
     for molecule, _ in tables.molecules:
-        if molecule.unsupported:
-            place, section = molecule.unsupported[0]
-            remedy = "see docs/formats.md for the sections that are"
-            if section.endswith("_restraints"):
-                remedy = "leave its macro undefined or remove it, and add restraints to a stage's `forces`"
-            raise InputError(f"[ {section} ] ({place}) is not supported; {remedy}")
-        if not settings.rigid_water and any(term.section == "settles" for term in molecule.terms):
-            raise InputError("its water has [ settles ] and no flexible form; leave rigid_water true")
-
-
-def _elements(tables: Tables, molecule: MoleculeType) -> list[app.Element | None]:
-    sites = {term.atoms[0] for term in molecule.terms if term.section.startswith("virtual_sites")}
-    sizes = Counter(atom.residue_id for atom in molecule.atoms)
-    elements: list[app.Element | None] = []
-    for index, atom in enumerate(molecule.atoms):
-        if index in sites:
-            elements.append(None)
-        elif 0 < (number := tables.atom_types[atom.type].number) < 112:
-            elements.append(app.Element.getByAtomicNumber(number))
-        else:
-            elements.append(guess_element(atom.name, atom.mass, sizes[atom.residue_id] == 1))
-    return elements
-
-
-def _terms(
-    tables: Tables, molecule: MoleculeType, elements: list[app.Element | None], settings: Gromacs
-) -> list[BondedTerm]:
-    """The bonded terms with their parameters, and with constraints in place of the bonds that are fixed."""
-    fixed = {frozenset(term.atoms) for term in molecule.terms if term.section == "constraints"}
-    fixed |= {frozenset(pair) for pair in _settled(molecule)}
-    terms = []
-    for term in molecule.terms:
-        if term.section == "pairs" or (term.section, term.function) == ("bonds", 5):
-            continue
-        if term.section == "bonds" and is_chemical_bond(term):
-            if frozenset(term.atoms) in fixed:
-                continue
-            light = any(elements[atom] is HYDROGEN for atom in term.atoms)
-            wanted = settings.constraints == "all-bonds" or (settings.constraints == "h-bonds" and light)
-            if wanted and all(molecule.atoms[atom].mass for atom in term.atoms):
-                fixed.add(frozenset(term.atoms))
-                term = term._replace(section="constraints", numbers=tables.parameters(molecule, term)[0])
-        terms += [term._replace(numbers=numbers) for numbers in tables.parameters(molecule, term)]
-    return terms
-
-
-def _settled(molecule: MoleculeType) -> list[tuple[int, ...]]:
-    """The O–H bonds of a rigid water, which [ settles ] only implies."""
-    oxygens = [term.atoms[0] for term in molecule.terms if term.section == "settles"]
-    if any(oxygen + 2 >= len(molecule.atoms) for oxygen in oxygens):
-        raise InputError(f"{molecule.terms[0].place}: [ settles ] needs two more atoms after the oxygen")
-    return [(oxygen, oxygen + step) for oxygen in oxygens for step in (1, 2)]
+        for atom, element in zip(molecule.atoms, molecules.elements(tables, molecule), strict=True):
+            number = tables.atom_types[atom.type].number
+            is_stated = element and element.atomic_number == number
+            if element and not is_stated and (number > 0 or not has_mass_of(element, atom.mass, most=0)):
+                guessed[f"{atom.type} for {element.symbol}"] = None
+    if guessed:
+        notes.append(
+            f"By the atoms' names and masses, took the types {listing(guessed)}. An atomic number in "
+            "[ atomtypes ] overrules that, unless the mass is that of another element."
+        )
+    if perturbed := {molecule.name: None for molecule, _ in tables.molecules if molecule.has_state_b}:
+        notes.append(f"Used state A of {listing(perturbed)}; the columns of state B are left out.")
+    if places := tables.overridden():
+        where = "; ".join(places[:3]) + ("; and more" if len(places) > 3 else "")
+        notes.append(f"Some parameters are defined twice, and the later values are used ({where}).")
+    return notes
 
 
 def _add_atoms(
-    topology: app.Topology, molecule: MoleculeType, elements: list[app.Element | None], copies: int
+    topology: app.Topology, molecule: MoleculeType, elements: molecules.Elements, copies: int
 ) -> None:
     """Add copies of a molecule, under the PDB's names for standard residues, as selections expect."""
-    bonds = {tuple(sorted(term.atoms)) for term in molecule.terms if is_chemical_bond(term)}
-    bonds |= set(_settled(molecule))
+    bonds = molecules.bonds(molecule)
     polymer = len({atom.residue_id for atom in molecule.atoms}) > 1
     for copy in range(copies):
         if polymer or not copy:  # small molecules of one kind share a chain
@@ -195,5 +178,5 @@ def _add_atoms(
                 residue = topology.addResidue(name, chain, number if polymer else None, insertion)
             names = standard_atoms(residue.name)
             atoms.append(topology.addAtom(names.get(atom.name, atom.name), element, residue))
-        for i, j in sorted(bonds):
+        for i, j in bonds:
             topology.addBond(atoms[i], atoms[j])

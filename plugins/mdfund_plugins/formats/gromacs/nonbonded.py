@@ -6,7 +6,8 @@ import numpy as np
 import openmm
 
 from mdfund.contracts import InputError
-from mdfund_plugins.formats.gromacs.tables import BondedTerm, MoleculeAtom, MoleculeType, Tables
+from mdfund_plugins.formats.gromacs.sections import BondedTerm, is_chemical_bond
+from mdfund_plugins.formats.gromacs.tables import MoleculeAtom, MoleculeType, Tables
 from mdfund_plugins.formats.terms import Pair, ordered
 
 
@@ -18,7 +19,8 @@ def nonbonded_forces(tables: Tables) -> list[openmm.Force]:
         force.addParticle(atom.charge, *((1, 0) if custom else tables.atom_types[atom.type].lennard_jones))
     start = 0
     for molecule, copies in tables.molecules:
-        exceptions = _exceptions(tables, molecule)
+        # With some of its bonds unread, a molecule's pairs would be refused for a false reason.
+        exceptions = {} if molecule.objections else _exceptions(tables, molecule)
         for _ in range(copies):
             for (i, j), parameters in exceptions.items():
                 force.addException(start + i, start + j, *parameters)
@@ -38,7 +40,7 @@ def _custom_lennard_jones(tables: Tables, atoms: list[MoleculeAtom]) -> openmm.C
         for name, table in (("acoef", c12), ("bcoef", c6)):
             force.addTabulatedFunction(name, openmm.Discrete2DFunction(*table.shape, table.ravel().tolist()))
         values = np.arange(len(types), dtype=float)[:, None]
-    elif tables.rule != 2:
+    elif tables.defaults.rule != 2:
         force = openmm.CustomNonbondedForce("A1*A2/r^12-C1*C2/r^6")
         force.addPerParticleParameter("C")
         force.addPerParticleParameter("A")
@@ -52,8 +54,10 @@ def _custom_lennard_jones(tables: Tables, atoms: list[MoleculeAtom]) -> openmm.C
     return force
 
 
-def is_chemical_bond(term: BondedTerm) -> bool:
-    return (term.section, term.function) in {("bonds", 1), ("bonds", 2), ("bonds", 5), ("constraints", 1)}
+def diameter(tables: Tables, atom_type: str) -> float:
+    """Return σ between two atoms of this type, or 0 if they have no Lennard-Jones term."""
+    c6, c12 = tables.lennard_jones(atom_type, atom_type)
+    return float((c12 / c6) ** (1 / 6)) if c6 > 0 and c12 > 0 else 0.0
 
 
 def _exceptions(tables: Tables, molecule: MoleculeType) -> dict[Pair, tuple[float, float, float]]:
@@ -88,14 +92,15 @@ def _excluded(molecule: MoleculeType) -> set[Pair]:
 
 def _pair(tables: Tables, term: BondedTerm, first: MoleculeAtom, second: MoleculeAtom) -> tuple[float, ...]:
     """The product of charges, C₆ and C₁₂ of a line of [ pairs ]."""
-    charges = tables.fudge_qq * first.charge * second.charge
+    charges = tables.defaults.fudge_qq * first.charge * second.charge
     match term.function, term.numbers:
         case 1, (v, w, *_):
             return charges, *tables.coefficients(v, w)
         case 1, () if special := tables.special("pairtypes", first.type, second.type):
             return charges, *special
-        case 1, () if tables.generate_pairs:
-            return charges, *(tables.fudge_lj * c for c in tables.lennard_jones(first.type, second.type))
+        case 1, () if tables.defaults.generate_pairs:
+            full = tables.lennard_jones(first.type, second.type)
+            return charges, *(tables.defaults.fudge_lj * c for c in full)
         case 2, (fudge, q1, q2, v, w):
             return fudge * q1 * q2, *tables.coefficients(v, w)
     raise InputError(

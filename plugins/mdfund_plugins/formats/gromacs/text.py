@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from mdfund.base import read_text
 from mdfund.contracts import InputError, error_context
+from mdfund_plugins.formats.gromacs import leap_order
 
 MOST_INCLUDES = 10_000
 DEEPEST_INCLUDE = 50
@@ -17,6 +18,7 @@ DEEPEST_INCLUDE = 50
 class Line(NamedTuple):
     place: str
     text: str
+    in_leap_order: bool = False
 
 
 class Preprocessor:
@@ -27,7 +29,8 @@ class Preprocessor:
         self._macros = {name: value for name, _, value in (define.partition("=") for define in defines)}
         self.files: list[Path] = []
         self.used: set[str] = set()  # the macros that made a difference
-        self.lines = list(self._expand(topology, 0))
+        self.labels: list[str] = []  # the includes as they are written, and the macros of force fields
+        self.lines = list(_joined(self._expand(topology, 0)))
 
     def _expand(self, path: Path, depth: int) -> Iterator[Line]:
         self.files.append(path)
@@ -37,9 +40,11 @@ class Preprocessor:
         for line in _lines(path):
             if not line.text.startswith("#"):
                 if all(conditions):
-                    yield Line(line.place, re.sub(r"\w+", self._substitute, line.text))
+                    yield Line(line.place, self._substituted(line.text), leap_order.MACRO in self._macros)
                 continue
-            command, argument = _first_word(line.text[1:])
+            command, argument = _first_word(line.text[1:].partition(";")[0].strip())
+            if command in ("ifdef", "ifndef", "undef") and all(conditions):
+                self._check_name(argument, line)
             if command in ("ifdef", "ifndef"):
                 conditions.append((argument in self._macros) == (command == "ifdef"))
                 self.used.add(argument)
@@ -52,24 +57,43 @@ class Preprocessor:
             elif command == "define":
                 name, value = _first_word(argument)
                 self._macros[name] = value
+                if name.startswith("_FF_"):
+                    self.labels.append(name)
             elif command == "undef":
                 self._macros.pop(argument, None)
             elif command == "include":
-                yield from self._expand(self._find(argument.strip('"<>'), path, line), depth + 1)
+                name = argument.strip('"<>').replace("\\", "/")
+                self.labels.append("/".join(name.split("/")[-2:]))
+                yield from self._expand(self._find(name, path, line), depth + 1)
             else:
                 raise InputError(f"{line.place}: cannot follow {line.text!r}; correct or remove the line")
         if conditions:
             raise InputError(f"{path}: an #ifdef has no #endif; is the file cut short?")
 
-    def _substitute(self, word: re.Match[str]) -> str:
-        if value := self._macros.get(word[0]):
+    def _check_name(self, name: str, line: Line) -> None:
+        """grompp takes the rest of the line for the name, and so finds no such macro."""
+        if ";" in line.text and name in self._macros:
+            raise InputError(
+                f"{line.place}: with a comment on this line, grompp does not see that {name} is defined; "
+                "remove the comment"
+            )
+
+    def _substituted(self, text: str, outer: tuple[str, ...] = ()) -> str:
+        """Return text with the values of its macros, and of those in the values."""
+
+        def value(word: re.Match[str]) -> str:
+            if word[0] in outer or not self._macros.get(word[0]):
+                return word[0]
             self.used.add(word[0])
-        return value or word[0]
+            return self._substituted(self._macros[word[0]], (*outer, word[0]))
+
+        data, semicolon, comment = text.partition(";")
+        return re.sub(r"\w+", value, data) + semicolon + comment
 
     def _find(self, name: str, parent: Path, line: Line) -> Path:
         folders = list(dict.fromkeys([parent.parent, *self._folders]))
         for folder in folders:
-            if (path := folder / name.replace("\\", "/")).is_file():
+            if (path := folder / name).is_file():
                 return path.resolve()
         raise InputError(
             f"{line.place}: the included file {name} is not in {', '.join(map(str, folders))}; "
@@ -78,17 +102,21 @@ class Preprocessor:
 
 
 def _lines(path: Path) -> Iterator[Line]:
-    """The lines that hold more than a comment. A backslash at the end joins the next one."""
     with error_context(path):
         text = read_text(path)
-    begun = ""
     for number, line in enumerate([*text.split("\n"), ""], 1):
-        begun += " " + line.partition(";")[0].strip()
-        if begun.endswith("\\"):
-            begun = begun[:-1]
+        yield Line(f"{path}, line {number}", line.strip())
+
+
+def _joined(lines: Iterable[Line]) -> Iterator[Line]:
+    """The lines that hold more than a comment. A backslash at the end joins the next, in a comment too."""
+    begun = ""
+    for line in lines:
+        if line.text.endswith("\\"):
+            begun += line.text[:-1] + " "
             continue
-        if begun.strip():
-            yield Line(f"{path}, line {number}", begun.strip())
+        if data := (begun + line.text).partition(";")[0].strip():
+            yield line._replace(text=data)
         begun = ""
 
 
