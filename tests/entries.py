@@ -5,6 +5,9 @@ import openmm
 from openmm import unit
 
 from mdfund.model.system import net_charge
+from mdfund_plugins.builders.structure.sequence import build_peptide
+
+PROTEIN = ["amber14/protein.ff14SB.xml", "amber14/tip3p.xml"]  # loads faster than all of amber14
 
 
 class Line(dict):
@@ -42,6 +45,21 @@ def read(path, numbers):
         for s in lines
         if s.startswith("ATOM") and int(s[22:26]) in numbers
     ]
+
+
+def as_lines(topology, positions):
+    """The atoms of an OpenMM structure."""
+    xyz = np.array(positions.value_in_unit(unit.angstrom)).round(3)
+    return [
+        hetero(a.residue.name, int(a.residue.id), a.name, a.element.symbol, xyz[a.index], serial=a.index + 1)
+        for a in topology.atoms()
+    ]
+
+
+def peptide(sequence):
+    """The heavy atoms of a strand, numbered from 1, without OXT."""
+    built = build_peptide(sequence, phi=-2.1, psi=2.3)
+    return [a for a in as_lines(built.topology, built.positions) if a.name != "OXT"]
 
 
 def atom(lines, number, name):

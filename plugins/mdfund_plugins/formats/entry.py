@@ -25,6 +25,27 @@ class Record(NamedTuple):
     segment: object
     """Changes where the file ends a molecule, as with a TER record."""
     xyz: tuple[float, float, float]
+    segment_id: str = ""
+    """CHARMM's and NAMD's name for the molecule, such as PROA."""
+    occupancy: float = 1.0
+    charge: int = 0
+    """The formal charge. Files leave it out as often as they mean zero."""
+
+
+class Partner(NamedTuple):
+    """An atom as a LINK or SSBOND record, or a row of struct_conn, names it."""
+
+    chain: str
+    number: str
+    """With any insertion code."""
+    name: str
+    altloc: str = ""
+
+
+class Link(NamedTuple):
+    first: Partner
+    second: Partner
+    to_symmetry_copy: bool
 
 
 @dataclass
@@ -41,6 +62,17 @@ class Entry:
     """If so, the cell is a crystal's or a placeholder."""
     needs_symmetry: bool = False
     """Whether a biological assembly has copies of chains that the file does not spell out."""
+    needs_ncs: bool = False
+    """Whether even the asymmetric unit has such copies, by non-crystallographic symmetry."""
+    assemblies: list[set[str]] = field(default_factory=list)
+    """The chains of each biological assembly."""
+    links: list[Link] = field(default_factory=list)
+    sequences: dict[str, list[str]] = field(default_factory=dict)
+    """The names of all residues of each chain, with or without coordinates."""
+    unobserved: dict[str, set[int]] = field(default_factory=dict)
+    """For each chain, the numbers of the residues that are listed as having no coordinates."""
+    caveat: str = ""
+    """The archive's warning of errors in the entry."""
 
     def bonds_among(self, records: Sequence[Record], atoms: Iterable[T]) -> list[tuple[T, T]]:
         """Return the listed bonds as pairs of `atoms`, of which there is one for each record."""

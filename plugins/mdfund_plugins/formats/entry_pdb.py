@@ -14,11 +14,13 @@ import gemmi
 import numpy as np
 
 from mdfund.contracts import InputError
-from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.formats.entry import Entry, Link, Partner, Record
 from mdfund_plugins.formats.files import as_ascii
 
 _NUMBER = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
 _RESIDUE_NUMBER = re.compile(r"[A-Za-z][0-9A-Za-z]{3}| *-?[0-9A-Fa-f]+ *|[* ]+")
+_UNOBSERVED = re.compile(r"REMARK 465 +(?:\d+ +)?\w{1,3} (.) *(-?\d+)[A-Za-z]? *")
+_CHARGE = re.compile(r"[1-9][-+]|[-+][1-9]")
 _XYZ, _CELL = (30, 38, 46, 54), (6, 15, 24, 33, 40, 47, 54)  # the limits of their columns
 
 
@@ -49,6 +51,8 @@ def parse_pdb(text: str) -> Entry:
             entry.space_group = line[55:66].strip()
         elif line.startswith(("EXPDTA", "MODRES", "REMARK 350")):
             header.append(line.ljust(80))
+        else:
+            _annotate(entry, line[:80].ljust(80))
     entry.cells = [each or cell for each in entry.cells]
 
     structure = gemmi.read_pdb_string("\n".join([*header, "END"]))
@@ -56,7 +60,40 @@ def parse_pdb(text: str) -> Entry:
     entry.is_experimental = "_exptl.method" in structure.info
     generators = [generator for assembly in structure.assemblies for generator in assembly.generators]
     entry.needs_symmetry = any(each.name != "1" for generator in generators for each in generator.operators)
+    for assembly in structure.assemblies:
+        entry.assemblies.append({chain for generator in assembly.generators for chain in generator.chains})
     return entry
+
+
+def _annotate(entry: Entry, line: str) -> None:
+    """Take what a line says of sequences, bonds and symmetry. gemmi would refuse a file for a slip here."""
+    kind = line[:6].strip()
+    if kind == "SEQRES":
+        entry.sequences.setdefault(line[11].strip(), []).extend(line[19:70].split())
+    elif missing := _UNOBSERVED.fullmatch(line[:70]):
+        entry.unobserved.setdefault(missing[1].strip(), set()).add(int(missing[2]))
+    elif kind == "LINK":
+        first, second = (
+            Partner(part[9].strip(), part[10:15].strip(), part[:4].strip(), part[4].strip())
+            for part in (line[12:27], line[42:57])
+        )
+        entry.links.append(Link(first, second, _joins_copies(line)))
+    elif kind == "SSBOND":
+        first, second = (Partner(line[at].strip(), line[at + 2 : at + 7].strip(), "SG") for at in (15, 29))
+        entry.links.append(Link(first, second, _joins_copies(line)))
+    elif kind in ("MTRIX1", "MTRIX2", "MTRIX3") and line[59] != "1" and _has_numbers(line, (10, 20, 30, 40)):
+        row = [float(line[start : start + 10]) for start in (10, 20, 30)]
+        is_shifted = _has_numbers(line, (45, 55)) and abs(float(line[45:55])) > 1e-3
+        if is_shifted or not np.allclose(row, np.eye(3)[int(kind[5]) - 1], atol=1e-4):
+            entry.needs_ncs = True
+    elif kind == "CAVEAT":
+        entry.caveat = f"{entry.caveat} {line[19:].strip()}".strip()
+
+
+def _joins_copies(line: str) -> bool:
+    """Tell whether the two atoms of a LINK or SSBOND record have different symmetry operators."""
+    first, second = (operator.strip() or "1555" for operator in (line[59:65], line[66:72]))
+    return first != second
 
 
 def _has_numbers(line: str, limits: tuple[int, ...]) -> bool:
@@ -94,9 +131,20 @@ def _records(atoms: list[tuple[str, int]]) -> list[Record]:
             insertion=insertion,
             segment=segment,
             xyz=(position.x, position.y, position.z),
+            segment_id="" if "." in line[72:76] else line[72:76].strip(),  # AutoDock has a charge there
+            occupancy=float(line[54:60]) if _has_numbers(line, (54, 60)) else 1.0,
+            charge=_charge(line[78:80]),
         )
         records.append(record)
     return records
+
+
+def _charge(columns: str) -> int:
+    """The format writes 2+, and some programs +2."""
+    if not _CHARGE.fullmatch(columns):
+        return 0
+    size = int(columns.strip("+-"))
+    return -size if "-" in columns else size
 
 
 def _residue_number(columns: str, read: gemmi.SeqId) -> tuple[int, str]:

@@ -4,7 +4,7 @@ PDBFixer adds atoms too, but nothing there keeps a centre's handedness. With eve
 back to its backbone, version 1.12 made four of them D-amino acids, on Reference and on CPU alike.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from math import radians
 from typing import NamedTuple
 
@@ -14,7 +14,6 @@ from scipy.spatial.distance import cdist
 
 from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
 from mdfund.units import Array
-from mdfund_plugins.builders.structure.gaps import Gap
 from mdfund_plugins.builders.structure.residues import Shape, is_polymer, is_water, shape
 from mdfund_plugins.builders.structure.structure import Atom, Residue, atoms_of, positions
 
@@ -60,15 +59,16 @@ class AtomPlacer:
             for name, xyz in self._grow(residue, known, list(_steps(residue, set(known)))).items():
                 residue.add(name, name[0], xyz, is_built=True)
 
-    def cap(self, gaps: list[Gap]) -> None:
-        """End the amino acids on either side of each gap with NME and ACE."""
+    def cap(self, breaks: Iterable[tuple[Residue | None, Residue | None]]) -> None:
+        """End the amino acids before and after each break with NME and ACE. A chain's end has only one."""
         firsts, lasts = {}, {}
-        for before, after in gaps:
-            if before.name in AMINO_ACIDS:
+        for before, after in breaks:
+            if before and before.name in AMINO_ACIDS:
+                before.remove(atom for atom in before.heavy if atom.name == "OXT")
                 steps = [_step("O CA C +N", 0.134, 116, 180), _step("CA C +N +C", 0.146, 122, 180)]
                 lasts[before] = self._add_cap(before, "NME", 1, steps)
                 before.atoms["C"].bond(lasts[before].atoms["N"])
-            if after.name in AMINO_ACIDS:
+            if after and after.name in AMINO_ACIDS:
                 atoms, torsion = ("CD CA N -C", 180) if after.name == "PRO" else ("C CA N -C", None)
                 steps = [_step(atoms, 0.134, 122, torsion), _step("CA N -C -O", 0.123, 123, 0)]
                 steps.append(_step("CA N -C -CH3", 0.152, 116, 180))
@@ -80,10 +80,13 @@ class AtomPlacer:
         """Give each free C-terminus its second oxygen."""
         for residue in self.residues:
             atoms = residue.atoms
-            if residue.name in AMINO_ACIDS and "OXT" not in atoms and not atoms["C"].links:
+            is_amino_acid = residue.name in AMINO_ACIDS or residue.lacks_oxt
+            if is_amino_acid and "OXT" not in atoms and not atoms["C"].links:
                 known = {name: atom.xyz for name, atom in atoms.items()}
                 (xyz,) = self._grow(residue, known, [_step("O CA C OXT", 0.125, 117, 180)]).values()
-                residue.add("OXT", "O", xyz, is_built=True)
+                oxygen = residue.add("OXT", "O", xyz, is_built=True)
+                if residue.lacks_oxt:  # only in a standard residue does the bond follow from the names
+                    oxygen.bond(atoms["C"])
 
     def _add_cap(self, residue: Residue, name: str, side: int, steps: list[_Step]) -> Residue:
         cap = Residue(name, residue.chain, residue.number + side)

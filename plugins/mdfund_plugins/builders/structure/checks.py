@@ -8,9 +8,10 @@ from openmm import app, unit
 from mdfund.contracts import InputError
 from mdfund.units import strip_units
 from mdfund_plugins.builders.forcefields import unmatched
+from mdfund_plugins.builders.structure.cross_links import cross_links
 from mdfund_plugins.builders.structure.names import atom_aliases
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, label, listing
-from mdfund_plugins.builders.structure.structure import BACKBONE, Residue, atoms_of, close_pairs, to_modeller
+from mdfund_plugins.builders.structure.structure import Residue, atoms_of, close_pairs, to_modeller
 
 _LONGEST_BOND = 0.3  # nm; a disulfide has 0.2
 _ON_TOP = 0.08  # nm; no minimiser parts heavy atoms this close without harm
@@ -37,6 +38,18 @@ def check_bonds(residues: list[Residue]) -> None:
         )
 
 
+def check_cross_links(residues: list[Residue]) -> None:
+    """Refuse further bonds between standard residues, which no repair could give parameters."""
+    links = [(a, b) for a, b in cross_links(residues) if is_polymer(a.residue) and is_polymer(b.residue)]
+    if links:
+        named = listing(f"{a} is bonded to {b} ({a.distance(b):.3f} nm)" for a, b in links)
+        raise InputError(
+            f"the force field has no parameters for a chromophore or cross-link: {named}; name these "
+            "residues as in a force-field XML and list it in ligands, or, if the atoms only clash, set "
+            "cross_links = 'cut'"
+        )
+
+
 def check_overlaps(residues: list[Residue]) -> None:
     """Refuse atoms that lie on top of each other."""
     atoms = [atom for atom in atoms_of(residues) if atom.is_heavy and not is_water(atom.residue)]
@@ -49,13 +62,15 @@ def check_overlaps(residues: list[Residue]) -> None:
 
 def check_parameters(residues: list[Residue], topology: app.Topology, forcefield: app.ForceField) -> None:
     """Refuse the residues that the force field does not know. `topology` has them with their hydrogens."""
-    by_remedy = defaultdict(list)
+    by_remedy, is_linked = defaultdict(list), False
     for twin in unmatched(forcefield, topology):
         residue = residues[twin.index]
+        is_linked = is_linked or bool(cross_links([residue]))
         by_remedy[_remedy(residue)].append(f"{residue} ({_fault(residue, twin, forcefield)})")
     if by_remedy:
         lines = (f"\n  {listing(names, 200)}: {remedy}" for remedy, names in by_remedy.items())
-        raise InputError("the force field has no parameters for" + "".join(lines))
+        linked = "\n  If atoms that count as bonded only clash, set cross_links = 'cut'." if is_linked else ""
+        raise InputError("the force field has no parameters for" + "".join(lines) + linked)
 
 
 def _remedy(residue: Residue) -> str:
@@ -88,9 +103,7 @@ def _fault(residue: Residue, twin: app.Residue, forcefield: app.ForceField) -> s
         wanted = min(templates, key=lambda each: (each - names).total() + (names - each).total())
         differences = {"lacks": wanted - names, "has extra": names - wanted}
         faults = [f"{words} {' '.join(atoms)}" for words, atoms in differences.items() if atoms]
-    backbone = {*BACKBONE.items(), *((b, a) for a, b in BACKBONE.items()), ("SG", "SG")}
-    links = ((atom, other) for atom in residue.atoms.values() for other in atom.links)
-    faults += [f"{a.name} is bonded to {b}" for a, b in links if (a.name, b.name) not in backbone]
+    faults += [f"{a.name} is bonded to {b}" for a, b in cross_links([residue])]
     if is_polymer(residue) and not residue.in_chain:
         faults.append("not part of a chain")
     elif not is_polymer(residue) and not templates:

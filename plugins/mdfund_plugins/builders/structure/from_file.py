@@ -30,11 +30,17 @@ class StructureBuilder(Preparation):
     altloc: str | None = Field(default=None, min_length=1)
     """The alternate location to use. By default the first, usually A."""
     chains: tuple[str, ...] | None = Field(default=None, min_length=1)
-    """The chains to keep, with the ligands and waters of the same id. By default all."""
+    """The chains to keep, or segment ids, with the ligands and waters of the same id. By default all."""
     keep_water: bool | None = None
     """Whether to keep the file's waters. By default only in explicit solvent."""
+    bulk_solvent: Literal["drop", "keep"] = "drop"
+    """Drop the bulk water and salt of a liquid that has no cell, or keep them as part of the solute."""
     gaps: Literal["split", "cap", "refuse"] = "split"
     """Where residues are missing, end the chain with charged termini or with NME and ACE, or refuse it."""
+    ends: Literal["charged", "cap-truncated", "cap"] = "charged"
+    """Charged termini, or ACE and NME: at the ends beyond which the file lists more residues, or at all."""
+    cross_links: Literal["keep", "cut"] = "keep"
+    """Keep the bonds between residues other than the backbone's and disulfides, or leave them open."""
     modified_residues: Literal["replace", "keep"] = "replace"
     """Replace modified residues by their standard parents, or keep them, which takes parameters."""
     ligands: Annotated[tuple[File, ...] | None, OneOrMore] = None

@@ -12,11 +12,9 @@ from mdfund.contracts import InputError
 from mdfund.units import Array
 from mdfund_plugins.builders.structure.ligand_parameters import Molecule, heavy_atoms
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing
-from mdfund_plugins.builders.structure.structure import longest_bond
+from mdfund_plugins.builders.structure.structure import OTHER_ORDER, longest_bond
 
 Match = dict[int, app.Atom]  # the structure's atom for an index of the topology
-
-_OTHER_ORDER = 0.012  # nm; a bond this far from its length has another order, as in benzene and cyclohexane
 
 
 def find_copies(topology: app.Topology, xyz: Array, molecule: Molecule) -> dict[app.Residue, Match]:
@@ -110,7 +108,7 @@ def _match(residue: app.Residue, listed: list[Any], xyz: Array, molecule: Molecu
             ):
                 errors = [abs(distance(atom, other) - length) for other, length in lengths.items()]
                 total = strain + sum(error**2 for error in errors)
-                fits = atom.name == wanted.name if by_name else max(errors, default=0) < _OTHER_ORDER
+                fits = atom.name == wanted.name if by_name else max(errors, default=0) < OTHER_ORDER
                 if fits and total < least - 1e-12:
                     yield from extend(match | {index: atom}, total, by_name)
 

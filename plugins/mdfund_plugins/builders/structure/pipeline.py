@@ -15,7 +15,11 @@ from mdfund_plugins.builders import forcefields, wording
 from mdfund_plugins.builders.keys import refuse_changed
 from mdfund_plugins.builders.shapes import OPEN_SHAPES
 from mdfund_plugins.builders.structure.bonds import join_backbone, join_cysteines, join_ligands
+from mdfund_plugins.builders.structure.bulk import drop_bulk_solvent
 from mdfund_plugins.builders.structure.checks import check_bonds, check_parameters
+from mdfund_plugins.builders.structure.chirality import settle_chirality
+from mdfund_plugins.builders.structure.clashes import blaming, find_clashes, large_forces, note_clashes
+from mdfund_plugins.builders.structure.cross_links import join_cross_links
 from mdfund_plugins.builders.structure.download import fetch
 from mdfund_plugins.builders.structure.from_file import StructureBuilder
 from mdfund_plugins.builders.structure.from_sequence import SequenceBuilder
@@ -23,7 +27,12 @@ from mdfund_plugins.builders.structure.gaps import describe, find_gaps
 from mdfund_plugins.builders.structure.ions import spread_charge
 from mdfund_plugins.builders.structure.ligand_parameters import forcefield_xml
 from mdfund_plugins.builders.structure.preparation import Preparation
-from mdfund_plugins.builders.structure.protonation import choose_states, relax, with_hydrogens
+from mdfund_plugins.builders.structure.protonation import (
+    choose_states,
+    note_formal_charges,
+    relax,
+    with_hydrogens,
+)
 from mdfund_plugins.builders.structure.reading import cell_vectors, choose
 from mdfund_plugins.builders.structure.repair import repair, settle_ligands
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, label, listing
@@ -56,7 +65,7 @@ def from_sequence(settings: SequenceBuilder) -> Model:
             raise InputError("the force fields have no free amino acid; set caps = true")
         join_cysteines(residues, settings.disulfides, notes)
         structure, facts = _finish(residues, forcefield, settings, notes)
-        return _model(structure, forcefield, settings, notes, facts)
+        return _model(structure, residues, forcefield, settings, notes, facts)
 
 
 def from_file(settings: StructureBuilder) -> Model:
@@ -71,23 +80,31 @@ def from_file(settings: StructureBuilder) -> Model:
         residues = choose(entry, settings.model, settings.chains, settings.altloc, notes)
         join_backbone(residues)
         join_ligands(residues)
+        join_cross_links(residues, settings.cross_links == "keep", notes)
         box = cell_vectors(entry, settings.model)
         solvated = is_solvated(residues, box)
         # No shape can be cut from a box of liquid, whose edges and salt may lie anywhere.
         keep_water = bool(settings.keep_water) and not (solvated and settings.solvent in OPEN_SHAPES)
+        # Water that is asked for in vacuum or in implicit solvent is meant to stay as it is.
+        if not solvated and settings.bulk_solvent == "drop" and (settings.has_water or not keep_water):
+            drop_bulk_solvent(residues, entry.is_experimental, notes)
         strip_solvent(residues, keep_water, solvated, notes)
-        if solvated and settings.keep_water and settings.solvent == "explicit":
+        is_ready = solvated and settings.keep_water and settings.solvent == "explicit"
+        if is_ready:
             structure, facts = _as_it_is(residues, forcefield, settings, notes), Facts()
             structure.topology.setPeriodicBoxVectors(box)
         else:
-            repair(residues, entry.parents, forcefield, settings, notes)
+            repair(residues, entry, forcefield, settings, notes)
             structure, facts = _finish(residues, forcefield, settings, notes)
     with error_context(settings.structure):
-        return _model(structure, forcefield, settings, notes, facts, ligands)
+        model = _model(structure, residues, forcefield, settings, notes, facts, ligands)
+    # Nothing in it was minimised, and its molecules may also overlap across the faces of the box.
+    return model.replace(notes=[*model.notes, *large_forces(model)]) if is_ready else model
 
 
 def _model(
     structure: app.Modeller,
+    solute: list[Residue],
     forcefield: app.ForceField,
     settings: Preparation,
     notes: list[str],
@@ -97,6 +114,7 @@ def _model(
     """Give complete molecules their System, and say what the model is."""
     forcefields.add_virtual_sites(forcefield, structure)
     system, residues = _system(structure.topology, forcefield, settings), list(structure.topology.residues())
+    settle_chirality(solute, structure.topology, system, forcefield, notes)
     if settings.neutralise == "spread":
         scale = forcefields.coulomb_14_scale(forcefield)
         facts["spread_charge"] = spread_charge(system, structure.topology, scale, notes)
@@ -123,14 +141,19 @@ def _finish(
 ) -> tuple[app.Modeller, Facts]:
     """Add the hydrogens and the solvent to molecules that have all their heavy atoms."""
     choose_states(residues, settings.ph, settings.protonation or {}, notes)
-    structure = with_hydrogens(residues, settings.ph, notes)
+    clashes = find_clashes(residues)
+    with blaming(clashes):
+        structure = with_hydrogens(residues, settings.ph, notes)
     check_parameters(residues, structure.topology, forcefield)
     forcefields.add_virtual_sites(forcefield, structure)
     dry = forcefields.create_system(
         forcefield, structure.topology, nonbondedMethod=app.CutoffNonPeriodic, rigidWater=False
     )
-    relax(structure, residues, dry)
+    with blaming(clashes):
+        relax(structure, residues, dry)
+    note_clashes(find_clashes(residues, structure), notes)
     charges = read_charges(dry)
+    note_formal_charges(residues, structure.topology, charges, notes)
     ions = (next(r.atoms()) for r in structure.topology.residues() if len(r) == 1 and not is_polymer(r))
     if named := [f"{label(ion.residue)} ({charges[ion.index]:+g})" for ion in ions]:
         notes.append(f"Kept the file's ions: {listing(named, 50)}.")
@@ -143,7 +166,7 @@ def _as_it_is(
 ) -> app.Modeller:
     refuse_changed(
         settings,
-        ("ph", "protonation", "salt", "padding", "box_shape", "gaps", "chains", "neutralise"),
+        ("ph", "protonation", "salt", "padding", "box_shape", "gaps", "ends", "chains", "neutralise"),
         "a structure that is already solvated; set keep_water = false to solvate it anew",
     )
     notes.append("Already solvated: kept the box, hydrogens and ions; pH, salt and padding are not used.")
@@ -160,6 +183,7 @@ def _as_it_is(
         notes.append(f"Cysteines with neither a proton nor a partner are thiolates: {listing(bare, None)}.")
     structure = to_modeller(residues)
     check_parameters(residues, structure.topology, forcefield)
+    note_clashes(find_clashes(residues), notes)
     return structure
 
 

@@ -9,6 +9,7 @@ from openmm import app
 
 from mdfund.contracts import InputError, error_context
 from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.units import Array
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, close_pairs, find, to_modeller
 from mdfund_plugins.builders.systems import minimised
@@ -106,6 +107,24 @@ def _not_terminal(residue: Residue) -> list[str]:
     if residue.name not in AMINO_ACIDS | NUCLEOTIDES:
         return []
     return [name for atom in residue.heavy if atom.links for name in _TERMINAL.get(atom.name, ())]
+
+
+def note_formal_charges(
+    residues: list[Residue], topology: app.Topology, charges: Array, notes: list[str]
+) -> None:
+    """Name the residues whose charge is not the one that the file states."""
+    differing = []
+    for residue, twin in zip(residues, topology.residues(), strict=True):
+        # Files rarely state the charges of termini.
+        if residue.formal_charge and not (residue.in_chain and not (residue.previous and residue.next)):
+            charge = round(sum(charges[atom.index] for atom in twin.atoms()))
+            if charge != residue.formal_charge:
+                differing.append(f"{residue} has {charge:+d}, not {residue.formal_charge:+d}")
+    if differing:
+        notes.append(
+            f"Warning: the file's formal charges are not used: {listing(differing)}. A side chain follows "
+            "`protonation`, an ion its residue name, and a ligand its parameters."
+        )
 
 
 def relax(structure: app.Modeller, residues: list[Residue], system: openmm.System) -> None:

@@ -1,7 +1,9 @@
 """Read one conformation from a PDB or mmCIF file. The same entry gives the same structure in either."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import product
 from math import radians
+from textwrap import shorten
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,7 @@ from mdfund.model import POLYMER, WATER_NAMES
 from mdfund_plugins.builders.structure.names import recognise_dna, standardise
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Atom, Residue, atoms_of
-from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.formats.entry import Entry, Link, Partner, Record
 
 _LONGEST_LINK = 0.3  # nm
 
@@ -36,29 +38,54 @@ def choose(
         raise InputError(f"model: there is no model {model}; the file has {len(entry.models)}")
     if len(entry.models) > 1:
         notes.append(f"Used model {model} of {len(entry.models)}.")
-    records = _of_chains(entry.models[model - 1], chains, notes)
+    records = _of_chains(_without_dummies(entry.models[model - 1], notes), chains, notes)
     groups = _at_location(_by_residue(records), altloc, notes)
     if entry.needs_symmetry:
         notes.append("The entry's biological assembly has symmetry copies, which are not built.")
+    if entry.needs_ncs:
+        notes.append("The entry leaves out copies by non-crystallographic symmetry, which are not built.")
+    if entry.caveat:
+        notes.append(f"Warning: the entry has a caveat: {shorten(entry.caveat, 300, placeholder=' ...')}")
     if any(record.element == "D" for record in records):
         notes.append("Took deuterium for hydrogen.")
 
     residues = [_residue(group) for group in groups]
     recognise_dna(residues, notes)
     chosen = [record for group in groups for record in group]
-    _add_bonds(entry.bonds_among(chosen, atoms_of(residues)), notes)
+    atoms = atoms_of(residues)
+    _note_unseen(chosen, atoms, notes)
+    _add_bonds(entry.bonds_among(chosen, atoms) + _linked(entry.links, chosen, atoms, notes), notes)
     return residues
+
+
+def _without_dummies(records: list[Record], notes: list[str]) -> list[Record]:
+    """OPM and PPM draw the two planes of a membrane as grids of N and O atoms."""
+    real = [record for record in records if not (record.residue == "DUM" and record.name in ("N", "O"))]
+    if not real:
+        raise InputError("it has only DUM atoms, which mark the planes of a membrane")
+    if len(real) < len(records):
+        notes.append(
+            f"Warning: dropped {len(records) - len(real)} DUM atoms, which only mark the planes of a "
+            "membrane. No membrane is built; for one, embed the protein with another program."
+        )
+    return real
 
 
 def _of_chains(records: list[Record], chains: tuple[str, ...] | None, notes: list[str]) -> list[Record]:
     if chains is None:
         return records
-    present = {record.chain for record in records}
+    present = {name for record in records for name in (record.chain, record.segment_id or record.chain)}
     if absent := [chain for chain in chains if chain not in present]:
         raise InputError(f"chains: {unknown('chain', absent[0], present - {''})}")
-    if others := sorted(present.difference(chains)):
-        notes.append(f"Dropped chains {listing((chain or repr('') for chain in others), None)}.")
-    return [record for record in records if record.chain in chains]
+    kept, others = [], set()
+    for record in records:
+        if record.chain in chains or (record.segment_id and record.segment_id in chains):
+            kept.append(record)
+        else:
+            others.add(record.chain or record.segment_id or repr(""))
+    if others:
+        notes.append(f"Dropped chains {listing(sorted(others), None)}.")
+    return kept
 
 
 def _by_residue(records: list[Record]) -> list[list[Record]]:
@@ -78,6 +105,8 @@ def _by_residue(records: list[Record]) -> list[list[Record]]:
 def _belongs(record: Record, group: list[Record], is_open: bool) -> bool:
     first = group[0]
     if record.segment != first.segment or (record.residue in WATER_NAMES) != (first.residue in WATER_NAMES):
+        return False
+    if record.segment_id != first.segment_id and record.name == first.name:
         return False
     if record.altloc and any(other.altloc for other in group):
         return not any((other.name, other.altloc) == (record.name, record.altloc) for other in group)
@@ -120,11 +149,49 @@ def _is_monomer(group: list[Record]) -> bool:
 
 def _residue(group: list[Record]) -> Residue:
     first = next((record for record in group if record.altloc), group[0])
-    residue = Residue(first.residue, first.chain, first.number, first.insertion, first.segment)
+    residue = Residue(first.residue, first.chain, first.number, first.insertion)
+    residue.segment, residue.segment_id = (first.segment, first.segment_id), first.segment_id
+    residue.formal_charge = sum(record.charge for record in group)
     for record in group:
         residue.add(record.name, record.element, np.array(record.xyz) / 10)
     standardise(residue)
     return residue
+
+
+def _note_unseen(records: list[Record], atoms: list[Atom], notes: list[str]) -> None:
+    """Name the atoms of zero occupancy, unless they are so many that the column has another use."""
+    heavy = [(r, a) for r, a in zip(records, atoms, strict=True) if a.is_heavy and not is_water(a.residue)]
+    unseen = [atom for record, atom in heavy if record.occupancy == 0]
+    if 0 < len(unseen) < len(heavy) / 2:
+        notes.append(
+            f"Kept {len(unseen)} atoms of zero occupancy, whose places were not observed, "
+            f"in {listing(dict.fromkeys(atom.residue for atom in unseen))}."
+        )
+
+
+def _linked(
+    links: list[Link], records: list[Record], atoms: list[Atom], notes: list[str]
+) -> list[tuple[Atom, Atom]]:
+    """Return the pairs of atoms that the links name, and note those that lead to a symmetry copy."""
+    named = defaultdict(list)
+    for record, atom in zip(records, atoms, strict=True):
+        number = f"{record.number}{record.insertion}"
+        for altloc in {"", record.altloc}:
+            named[Partner(record.chain, number, record.name, altloc)].append(atom)
+    pairs, outside = [], []
+    for link in links:
+        # Residues that share a number are told apart by their distance.
+        candidates = list(product(named[link.first], named[link.second]))
+        if not candidates:
+            continue
+        a, b = min(candidates, key=lambda pair: pair[0].distance(pair[1]))
+        if not link.to_symmetry_copy:
+            pairs.append((a, b))
+        elif not any(atom.is_metal or is_water(atom.residue) for atom in (a, b)):
+            outside.append(f"{a} to {b}")
+    if outside:
+        notes.append(f"Warning: bonds to symmetry copies are left open: {listing(outside)}.")
+    return pairs
 
 
 def _add_bonds(listed: list[tuple[Atom, Atom]], notes: list[str]) -> None:

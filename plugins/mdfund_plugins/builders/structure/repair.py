@@ -1,7 +1,5 @@
 """From the residues of a file to complete molecules. Missing loops and tails are never built."""
 
-from collections.abc import Mapping
-
 from openmm import app
 
 from mdfund.contracts import InputError
@@ -9,10 +7,13 @@ from mdfund_plugins.builders.forcefields import unmatched
 from mdfund_plugins.builders.structure import ligands
 from mdfund_plugins.builders.structure.bonds import join_cysteines
 from mdfund_plugins.builders.structure.building import AtomPlacer
-from mdfund_plugins.builders.structure.checks import check_bonds, check_overlaps, is_ligand
+from mdfund_plugins.builders.structure.checks import check_bonds, check_cross_links, check_overlaps, is_ligand
+from mdfund_plugins.builders.structure.chirality import check_d_residues
+from mdfund_plugins.builders.structure.copies import note_copies
+from mdfund_plugins.builders.structure.ends import choose_ends
 from mdfund_plugins.builders.structure.from_file import StructureBuilder
 from mdfund_plugins.builders.structure.gaps import describe, drop_fragments, find_gaps, trim_ends
-from mdfund_plugins.builders.structure.modified import replace_modified, use_templates
+from mdfund_plugins.builders.structure.modified import rename_d_residues, replace_modified
 from mdfund_plugins.builders.structure.residues import is_water, listing
 from mdfund_plugins.builders.structure.structure import (
     Residue,
@@ -22,6 +23,8 @@ from mdfund_plugins.builders.structure.structure import (
     from_modeller,
     to_modeller,
 )
+from mdfund_plugins.builders.structure.templates import use_templates
+from mdfund_plugins.formats.entry import Entry
 
 _OVERLAP = 0.22  # nm; the shortest hydrogen bonds have 0.24
 _ENDS = {"split": "with charged termini (or hydroxyl ends)", "cap": "with caps (or hydroxyl ends)"}
@@ -29,17 +32,23 @@ _ENDS = {"split": "with charged termini (or hydroxyl ends)", "cap": "with caps (
 
 def repair(
     residues: list[Residue],
-    parents: Mapping[str, str],
+    entry: Entry,
     forcefield: app.ForceField,
     settings: StructureBuilder,
     notes: list[str],
 ) -> None:
     """Leave every residue with the heavy atoms and bonds that it will have in the model."""
-    use_templates(residues, forcefield)
+    use_templates(residues, forcefield, may_add_oxt=settings.gaps != "cap" and settings.ends == "charged")
     if settings.modified_residues == "replace":
-        replace_modified(residues, parents, notes)
+        replace_modified(residues, entry.parents, notes)
+        check_d_residues(residues)
+    else:
+        rename_d_residues(residues, notes)
     drop_fragments(residues, notes)
     settle_ligands(residues, forcefield, settings, notes)
+    check_cross_links(residues)
+    if settings.chains is None:
+        note_copies(residues, entry, notes)
     if gaps := find_gaps(residues):
         if settings.gaps == "refuse":
             raise InputError(
@@ -47,6 +56,7 @@ def repair(
                 "or set gaps to 'split' or 'cap' to end the chain there"
             )
         notes.append(f"Split the chain into pieces {_ENDS[settings.gaps]} at the gap {describe(gaps)}.")
+    capped = choose_ends(residues, gaps, entry, settings.ends, notes)
     trim_ends(residues, notes)
     check_bonds(residues)
     check_overlaps(residues)
@@ -55,6 +65,7 @@ def repair(
     builder.complete()
     if settings.gaps == "cap":
         builder.cap(gaps)
+    builder.cap(capped)
     builder.terminate()
     built = ((residue, [atom.name for atom in residue.heavy if atom.is_built]) for residue in residues)
     if added := [f"{' '.join(names)} to {residue}" for residue, names in built if names]:
@@ -71,7 +82,10 @@ def settle_ligands(
         structure = to_modeller(residues)
         ligands.complete(structure, prmtop, coordinates, notes)
         twins = zip(residues, from_modeller(structure), strict=True)
-        residues[:] = [new if len(new.atoms) > 1 and _is_free(old) else old for old, new in twins]
+        for index, (old, new) in enumerate(twins):
+            if len(new.atoms) > 1 and _is_free(old):
+                new.formal_charge = old.formal_charge
+                residues[index] = new
     if not settings.drop_ligands:
         return
     unknown = (residues[twin.index] for twin in unmatched(forcefield, to_modeller(residues).topology))

@@ -17,6 +17,7 @@ from mdfund.contracts import InputError
 from mdfund.model import longest_cutoff
 from mdfund.units import G_PER_ML, Array, strip_units
 from mdfund_plugins.builders.boxes import ROOM, SHAPES, check_size, wrap
+from mdfund_plugins.builders.structure.bulk import SALT
 from mdfund_plugins.builders.structure.droplet import WaterRegion
 from mdfund_plugins.builders.structure.ions import ION_GAP, Sites, images
 from mdfund_plugins.builders.structure.preparation import Preparation
@@ -25,7 +26,6 @@ from mdfund_plugins.builders.structure.structure import Residue, atoms_of, drop
 from mdfund_plugins.builders.water import append_water, cut_water
 
 _WATER_MOLARITY = 55.4
-_SALT = ("Na", "K", "Cl")
 # The least distances in nm from an added water's oxygen to a heavy atom of the structure and to another
 # water across a face of the box.
 _SOLUTE_GAP, _SEAM_GAP = 0.3, 0.22
@@ -53,7 +53,7 @@ def strip_solvent(residues: list[Residue], keep_water: bool, solvated: bool, not
         drop(residues, ())
     elif waters:
         ions = [r for r in residues if solvated and len(r.atoms) == 1]
-        salt = [r for r in ions if r.heavy and r.heavy[0].element in _SALT]
+        salt = [r for r in ions if r.heavy and r.heavy[0].element in SALT]
         also = f" and its salt ({listing(salt)})" if salt else ""
         notes.append(f"Dropped the file's {len(waters)} waters{also}.")
         drop(residues, waters + salt)

@@ -13,10 +13,12 @@ from scipy.spatial import KDTree
 
 from mdfund.contracts import InputError
 from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.structure.residues import is_polymer, is_water
+from mdfund_plugins.builders.structure.residues import is_polymer, is_water, shape
 
 # The atom of a residue that continues the chain, and the atom of the next residue that it is bonded to.
 BACKBONE = {"C": "N", "O3'": "P"}
+_AT_ENDS = {"C": ["OXT"], "OXT": ["C"], "P": ["OP3"], "OP3": ["P"]}
+OTHER_ORDER = 0.012  # nm; a bond this far from its length has another order, as in benzene and cyclohexane
 _SLACK = 0.04  # nm
 
 
@@ -40,6 +42,16 @@ class Atom:
     @property
     def is_metal(self) -> bool:
         return gemmi.Element(self.element).is_metal
+
+    @property
+    def neighbours(self) -> list["Atom"]:
+        """The heavy atoms that it is bonded to, with those that follow from the names."""
+        found = [other for other in self.bonded if other.is_heavy]
+        if is_polymer(self.residue):
+            atoms = self.residue.atoms
+            names = [*shape(self.residue.name).bonded.get(self.name, ()), *_AT_ENDS.get(self.name, ())]
+            found += [atoms[name] for name in names if name in atoms and atoms[name] not in found]
+        return found
 
     @property
     def links(self) -> list["Atom"]:
@@ -67,6 +79,11 @@ class Residue:
     """Its protonation state, such as HIP, where the pH does not decide."""
     hydrogens: list[tuple[str, str]] | None = None
     """For a residue that is not standard: each hydrogen that the force field wants, and its parent."""
+    lacks_oxt: bool = False
+    """For such a residue: whether the force field also wants a terminal oxygen that the file lacks."""
+    segment_id: str = ""
+    formal_charge: int = 0
+    """The sum of those that the file gives its atoms."""
 
     def __str__(self) -> str:
         return " ".join(f"{self.name} {self.chain} {self.number}{self.insertion}".split())
@@ -109,6 +126,11 @@ class Residue:
         held = {atom.name for atom in self.links}
         return any(held.issuperset(bond) for bond in BACKBONE.items())
 
+    @property
+    def molecule(self) -> str:
+        """What `chains` can call it by: its chain, or else its segment id."""
+        return self.chain or self.segment_id
+
     def _across(self, bonds: Iterable[tuple[str, str]]) -> "Residue | None":
         for mine, theirs in bonds:
             links = self.atoms[mine].links if mine in self.atoms else []
@@ -146,9 +168,15 @@ def drop(residues: list[Residue], unwanted: Iterable[Residue]) -> None:
 
 
 def find(residues: list[Residue], address: str) -> Residue:
-    """Return the standard residue at `A:52B` (chain, number, insertion code), or at `52B` in any chain."""
-    standard = filter(is_polymer, residues)
-    found = [r for r in standard if address.removeprefix(f"{r.chain}:") == f"{r.number}{r.insertion}"]
+    """Return the standard residue at `A:52B` (chain, number, insertion code), or at `52B` in any chain.
+
+    A segment id may stand for the chain.
+    """
+    found = []
+    for residue in filter(is_polymer, residues):
+        place = f"{residue.number}{residue.insertion}"
+        if address in (place, f"{residue.chain}:{place}", f"{residue.segment_id or residue.chain}:{place}"):
+            found.append(residue)
     if len(found) != 1:
         named = " and ".join(map(str, found)) or "no amino acid"
         raise InputError(f"{address!r} names {named}; give a chain and a number of the file, like 'A:52'")
