@@ -155,6 +155,7 @@ SALT = [hetero("K", 90, "K", "K", [25, 0, 0]), hetero("CL", 91, "CL", "CL", [0, 
 PLACEHOLDER = "CRYST1    1.000    1.000    1.000  90.00  90.00  90.00 P 1           1"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "extra",
     [waters(3.1, 8) + SALT, [*waters(3.1, 8, hydrogens=False), PLACEHOLDER], waters(9, 2)[:3] + SALT],
@@ -176,6 +177,7 @@ def test_the_waters_and_ions_of_a_crystal_are_no_liquid(make):
     assert not said(model, "solvated") and residues(model)[-2:] == ["K90", "CL91"]
 
 
+@pytest.mark.slow
 def test_an_overlap_across_the_faces_of_a_solvated_box_is_named(tmp_path):
     lines = (Path(app.__file__).parent / "data" / "tip3p.pdb").read_text().splitlines()
     first = [line for line in lines if line.startswith(("ATOM", "HETATM"))][:3]
