@@ -67,8 +67,10 @@ class Bonded:
                 force("HarmonicAngleForce").addAngle(*atoms, radians(angle), k)
                 if k_ends:
                     force("UreyBradleyForce").addBond(atoms[0], atoms[2], length, k_ends)
+            case "dihedrals", 1 | 4 | 9, (phase, k, 0, *_) if k:  # a constant, which OpenMM's series lacks
+                force("RBTorsionForce").addTorsion(*atoms, k * (1 + cos(radians(phase))), 0, 0, 0, 0, 0)
             case "dihedrals", 1 | 4 | 9, (phase, k, n, *_) if n == int(n):
-                if k:  # OpenMM wants n ≥ 0, and the cosine is even
+                if k:  # OpenMM wants n > 0, and the cosine is even
                     phase = radians(phase if n >= 0 else -phase)
                     force("PeriodicTorsionForce").addTorsion(*atoms, abs(int(n)), phase, k)
             case "dihedrals", 2, (angle, k, *_):

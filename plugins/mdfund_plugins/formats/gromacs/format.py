@@ -154,6 +154,11 @@ def _notes(tables: Tables) -> list[str]:
         )
     if perturbed := {molecule.name: None for molecule, _ in tables.molecules if molecule.has_state_b}:
         notes.append(f"Used state A of {listing(perturbed)}; the columns of state B are left out.")
+    if any(molecules.has_terms_within_a_site(molecule) for molecule, _ in tables.molecules):
+        notes.append(
+            "Kept the bonded terms between virtual sites and the atoms that construct them, as grompp does "
+            "with -normvsbds. By default it drops those that are constant, and so gives another energy."
+        )
     if places := tables.overridden():
         where = "; ".join(places[:3]) + ("; and more" if len(places) > 3 else "")
         notes.append(f"Some parameters are defined twice, and the later values are used ({where}).")

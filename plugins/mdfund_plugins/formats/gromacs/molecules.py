@@ -84,6 +84,18 @@ def bonds(molecule: MoleculeType) -> list[Pair]:
     return sorted(found)
 
 
+def has_terms_within_a_site(molecule: MoleculeType) -> bool:
+    """Whether a bond, angle or dihedral lies between a virtual site and the atoms that construct it."""
+    sites = [term.atoms for term in molecule.terms if term.section.startswith("virtual_sites")]
+    for term in molecule.terms:
+        has_energy = term.section in ("angles", "dihedrals") or (
+            term.section == "bonds" and term.function != 5
+        )
+        if has_energy and any(site[0] in term.atoms and set(term.atoms) <= set(site) for site in sites):
+            return True
+    return False
+
+
 def links(molecule: MoleculeType) -> list[Pair]:
     """Return just enough further pairs to connect all that any term or exclusion connects.
 

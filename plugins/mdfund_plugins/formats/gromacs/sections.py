@@ -87,6 +87,8 @@ def objection(term: BondedTerm) -> str:
         return (
             f"{what} without parameters is not supported; add them to the line, or run pdb2gmx without -vsite"
         )
+    if (term.section, term.function) == ("pairs", 2) and len(term.numbers) < 2:
+        return f"{what} is supported only with all 5 parameters on the line; add them"
     if term.numbers and counts[0] and len(term.numbers) not in counts:
         return f"{what} takes {' or '.join(map(str, counts))} parameters, not {len(term.numbers)}"
     return ""
