@@ -10,13 +10,13 @@ from typing import Any, get_type_hints
 import numpy as np
 from pydantic import AliasChoices, ConfigDict, Field, create_model
 
-from mdfund.analysis.frames import AnalysisInput
+from mdfund.analysis.frames import AnalysisInput, Frames
 from mdfund.analysis.result import Column, Result
 from mdfund.analysis.statistics import Estimate
 from mdfund.base.errors import InputError, error_context
 from mdfund.base.settings import Settings, reading_text
 
-_OPENING = ("top", "stage", "begin", "end", "stride", "dt")
+_OPENING = ("top", "stage", "begin", "end", "stride", "dt", "elements", "masses")
 _RETURN = 'end it with `return Result("Title", [time_column(frames), Column("x_nm", "x (nm)", values)])`'
 
 
@@ -44,7 +44,7 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
         kind = input_of(checked)
         with reading_text(None):
             if not isinstance(source, kind):
-                source = kind(source, **opening)
+                source = open_input(kind, source, **opening)
             elif opening:
                 raise InputError(f"{', '.join(opening)}: give that to {kind.__name__}, which is open already")
             result = function(source, **dict(settings))
@@ -54,6 +54,13 @@ def analysis(function: Callable[..., Result]) -> Callable[..., Result]:
 
     vars(checked).update(kind="analysis", name=function.__name__)  # as the registry asks of every plugin
     return checked
+
+
+def open_input(kind: Any, source: Any, **opening: Any) -> Any:
+    """Open a source. Only frames have elements and masses, so any other kind of input is made from them."""
+    if kind is not Frames and opening.keys() & {"elements", "masses"}:
+        return kind(Frames(source, **opening))
+    return kind(source, **opening)
 
 
 @cache

@@ -1,6 +1,6 @@
 """The input of every analysis: the frames of a run or any trajectory, and what is known of their atoms."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,7 @@ import mdtraj
 import numpy as np
 import pandas
 
+from mdfund.analysis.overruling import overrule
 from mdfund.analysis.readers import Chunk
 from mdfund.analysis.sources import open_source, reading
 from mdfund.base.arguments import read_positive
@@ -54,6 +55,8 @@ class Frames(AnalysisInput):
     `stage` names another. A file needs `top`, unless it has its own: a topology file, or a `Model` or
     prepared folder, which also brings the masses and the force field. `begin` and `end` are times, and both
     are included. `dt` is the time between frames, for files that do not say or say it wrongly.
+    `elements` and `masses` overrule the topology's for some selections, as in `masses={"name BB": 72}`; an
+    element brings its mass.
 
     `for time, positions, box in frames` gives one frame at a time, with every molecule whole. Molecules may
     still lie in different images of the box, and jump between frames; `assembled` and `unwrapped` undo that.
@@ -69,10 +72,16 @@ class Frames(AnalysisInput):
         end: "QuantityLike | None" = None,
         stride: int = 1,
         dt: "QuantityLike | None" = None,
+        elements: Mapping[str, str] | None = None,
+        masses: "Mapping[str, QuantityLike] | None" = None,
     ) -> None:
         self._source = found = open_source(source, top, stage)
-        self.topology: mdtraj.Topology = found.topology
+        self.names = found.names
+        """For each atom its kind of molecule, its names in the file, and its insertion code."""
+        self.topology: mdtraj.Topology = found.names.topology
+        """Polymers and water have the PDB's names in it."""
         self.notes = [*found.notes, *found.reader.notes]
+        self._given_masses = overrule(self.names, elements, masses, self.notes)
         times = found.reader.times
         if not len(times):
             raise InputError(f"{found.name} holds no whole frame")
@@ -152,12 +161,12 @@ class Frames(AnalysisInput):
 
     def select(self, atoms: Selection) -> Indices:
         """Return the sorted indices of a selection."""
-        return np.array(select_from(self.topology, self._source.solvent, atoms))
+        return np.array(select_from(self.names, atoms))
 
-    @cached_property
+    @property
     def is_solvent(self) -> np.typing.NDArray[np.bool]:
         """For each atom, whether it is part of the solvent."""
-        return np.array(self._source.solvent)[self.residue_of]
+        return self.names.is_solvent
 
     @cached_property
     def residue_of(self) -> Indices:
@@ -170,7 +179,8 @@ class Frames(AnalysisInput):
     @cached_property
     def bonds(self) -> Indices:
         """The bonded pairs of atoms."""
-        pairs = np.array([(i.index, j.index) for i, j in self.topology.bonds], np.intp).reshape(-1, 2)
+        listed = dict.fromkeys((i.index, j.index) for i, j in self.topology.bonds)
+        pairs = np.array(list(listed), np.intp).reshape(-1, 2)
         if not self._source.guessed_bonds:
             return pairs
         # Where a file does not mark the end of a chain, readers join it to the start of the next one.
@@ -185,8 +195,10 @@ class Frames(AnalysisInput):
 
     @cached_property
     def masses(self) -> Array:
-        """The masses in Da that weight centres and fits: the prepared model's, or else the elements'."""
-        return self._source.masses()
+        """The masses in Da that weight centres and fits: the model's or the file's, or else the elements'."""
+        masses = self._source.masses()
+        masses[list(self._given_masses)] = list(self._given_masses.values())
+        return masses
 
     @cached_property
     def model(self) -> Model:

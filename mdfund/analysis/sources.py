@@ -1,5 +1,6 @@
 """Finds the frames, the topology and the force field behind whatever a user gives to an analysis."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from mdfund.base import text
 from mdfund.base.errors import InputError
 from mdfund.base.units import TEMPERATURE, Array, Indices
 from mdfund.model.model import Model
-from mdfund.model.selection import solvent_residues
+from mdfund.model.names import Names, names_of_model, standardise
 from mdfund.store import manifest
 from mdfund.store.facts import StageFacts
 from mdfund.store.folders import folder_kind
@@ -32,9 +33,7 @@ reading = partial(text.reading, remedy="check the file, and the topology given")
 class Source:
     name: str
     reader: Reader
-    topology: mdtraj.Topology
-    solvent: list[bool]
-    """For each residue."""
+    names: Names
     masses: Callable[[], Array]
     model: Callable[[], Model]
     prepared: Callable[[], Model]
@@ -127,18 +126,17 @@ def _of_run(run: Run, stage: str | None) -> Source:
             raise InputError(f"{run.folder} has saved no frame yet; continue the run first")
         stage = names[-1]
     record, folder = run.record(stage), run.stage_folder(stage).path
-    whole = mdtraj.Topology.from_openmm(read_topology(run.folder / "model"))
+    named = names_of_model(read_topology(run.folder / "model"))
+    whole = named.topology
     atoms = np.array(run.saved_atoms(stage) or range(whole.n_atoms))
-    topology, solvent = whole, solvent_residues(whole)
     notes = [f"Frames of {record.folder}" + ("." if record.state == "done" else ", which is unfinished.")]
     if (folder / TRAJECTORY).exists():
         if len(atoms) < whole.n_atoms:
-            topology = whole.subset(atoms)
-            solvent = [solvent[i] for i in sorted({whole.atom(i).residue.index for i in atoms})]
+            named = named.subset(atoms)
             notes.append(f"The stage saved only {len(atoms)} of the {whole.n_atoms} atoms.")
         path = folder / (VELOCITIES if (folder / VELOCITIES).exists() else TRAJECTORY)
         with reading(path):
-            reader: Reader = IndexedReader(path, topology)
+            reader: Reader = IndexedReader(path, named.topology)
         reader.times = run.frame_times(stage, len(reader.times))
     else:
         reader, atoms = open_reader(run.model(stage), whole), np.arange(whole.n_atoms)
@@ -147,8 +145,7 @@ def _of_run(run: Run, stage: str | None) -> Source:
     return Source(
         str(folder),
         reader,
-        topology,
-        solvent,
+        named,
         lambda: read_weights(run.folder / "model")[atoms],
         lambda: run.stage_model(stage),
         run.model,
@@ -181,8 +178,13 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
-    found = _topology(top.topology if model else top, own=isinstance(source, list) and top is source[0])
-    topology = found.topology
+    names, found = _topology(
+        top.topology if model else top, own=isinstance(source, list) and top is source[0]
+    )
+    topology, masses, notes = names.topology, found.masses, found.notes
+    if masses is None and model is None:
+        masses = np.array([topology.atom(index).element.mass for index in range(topology.n_atoms)])
+        notes = ["Any masses are those of the elements in the topology.", *notes]
     with reading(name):
         reader = open_reader(source, topology, Path(top) if isinstance(top, str | Path) else model)
 
@@ -197,25 +199,30 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
     return Source(
         name,
         reader,
-        topology,
-        solvent_residues(topology),
-        lambda: model.weights if model else np.array([atom.element.mass for atom in topology.atoms]),
+        names,
+        lambda: model.weights if model else np.array(masses, float),
         force_field,
         force_field,
         np.arange(topology.n_atoms),
-        guessed_bonds=model is None,
-        notes=[] if model else ["Any masses are those of the elements in the topology.", *found.notes],
+        guessed_bonds=model is None and found.guessed_bonds,
+        notes=notes,
     )
 
 
-def _topology(top: Any, own: bool) -> FileTopology:
+def _topology(top: Any, own: bool) -> tuple[Names, FileTopology]:
     if isinstance(top, mdtraj.Topology):
-        return FileTopology(top)
+        names = standardise(pickle.loads(pickle.dumps(top)))  # mdtraj's own copy may reorder the atoms
+        if (names.is_polymer & (names.residue_in_file != names.standard_residue)).any():
+            names.topology.create_standard_bonds()  # mdtraj did not know these residues
+        return names, FileTopology(top)
     if not isinstance(top, str | Path):
         with reading(f"the topology {top!r}"):
-            return FileTopology(mdtraj.Topology.from_openmm(top))
+            names = names_of_model(top)
+        return names, FileTopology(names.topology)
     if own and format_suffix(Path(top)) in (".xtc", ".trr", ".dcd", ".nc", ".ncdf", ".mdcrd", ".xyz"):
         raise InputError(f"{top} has no topology; give one as top (--top), such as a PDB file")
+    if not (path := Path(top).expanduser()).exists():
+        raise InputError(f"{top} does not exist; give a topology file or a prepared folder as top")
     with reading(top), warnings.catch_warnings(action="ignore"):
-        found: FileTopology = format_of("topology", Path(top)).read(Path(top))
-        return found
+        found: FileTopology = format_of("topology", path).read(path)
+        return standardise(found.topology, found.insertion_codes), found

@@ -25,6 +25,10 @@ def analyze(
     end: Annotated[str | None, text_option("Leave out the frames after this time.", "TIME")] = None,
     stride: Annotated[int, text_option("Take every Nth frame.", "N")] = 1,
     dt: Annotated[str | None, text_option("Time between frames, if the file does not say.", "TIME")] = None,
+    element: Annotated[
+        list[str] | None, text_option("Overrule elements: 'name X=Cl'.", "ATOMS=SYMBOL")
+    ] = None,
+    mass: Annotated[list[str] | None, text_option("Overrule masses: 'name BB=72 Da'.", "ATOMS=MASS")] = None,
     assignments: Assignments = None,
 ) -> None:
     """Analyse a run, a trajectory or a table of series, and write OUT/NAME.csv and OUT/NAME.png.
@@ -32,7 +36,7 @@ def analyze(
     Without a name it lists the analyses; with only a name it explains one, and the options that --set takes.
     Several files are the parts of one run.
     """
-    from mdfund.analysis.contract import input_of, options_of
+    from mdfund.analysis.contract import input_of, open_input, options_of
     from mdfund.base.registry import canonical, plugin
     from mdfund.base.settings import reading_text
 
@@ -56,8 +60,12 @@ def analyze(
     options = parse_assignments(assignments) | ({} if atoms is None else {"atoms": atoms})
     with reading_text(Path.cwd()), error_context(name):
         checked = options_of(function)(**options)
+    opening: dict[str, Any] = {"stage": stage, "begin": begin, "end": end, "stride": stride, "dt": dt}
+    for key, pairs in (("elements", element), ("masses", mass)):
+        for selection, _, value in (pair.rpartition("=") for pair in pairs or ()):
+            opening.setdefault(key, {})[selection.strip() or "all"] = value.strip()
     with reading_text(Path.cwd()):
-        opened = input_of(function)(given, top, stage=stage, begin=begin, end=end, stride=stride, dt=dt)
+        opened = open_input(input_of(function), given, top=top, **opening)
     with error_context(name):
         result = function(opened, **{key: getattr(checked, key) for key in checked.model_fields_set})
     print(result)

@@ -14,6 +14,7 @@ from mdfund.model.molecules import (
     label_molecules as label_molecules,
     made_whole as made_whole,
 )
+from mdfund.model.names import keep_file_names as keep_file_names
 from mdfund.model.nonbonded import (
     describe_nonbonded as describe_nonbonded,
     summarize_nonbonded as summarize_nonbonded,
@@ -23,7 +24,11 @@ from mdfund.model.residues import (
     AMINO_ACIDS as AMINO_ACIDS,
     NUCLEOTIDES as NUCLEOTIDES,
     POLYMER as POLYMER,
+    STATES as STATES,
     WATER_NAMES as WATER_NAMES,
+    Identity as Identity,
+    atom_aliases as atom_aliases,
+    identify_residue as identify_residue,
 )
 from mdfund.model.selection import describe_atom as describe_atom, is_solvent as is_solvent, select as select
 from mdfund.model.system import (

@@ -7,11 +7,10 @@ from string import digits
 
 from openmm import app, unit
 
-from mdfund.model.residues import POLYMER, WATER_NAMES
+from mdfund.model.residues import IONS, POLYMER, WATER_NAMES
 
-_IONS = {"SOD": "Na", "POT": "K", "CLA": "Cl", "CAL": "Ca", "CES": "Cs", "LIT": "Li", "RUB": "Rb", "IOD": "I"}
 # In a molecule, CA, CD, HG, NA and the like are far more often carbons, hydrogens and nitrogens.
-_TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "NI", "SE", "ZN")
+_TWO_LETTERS = ("BR", "CL", "CU", "FE", "MG", "MN", "NI", "SE", "SI", "ZN")
 
 
 @lru_cache(maxsize=4096)
@@ -20,12 +19,13 @@ def guess_element(
 ) -> app.Element | None:
     """Return an atom's element, or None for a virtual site and where nothing tells.
 
-    `alone` says that the atom is a residue by itself, as an ion is. In a standard `residue` the name decides.
-    Elsewhere the symbol `stated` by the file comes first, then the `mass` in Da, then the name.
+    `alone` says that the atom is a residue by itself, as an ion is. In a standard `residue` or a known ion
+    the name decides. Elsewhere the symbol `stated` by the file comes first, then the `mass` in Da, then
+    the name.
     """
     letters = name.upper().lstrip(digits)
     is_water = residue in WATER_NAMES
-    if mass == 0 or stated.upper() in ("EP", "X") or (is_water and not letters.startswith(("O", "H", "D"))):
+    if mass == 0 or stated.upper() in ("EP", "X") or (is_water and not re.match(r"O(?!M$)|H|D", letters)):
         return None
     if residue in POLYMER:
         symbols = [letters[:1]]
@@ -33,7 +33,8 @@ def guess_element(
         symbols = [stated, _by_mass(name, mass, alone)]
     elif alone and not is_water:
         ion = letters.rstrip(digits + "+-")
-        symbols = [stated, _IONS.get(ion, ion), letters[:1]]
+        listed = IONS.get(residue.upper(), "")
+        symbols = [listed if listed == IONS.get(ion) else stated, IONS.get(ion, ion), listed, letters[:1]]
     else:
         symbols = [stated, letters[:2] if letters.startswith(_TWO_LETTERS) else letters[:1]]
     for symbol in symbols:

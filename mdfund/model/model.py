@@ -14,6 +14,7 @@ from openmm.app.internal.unitcell import reducePeriodicBoxVectors
 from mdfund.base.errors import InputError
 from mdfund.base.units import Array, strip_units
 from mdfund.model.molecules import bonded_pairs, label_molecules
+from mdfund.model.names import file_names, keep_file_names
 from mdfund.model.provenance import Provenance
 from mdfund.model.selection import Selection, select
 from mdfund.model.system import energy_context, masses
@@ -80,6 +81,7 @@ class Model:
         copied = app.Modeller(app.Topology(), [] * unit.nanometer)
         copied.add(self.topology, self.positions)
         copied.topology.setPeriodicBoxVectors(self.topology.getPeriodicBoxVectors())
+        keep_file_names(copied.topology, *file_names(self.topology))
         return self.replace(topology=copied.topology, system=self.copy_system())
 
     def copy_system(self) -> openmm.System:

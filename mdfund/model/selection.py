@@ -1,18 +1,18 @@
-"""Atom selections: mdtraj's language with the words `solute` and `solvent`, or a list of indices."""
+"""Atom selections: mdtraj's language with the words `solute`, `solvent` and `ion`, or a list of indices."""
 
+import ast
 import re
+from collections.abc import Callable, Iterable
 from numbers import Integral
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import numpy as np
 from openmm import app
 from pydantic import BeforeValidator
 
 from mdfund.base.errors import InputError
-from mdfund.model.residues import WATER_NAMES
-
-if TYPE_CHECKING:
-    import mdtraj
+from mdfund.model.names import Mask, Names, counts_as_solvent, file_names, names_of_model
+from mdfund.model.residues import identify_residue
 
 
 def _text_or_indices(value: Any) -> Any:
@@ -29,48 +29,54 @@ def _text_or_indices(value: Any) -> Any:
 
 Selection = Annotated[str | tuple[int, ...], BeforeValidator(_text_or_indices)]
 
-_last_converted: dict[object, "mdtraj.Topology"] = {}
+_last_converted: dict[object, Names] = {}
+# mdtraj's parser cannot learn words, so ours pass through it as segment names.
+_OUR_WORDS = re.compile(r"((?:^|[(!&|]|\b(?:and|or|not)\s)\s*)(solute|solvent|ion)s?\b")
+# It also needs quotes round C4', NA+ and 1HB. What has them already is matched first, and left alone.
+_ODD_NAMES = re.compile(r""""[^"]*"|'[^']*'|\b(\d*[A-Za-z]\w*['+-][\w'+-]*|\d+[A-Za-z]\w*)""")
+_ATTRIBUTE = re.compile(r"\batom\.[\w.]+")
 
 
 def is_solvent(residue: app.Residue) -> bool:
     """Water and single-atom residues (ions) are solvent; all else is solute."""
-    return residue.name in WATER_NAMES or len(residue) == 1
-
-
-def solvent_residues(topology: "mdtraj.Topology") -> list[bool]:
-    """Like `is_solvent`, for each residue. An amino acid cut down to one atom is still solute."""
-    return [r.name in WATER_NAMES or (r.n_atoms == 1 and not r.is_protein) for r in topology.residues]
+    return counts_as_solvent(identify_residue(residue.name, tuple(atom.name for atom in residue.atoms())))
 
 
 def select(topology: app.Topology, atoms: Selection) -> list[int]:
     """Return the sorted indices of the selected atoms, and refuse to select none."""
     if not isinstance(atoms, str):
         return _checked(atoms, sorted(set(map(int, atoms))), topology.getNumAtoms())
-    return select_from(_as_mdtraj(topology), list(map(is_solvent, topology.residues())), atoms)
-
-
-def _as_mdtraj(topology: app.Topology) -> "mdtraj.Topology":
-    """Convert a topology, unless the last one had the same content. A script may have edited it since."""
-    import mdtraj
-
+    # The last topology's names serve again if its content is the same. A script may have edited it since.
     content = (
         tuple((chain.id, len(chain)) for chain in topology.chains()),
-        tuple((residue.name, residue.id, len(residue)) for residue in topology.residues()),
+        tuple((r.name, r.id, r.insertionCode, len(r)) for r in topology.residues()),
         tuple((atom.name, atom.element) for atom in topology.atoms()),
         tuple((first.index, second.index) for first, second in topology.bonds()),
+        file_names(topology),
     )
-    converted = _last_converted.get(content)
-    if converted is None:
-        converted = mdtraj.Topology.from_openmm(topology)
+    if (names := _last_converted.get(content)) is None:
         _last_converted.clear()
-        _last_converted[content] = converted
-    return converted
+        names = _last_converted[content] = names_of_model(topology)
+    return select_from(names, atoms)
 
 
-def select_from(topology: "mdtraj.Topology", solvent: list[bool], atoms: Selection) -> list[int]:
-    """Like `select`, for mdtraj's topology, given which of its residues are solvent."""
-    indices = _evaluate(topology, solvent, atoms) if isinstance(atoms, str) else sorted(set(map(int, atoms)))
-    return _checked(atoms, indices, topology.n_atoms)
+def select_from(names: Names, atoms: Selection) -> list[int]:
+    """Like `select`, for atoms whose names are worked out already."""
+    from mdtraj.core.selection import parse_selection
+
+    count = names.topology.n_atoms
+    if not isinstance(atoms, str):
+        return _checked(atoms, sorted(set(map(int, atoms))), count)
+    text = _ODD_NAMES.sub(lambda match: f'"{match[1]}"' if match[1] else match[0], atoms)
+    try:
+        tree = parse_selection(_OUR_WORDS.sub(r"\1(segname '<\2>')", text)).astnode
+        mask = _evaluate(tree, names, np.ones(count, bool))
+    except (ValueError, TypeError, SyntaxError, RecursionError, re.error) as error:
+        raise InputError(
+            f"cannot read the selection {atoms!r}; write it in mdtraj's language, "
+            "like 'protein and not element H' or 'resSeq 1 to 10 and name CA'"
+        ) from error
+    return _checked(atoms, np.flatnonzero(mask).tolist(), count)
 
 
 def _checked(atoms: Selection, indices: list[int], count: int) -> list[int]:
@@ -81,21 +87,37 @@ def _checked(atoms: Selection, indices: list[int], count: int) -> list[int]:
     return indices
 
 
-def _evaluate(topology: "mdtraj.Topology", solvent: list[bool], text: str) -> list[int]:
-    """mdtraj lacks our two words. For an atom of the solvent, `solvent` means `all` and `solute` `none`."""
-    from mdtraj.core.selection import parse_selection
+def _evaluate(node: ast.expr, names: Names, among: Mask) -> Mask:
+    """Return which atoms pass. `among` are those that the conditions joined to this one by `and` leave."""
+    if isinstance(node, ast.UnaryOp):
+        return ~_evaluate(node.operand, names, among)
+    if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
+        return np.asarray(np.any([_evaluate(term, names, among) for term in node.values], axis=0))
+    if isinstance(node, ast.BoolOp):
+        for term in sorted(node.values, key=lambda term: "atom.name" in ast.unparse(term)):
+            among = among & _evaluate(term, names, among)
+        return among
+    condition = ast.unparse(node)
+    ours = {"solvent": names.is_solvent, "solute": ~names.is_solvent, "ion": names.kind == "ion"}
+    if word := re.fullmatch(r"atom\.segment_id == '<(solute|solvent|ion)>'", condition):
+        return np.asarray(ours[word[1]])
+    standard = _test(condition, names.standard)
+    written = _test(condition, names.written) if "'" in condition or '"' in condition else standard
+    either = standard & written if " != " in condition else standard | written
+    # A water's oxygen is an O only where no other O can be meant, as in `water and name O`.
+    named = among & ~names.is_solvent & (~either if " != " in condition else either)
+    if "atom.name" in condition and (named.any() or (among & names.is_polymer).any()):
+        return np.where(names.kind == "water", written, either)
+    return either
 
-    if_solvent = re.sub(r"\bsolute\b", "(none)", re.sub(r"\bsolvent\b", "(all)", text))
-    if_solute = re.sub(r"\bsolute\b", "(all)", re.sub(r"\bsolvent\b", "(none)", text))
-    try:
-        tests = {words: parse_selection(words).expr for words in {if_solvent, if_solute}}
-        test_of = [tests[if_solvent if each else if_solute] for each in solvent]  # for each residue
-        return [atom.index for atom in topology.atoms if test_of[atom.residue.index](atom)]
-    except (ValueError, TypeError, SyntaxError, RecursionError, re.error) as error:
-        raise InputError(
-            f"cannot read the selection {text!r}; write it in mdtraj's language, "
-            "like 'protein and not element H' or 'resSeq 1 to 10 and name CA'"
-        ) from error
+
+def _test(condition: str, values_of: Callable[[str], Iterable[Any]]) -> Mask:
+    """Evaluate a condition that mdtraj has written in Python, such as `atom.name in ['N', 'C']`."""
+    keys = list(dict.fromkeys(_ATTRIBUTE.findall(condition))) or ["atom.index"]
+    test = eval(
+        "lambda row: " + _ATTRIBUTE.sub(lambda key: f"row[{keys.index(key[0])}]", condition), {"re": re}
+    )
+    return np.array([bool(test(row)) for row in zip(*map(values_of, keys), strict=True)], bool)
 
 
 def describe_atom(topology: app.Topology, index: int) -> str:

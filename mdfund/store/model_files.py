@@ -18,6 +18,7 @@ from mdfund.base.errors import InputError, error_context
 from mdfund.base.text import read_text
 from mdfund.base.units import Array, strip_units
 from mdfund.model.model import SPEED, Model, digest
+from mdfund.model.names import file_names, keep_file_names
 from mdfund.model.provenance import Provenance
 from mdfund.store import format1
 from mdfund.store.atomic import write_atomically
@@ -137,6 +138,7 @@ def _describe(topology: app.Topology) -> dict[str, Any]:
             for chain in topology.chains()
         ],
         "bonds": [[first.index, second.index] for first, second in topology.bonds()],
+        "file_names": file_names(topology),
     }
 
 
@@ -152,6 +154,7 @@ def read_topology(folder: Path) -> app.Topology:
                     atoms.append(topology.addAtom(atom, symbol and app.Element.getBySymbol(symbol), residue))
         for first, second in described["bonds"]:
             topology.addBond(atoms[first], atoms[second])
+        keep_file_names(topology, *described.get("file_names", ((), ())))
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise _damaged(folder, error) from error
     return topology

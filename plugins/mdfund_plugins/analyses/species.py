@@ -6,14 +6,13 @@ import numpy as np
 
 from mdfund.analysis import Frames, default_selection
 from mdfund.contracts import Selection
-from mdfund.model import WATER_NAMES
 from mdfund.units import Indices
 
 
 def water_oxygens(frames: Frames) -> Indices:
     """Return the oxygen of each water molecule."""
-    waters = (residue for residue in frames.topology.residues if residue.name in WATER_NAMES)
-    return np.array(sorted(a.index for r in waters for a in r.atoms if a.element.symbol == "O"), np.intp)
+    water = np.flatnonzero(frames.names.kind == "water").tolist()
+    return np.array([index for index in water if frames.topology.atom(index).element.symbol == "O"], np.intp)
 
 
 def one_species(frames: Frames, atoms: Selection | None) -> tuple[Indices, list[str]]:

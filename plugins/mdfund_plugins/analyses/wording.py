@@ -1,23 +1,37 @@
-"""Words that many results share: the names of residues, and the note on too few samples."""
+"""Words that many results share: the names of residues, and notes on selections and on too few samples."""
 
 from collections import Counter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis import FEWEST_SAMPLES, Frames, effective_samples
+from mdfund.analysis import FEWEST_SAMPLES, Frames, default_selection, effective_samples
+from mdfund.contracts import Selection
 from mdfund.units import Indices
 
 
 def residue_names(frames: Frames, residues: Indices) -> list[str]:
-    """Name residues as their file does, such as `ALA12`, and with the chain if there are several."""
+    """Name residues like `ALA12` or `GLY52A`, by their file's numbers, and with the chain if needed."""
     found = [frames.topology.residue(index) for index in residues]
-    names = [f"{residue.name}{residue.resSeq}" for residue in found]
+    names = [f"{r.name}{r.resSeq}{frames.names.insertion_code[r.atom(0).index]}" for r in found]
     if len({residue.chain.index for residue in found}) > 1:
         chains = [(r.chain.chain_id or "").strip() or r.chain.index for r in found]
         names = [f"{chain}:{name}" for chain, name in zip(chains, names, strict=True)]
     repeated = {name for name, count in Counter(names).items() if count > 1}
     return [f"{name}#{r.index}" if name in repeated else name for r, name in zip(found, names, strict=True)]
+
+
+def atom_names(frames: Frames, atoms: Indices, separator: str = " ") -> list[str]:
+    """Name atoms like `GLY52A CA`."""
+    residues, place = np.unique(frames.residue_of[atoms], return_inverse=True)
+    names = residue_names(frames, residues)
+    return [f"{names[r]}{separator}{frames.topology.atom(i).name}" for r, i in zip(place, atoms, strict=True)]
+
+
+def taken(frames: Frames, **selections: Selection | None) -> list[str]:
+    """Return a note on what each option that was given has selected."""
+    given = {key: atoms for key, atoms in selections.items() if atoms is not None}
+    return [f"{key}: {default_selection(frames, atoms)[1]}" for key, atoms in given.items()]
 
 
 def few_samples(series: ArrayLike) -> list[str]:

@@ -16,6 +16,8 @@ class Record(NamedTuple):
     key: str
     """What the file calls the atom when it lists bonds."""
     name: str
+    column_13: bool
+    """Whether the name begins there, where a PDB file has the first of an element's two letters."""
     element: str
     altloc: str
     residue: str

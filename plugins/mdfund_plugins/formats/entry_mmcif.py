@@ -141,6 +141,7 @@ def _atom(row: _Row) -> Record:
     return Record(
         key=_key(Partner(_named(row, "asym_id"), _named(row, "seq_id") + insertion, _named(row, "atom_id"))),
         name=_named(row, "atom_id"),
+        column_13=False,
         element=row.get("type_symbol", ""),
         altloc=row.get("label_alt_id", ""),
         residue=_named(row, "comp_id"),

@@ -123,6 +123,7 @@ def _records(atoms: list[tuple[str, int]]) -> list[Record]:
         record = Record(
             key=line[6:11].strip(),
             name=atom.name,
+            column_13=line[12] != " ",
             element=line[76:78].strip(),  # where it is blank, gemmi may take an alpha carbon for calcium
             altloc=atom.altloc if atom.has_altloc() else "",
             residue=line[17:21].strip(),

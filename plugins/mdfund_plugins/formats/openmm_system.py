@@ -11,14 +11,22 @@ from openmm import app, unit
 from mdfund.base import read_text, reading
 from mdfund.contracts import InputError
 from mdfund.dynamics import COUPLINGS
-from mdfund.model import bonded_pairs, check_cutoff, forces_of, guess_element, periodic_cutoffs
+from mdfund.model import (
+    bonded_pairs,
+    check_cutoff,
+    forces_of,
+    guess_element,
+    identify_residue,
+    periodic_cutoffs,
+)
 from mdfund.store import read_xml
 from mdfund.units import Array, strip_units
 from mdfund_plugins.builders.keys import refuse_changed
 from mdfund_plugins.formats.atoms import HYDROGEN
 from mdfund_plugins.formats.coordinates import Coordinates
 from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
-from mdfund_plugins.formats.entry import Record, standard_atoms, standard_residue
+from mdfund_plugins.formats.entry import Record
+from mdfund_plugins.formats.names import use_standard_names
 from mdfund_plugins.formats.placement import same_lattice
 from mdfund_plugins.formats.read import BoxedFormat, Prepared
 from mdfund_plugins.formats.terms import rows_of
@@ -91,12 +99,13 @@ def _topology(records: list[Record]) -> app.Topology:
     for (label, _), members in groupby(records, key=lambda record: (record.chain, record.segment)):
         chain = topology.addChain(label or " ")
         for (number, insertion, given), run in groupby(members, lambda r: (r.number, r.insertion, r.residue)):
-            name, atoms = standard_residue(given), list(run)
-            residue = topology.addResidue(name, chain, str(number), insertion)
-            aliases = standard_atoms(name)
+            atoms = list(run)
+            name = identify_residue(given, tuple(atom.name for atom in atoms)).name
+            residue = topology.addResidue(given, chain, str(number), insertion)
             for atom in atoms:
                 element = guess_element(atom.name, alone=len(atoms) == 1, residue=name, stated=atom.element)
-                topology.addAtom(aliases.get(atom.name, atom.name), element, residue)
+                topology.addAtom(atom.name, element, residue)
+    use_standard_names(topology)
     topology.createStandardBonds()
     topology.createDisulfideBonds(np.array([record.xyz for record in records]) / 10 * unit.nanometer)
     return topology

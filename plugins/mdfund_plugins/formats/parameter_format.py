@@ -20,6 +20,7 @@ from mdfund_plugins.formats.atoms import HYDROGEN, describe, make_water_rigid, w
 from mdfund_plugins.formats.beads import find_beads, rest_lengths
 from mdfund_plugins.formats.coordinates import Coordinates
 from mdfund_plugins.formats.family import conclude
+from mdfund_plugins.formats.names import use_standard_names
 from mdfund_plugins.formats.read import BoxedFormat, Prepared
 from mdfund_plugins.formats.terms import Terms, constraint_lengths
 
@@ -60,6 +61,8 @@ class ParameterFormat(BoxedFormat, InteractionKeys):
         _check_sites(prepared)
         if not prepared.file_names:
             prepared.file_names = [(atom.residue.name, atom.name) for atom in prepared.topology.atoms()]
+        changes.restore_names(prepared)  # a reader may have gone by a residue's name alone
+        use_standard_names(prepared.topology)
         self._complete_water(prepared)
         prepared.notes += changes.constraint_notes(prepared, self.constraints)
         box = self._complete_surroundings(prepared, state, coordinates)

@@ -2,6 +2,7 @@ import mdtraj
 import pytest
 from openmm import app
 
+from mdfund.model.names import standardise
 from mdfund.model.selection import select, select_from
 
 
@@ -24,7 +25,7 @@ def test_solute_and_solvent_combine_with_other_words(topology):
 def test_segment_names_work_beside_them(topology):
     converted = mdtraj.Topology.from_openmm(topology)
     converted.residue(2).segment_id = "IONS"
-    assert select_from(converted, [False, True, True], "solvent and segname IONS") == [5]
+    assert select_from(standardise(converted), "solvent and segname IONS") == [5]
 
 
 def test_every_edit_of_a_topology_is_seen(topology):

@@ -9,7 +9,7 @@ from mdfund.contracts import InputError, Selection
 from mdfund.dynamics import split_terms
 from mdfund_plugins.analyses.energies.interactions import PartialEnergy, can_split
 from mdfund_plugins.analyses.simulation import complete_model
-from mdfund_plugins.analyses.wording import few_samples
+from mdfund_plugins.analyses.wording import few_samples, taken
 
 
 @analysis
@@ -67,7 +67,7 @@ def energy(frames: Frames, atoms: Selection | None = None, other: Selection | No
     columns += [Column(f"{name}_kJ_mol", f"{name} (kJ/mol)", s, "unplotted") for name, s in extra.items()]
 
     chosen = "all the others" if other is None else repr(other)
-    notes = [f"A: {note}", f"B: {second.sum()} atoms, {chosen}."]
+    notes = [f"A: {note}", f"B: {second.sum()} atoms, {chosen}.", *taken(frames, other=other)]
     if unsplit.any():
         notes.append(f"Not a sum over pairs, and so in none of the parts: {', '.join(names[unsplit])}.")
     if frames.first.velocities is None and np.allclose(frames.first.xyz, frames.first.xyz.round(3), 0, 1e-5):

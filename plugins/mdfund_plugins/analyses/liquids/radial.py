@@ -12,7 +12,7 @@ from mdfund.model import longest_cutoff, minimum_image
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.neighbours import boxed, histogram, nearest
 from mdfund_plugins.analyses.species import water_oxygens
-from mdfund_plugins.analyses.wording import few_samples
+from mdfund_plugins.analyses.wording import few_samples, taken
 
 Reach = Annotated[Length, Field(gt=0)]
 Width = Annotated[Length, Field(ge=1e-4)]
@@ -150,6 +150,7 @@ def gamma(
         {"far_gamma": Estimate(found[far:].sum() / room[far:].sum())},
         [
             f"{note} Around them, {len(solvent)} atoms of the solvent.",
+            *taken(frames, others=others),
             "Normalised by the solvent's density in the whole box, so γ levels off at V/(V − V_solute); "
             f"far_gamma is its mean from {edges[far]:.3g} to {edges[end]:.3g} nm.",
         ],

@@ -9,7 +9,17 @@ import numpy as np
 import openmm
 from pydantic import Field
 
-from mdfund.analysis import Column, Estimate, Frames, Result, analysis, averaging_matrix, mean, whole
+from mdfund.analysis import (
+    Column,
+    Estimate,
+    Frames,
+    Result,
+    analysis,
+    averaging_matrix,
+    default_selection,
+    mean,
+    whole,
+)
 from mdfund.contracts import InputError, Selection
 from mdfund.dynamics import COUPLINGS
 from mdfund.model import COULOMB, forces_of, longest_cutoff, remove_forces
@@ -71,6 +81,7 @@ def water_angles(
         {"peak_deg": Estimate(middles[counts.argmax()]), "mean_neighbours": mean(neighbours)},
         [
             f"{counts.sum():,.0f} angles among {len(indices)} atoms, of neighbours within {radius:g} nm.",
+            *([] if atoms is None else [default_selection(frames, atoms, "solvent")[1]]),
             *few_samples(neighbours),
         ],
     )

@@ -12,7 +12,7 @@ from mdfund.analysis import Frames, averaged, averaging_matrix, centre_of, whole
 from mdfund.contracts import InputError, Selection, error_context
 from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import residue_names
+from mdfund_plugins.analyses.wording import residue_names, taken
 
 _FEWEST = 4  # heads that can enclose a centre
 _REACH = 1.5  # radii from the centre, beyond which a molecule has left
@@ -87,7 +87,12 @@ def find_heads(frames: Frames, heads: Selection, atoms: Selection | None) -> Hea
         f"{stays.sum()} head groups, on average {distances.mean():.3g} nm from the centre of mass of "
         f"{len(body)} atoms."
     )
-    return Heads(offsets / distances[..., None], distances, caveats, [note, *caveats])
+    return Heads(
+        offsets / distances[..., None],
+        distances,
+        caveats,
+        [note, *taken(frames, heads=heads, atoms=atoms), *caveats],
+    )
 
 
 def _read(frames: Frames, tips: Indices, body: Indices) -> tuple[Array, NDArray[np.bool], Array]:

@@ -12,6 +12,7 @@ from mdfund_plugins.analyses.modes.components import components_about
 from mdfund_plugins.analyses.modes.hessian import vibrations
 from mdfund_plugins.analyses.modes.modes import Modes, Numbers, animations, as_frames
 from mdfund_plugins.analyses.simulation import complete_model
+from mdfund_plugins.analyses.wording import atom_names
 
 
 def find_normal_modes(source: Any) -> Modes:
@@ -69,7 +70,7 @@ def normal_modes(
         columns = [
             Column("atom", "Atom index", found.atoms),
             Column("rmsf_nm", "Harmonic RMSF (nm)", np.sqrt(squares)),
-            Column("name", "Name", [str(frames.topology.atom(i)) for i in found.atoms], "unplotted"),
+            Column("name", "Name", atom_names(frames, found.atoms, "-"), "unplotted"),
         ]
     else:
         columns = [

@@ -21,7 +21,7 @@ from mdfund.analysis import (
 )
 from mdfund.contracts import InputError, Selection, error_context
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import few_samples, residue_names
+from mdfund_plugins.analyses.wording import atom_names, few_samples, residue_names, taken
 
 
 @analysis
@@ -94,16 +94,13 @@ def rmsf(
     by_residue = per != "atom" or len(np.unique(residue)) == len(residue)
     residue = np.unique(residue) if per != "atom" else residue
     numbers = np.array([frames.topology.residue(index).resSeq for index in residue])
-    names = dict(zip(np.unique(residue), residue_names(frames, np.unique(residue)), strict=True))
     if not by_residue:
         abscissa = Column("atom", "Atom index", indices)
     elif (np.diff(numbers) > 0).all():
         abscissa = Column("residue", "Residue number", numbers)
     else:
         abscissa = Column("residue_index", "Residue index", residue)
-    labels = [names[index] for index in residue]
-    if per == "atom":
-        labels = [f"{name} {frames.topology.atom(i).name}" for name, i in zip(labels, indices, strict=True)]
+    labels = atom_names(frames, indices) if per == "atom" else residue_names(frames, residue)
     return Result(
         "Root-mean-square fluctuation",
         [
@@ -162,7 +159,7 @@ def _atoms(
     weights = np.zeros(len(needed))
     weights[np.searchsorted(needed, held)] = _shares(frames, held, weighted)
     how = f"The fit is {'mass-weighted' if weighted else 'unweighted'}, on {len(held)} atoms."
-    return needed, np.searchsorted(needed, measured), weights, [note, how]
+    return needed, np.searchsorted(needed, measured), weights, [note, how, *taken(frames, fit=fit)]
 
 
 def _shares(frames: Frames, atoms: Indices, weighted: bool) -> Array:
@@ -194,14 +191,19 @@ def _reference(frames: Frames, reference: Any, atoms: Indices, weights: Array) -
             frames, atoms = Frames(frames.prepared), frames.model_atoms[atoms]
         elif reference != "first":
             other = reference if isinstance(reference, Frames) else Frames(reference)
-            if _elements(other) != _elements(frames):
-                atoms = _counterparts(frames, atoms, other)
-            frames = other
-        return next(assembled(frames, atoms)).xyz[0].copy()  # type: ignore[no-any-return]
+            frames, atoms = other, _counterparts(frames, atoms, other)
+        order = np.argsort(atoms)  # another program lists the atoms of a residue in another order
+        return next(assembled(frames, atoms[order])).xyz[0][np.argsort(order)]  # type: ignore[no-any-return]
 
 
 def _counterparts(frames: Frames, atoms: Indices, other: Frames) -> Indices:
-    """Find atoms by name in a structure of the same sequence, which may lack hydrogens and solvent."""
+    """Find atoms by name in a structure of the same sequence, which may lack hydrogens and solvent.
+
+    Where names do not tell, a structure with the same elements in the same order has the same atoms.
+    """
+    is_alike = _elements(other) == _elements(frames)
+    if is_alike and not frames.names.is_polymer[atoms].all():
+        return atoms  # programs number the atoms of a ligand as they like
     ours, theirs = (
         [each.topology.residue(index) for index in np.unique(each.residue_of[~each.is_solvent])]
         for each in (frames, other)
@@ -213,6 +215,8 @@ def _counterparts(frames: Frames, atoms: Indices, other: Frames) -> Indices:
             if len(named) == yours.n_atoms:
                 found |= {atom.index: named[atom.name] for atom in mine.atoms if atom.name in named}
     if not found.keys() >= set(atoms):
+        if is_alike:
+            return atoms
         raise InputError(
             "its atoms are not those of the frames; give a structure of the same atoms, "
             "or one of the same sequence that has all the selected atoms"

@@ -19,6 +19,8 @@ from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.wording import few_samples, residue_names
 from mdfund_plugins.geometry import golden_spiral
 
+_BEAD_EXCESS = 20  # Da; more than the hydrogens of a united atom, or a virtual site's share of a group
+
 
 @analysis
 def sasa(
@@ -42,7 +44,9 @@ def sasa(
     radii: those of the "elements", as in mdtraj, or the "force-field"'s Lennard-Jones radii, as in the book.
     """
     indices, note = default_selection(frames, atoms, "solute")
+    notes = [note]
     if radii == "elements":
+        notes += _check_for_beads(frames, indices)
         size = np.array([_radius(frames.topology.atom(index).element.symbol) for index in indices])
     else:
         size = _lennard_jones(frames, indices)
@@ -66,8 +70,28 @@ def sasa(
         "Solvent-accessible surface area",
         [abscissa, Column("sasa_nm2", "Area (nm²)", area)],
         {"mean_sasa_nm2": mean(totals)},
-        [note, f"Radii of the {radii.replace('-', ' ')}, and a probe of {probe:g} nm.", *few_samples(totals)],
+        [
+            *notes,
+            f"Radii of the {radii.replace('-', ' ')}, and a probe of {probe:g} nm.",
+            *few_samples(totals),
+        ],
     )
+
+
+def _check_for_beads(frames: Frames, atoms: Indices) -> list[str]:
+    """A particle that is much heavier than its element, or has a mass and no element, is no atom."""
+    of_elements = np.array([frames.topology.atom(index).element.mass for index in atoms])
+    beads = frames.masses[atoms] - of_elements > _BEAD_EXCESS
+    if count := np.count_nonzero(beads & (of_elements == 0)):
+        raise InputError(
+            f"{count} of the particles are coarse-grained beads, which have no element's radius; give a "
+            "model as top and set radii to force-field, or if they are atoms, give their elements (--element)"
+        )
+    if beads.any():
+        return [
+            f"Warning: {beads.sum()} particles have the masses of coarse-grained beads, but atoms' radii."
+        ]
+    return []
 
 
 @cache

@@ -9,10 +9,11 @@ from mdtraj.geometry import dihedral as named
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
 from mdfund.contracts import InputError, Selection
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import residue_names
+from mdfund_plugins.analyses.wording import residue_names, taken
 
 Angle = Literal["phi", "psi", "omega", "chi1", "chi2", "chi3", "chi4", "chi5"]
 _MOST_CURVES = 7
+_BACKBONE = {"phi": ("-C", "N", "CA", "C"), "psi": ("N", "CA", "C", "+N"), "omega": ("CA", "C", "+N", "+CA")}
 
 
 @analysis
@@ -39,7 +40,7 @@ def ramachandran(frames: Frames, atoms: Selection | None = None) -> Result:
             Column("residue", "Residue", residue_names(frames, residues) * len(frames), "unplotted"),
             Column(time.name, time.label, np.repeat(time.values, len(residues)), "unplotted"),
         ],
-        notes=[f"{len(residues)} residues in {len(frames)} frames."],
+        notes=[f"{len(residues)} residues in {len(frames)} frames.", *taken(frames, atoms=atoms)],
         style="angles",
     )
 
@@ -72,20 +73,40 @@ def dihedrals(
         columns.append(Column(f"{name}_deg", "Dihedral angle (°)", series, role, name))
         means[f"mean_{name}_deg"] = _circular_mean(series)
     notes = [f"The picture shows the first {_MOST_CURVES}."] if len(names) > _MOST_CURVES else []
-    return Result("Dihedral angles", columns, means, notes, style="points")
+    return Result("Dihedral angles", columns, means, [*taken(frames, atoms=atoms), *notes], style="points")
 
 
 def _named(frames: Frames, angle: Angle, atoms: Selection | None) -> tuple[Indices, Indices]:
     """Return the residues that have this angle, and its four atoms in each."""
-    quartets = getattr(named, f"indices_{angle}")(frames.topology).reshape(-1, 4).astype(np.intp)
-    # mdtraj takes the next residue for a neighbour even across a break in the chain.
-    bonded = {*map(frozenset, frames.bonds.tolist())}
-    links = [[frozenset(row[k : k + 2]) in bonded for k in range(3)] for row in quartets.tolist()]
-    residue = frames.residue_of[quartets]
-    kept = (np.array(links, bool).reshape(-1, 3) | (np.diff(residue) == 0)).all(axis=1)
+    if angle in _BACKBONE:
+        quartets = _along_backbone(frames, _BACKBONE[angle])
+    else:
+        quartets = getattr(named, f"indices_{angle}")(frames.topology).reshape(-1, 4).astype(np.intp)
+    residue = frames.residue_of[quartets[:, 1]]
+    kept = np.full(len(residue), True)
     if atoms is not None:
-        kept &= np.isin(residue[:, 1], frames.residue_of[frames.select(atoms)])
-    return residue[kept, 1], quartets[kept]
+        kept = np.isin(residue, frames.residue_of[frames.select(atoms)])
+    return residue[kept], quartets[kept]
+
+
+def _along_backbone(frames: Frames, names: tuple[str, ...]) -> Indices:
+    """Follow the peptide bonds. mdtraj takes the next residue for a neighbour, across a break too."""
+    atoms = [{atom.name: atom.index for atom in residue.atoms} for residue in frames.topology.residues]
+    neighbours: dict[str, dict[int, dict[str, int]]] = {"-": {}, "+": {}}
+    residues = frames.residue_of[frames.bonds]
+    between = np.hstack([frames.bonds, residues])[residues[:, 0] != residues[:, 1]]
+    for carbon, nitrogen, first, second in np.vstack([between, between[:, [1, 0, 3, 2]]]).tolist():
+        if (atoms[first].get("C"), atoms[second].get("N")) == (carbon, nitrogen):
+            neighbours["+"][first], neighbours["-"][second] = atoms[second], atoms[first]
+    quartets = []
+    for index, own in enumerate(atoms):
+        if "CA" in own:
+            # CHARMM keeps the caps of a chain inside its ends.
+            before = neighbours["-"].get(index, {"C": own.get("CY")})
+            after = neighbours["+"].get(index, {"N": own.get("NT")})
+            found = {**own, "-C": before["C"], "+N": after["N"], "+CA": after.get("CA")}
+            quartets.append([found.get(name) for name in names])
+    return np.array([row for row in quartets if None not in row], np.intp).reshape(-1, 4)
 
 
 def _measure(frames: Frames, quartets: Indices) -> Array:

@@ -6,10 +6,10 @@ import numpy as np
 from openmm import app, unit
 
 from mdfund.contracts import InputError
+from mdfund.model import atom_aliases
 from mdfund.units import strip_units
 from mdfund_plugins.builders.forcefields import unmatched
 from mdfund_plugins.builders.structure.cross_links import cross_links
-from mdfund_plugins.builders.structure.names import atom_aliases
 from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, label, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, close_pairs, to_modeller
 

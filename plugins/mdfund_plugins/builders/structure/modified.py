@@ -10,9 +10,8 @@ from math import dist
 
 from pdbfixer.pdbfixer import substitutions
 
-from mdfund.model import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.model import AMINO_ACIDS, NUCLEOTIDES, atom_aliases
 from mdfund_plugins.builders.structure.chirality import FLAT, is_d_form, signed_volume
-from mdfund_plugins.builders.structure.names import atom_aliases
 from mdfund_plugins.builders.structure.residues import listing, shape
 from mdfund_plugins.builders.structure.structure import OTHER_ORDER, Atom, Residue
 from mdfund_plugins.builders.structure.templates import is_unknown_monomer, match_by_bonds

@@ -1,59 +1,84 @@
 """Give residues and atoms the names of the PDB, whichever program wrote them, and find their elements."""
 
-from functools import cache
+from itertools import combinations
 
-from mdfund.model import NUCLEOTIDES, POLYMER, guess_element
-from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, is_water, listing, shape
+from mdfund.model import (
+    NUCLEOTIDES,
+    POLYMER,
+    WATER_NAMES,
+    Identity,
+    atom_aliases,
+    guess_element,
+    identify_residue,
+)
+from mdfund_plugins.builders.structure.residues import VARIANTS, is_polymer, listing, shape
 from mdfund_plugins.builders.structure.structure import Residue
-from mdfund_plugins.formats.entry import standard_atoms, standard_residue
 
-_STATES = {state: state for name, states in VARIANTS.items() for state in states if state != name}
-_STATES |= {"HSD": "HID", "HSE": "HIE", "HSP": "HIP", "HISD": "HID", "HISE": "HIE", "HISH": "HIP"}
-_ALIASES = {alias: name for name in VARIANTS for alias in _STATES if _STATES[alias] in VARIANTS[name]}
-_ALIASES |= {f"R{base}{end}": base for base in "ACGU" for end in ("", "3", "5")} | {"T": "DT"}
-
-
-@cache
-def atom_aliases(residue: str) -> dict[str, str]:
-    return {"C5M": "C7", **standard_atoms(residue)}
+_BONDED, _APART = 0.17, 0.22  # nm between heavy atoms that are surely bonded, and that are surely not
 
 
 def standardise(residue: Residue) -> None:
     """Rename a residue and its atoms. Deuterium becomes hydrogen."""
     atoms = list(residue.atoms.values())
+    identity = _identify(residue)
+    known_as = residue.name if identity.kind in ("ion", "other") else identity.name
+    if identity.kind == "other" and known_as in WATER_NAMES:
+        known_as = ""  # SPC and SOL are also ligands of the PDB
     for atom in atoms:
-        element = guess_element(atom.name, alone=len(atoms) == 1, residue=residue.name, stated=atom.element)
+        element = guess_element(atom.name, alone=len(atoms) == 1, residue=known_as, stated=atom.element)
         atom.element = element.symbol if element else ""
         if "C4*" in residue.atoms and not is_polymer(residue):  # an old file's modified nucleotide
             atom.name = atom.name.replace("*", "'")
         if atom.element == "D":
             atom.element, atom.name = "H", atom.name.replace("D", "H", 1)
-    if is_water(residue) and [atom.element for atom in residue.heavy] == ["O"]:
-        residue.name, residue.heavy[0].name = "HOH", "O"
-        for number, atom in enumerate((atom for atom in atoms if atom.element == "H"), 1):
-            atom.name = f"H{number}"
-    elif name := _standard_name(residue):
-        residue.name, residue.variant = name, _STATES.get(residue.name)
-        aliases = atom_aliases(name)
-        for atom in atoms:
-            atom.name = aliases.get(atom.name, atom.name)
+    identity = _identify(residue)
+    if identity.kind == "water" or _applies(identity, residue):
+        if identity.name in POLYMER or residue.heavy:
+            residue.name, residue.variant = identity.name, identity.state
+        for atom, name in zip(atoms, identity.atoms, strict=True):
+            atom.name = name
     residue.atoms = {}
     for atom in atoms:
         residue.add(atom.name, atom.element, atom.xyz)
 
 
-def _standard_name(residue: Residue) -> str | None:
+def _identify(residue: Residue) -> Identity:
+    return identify_residue(residue.name, tuple(atom.name for atom in residue.atoms.values()))
+
+
+def _applies(identity: Identity, residue: Residue) -> bool:
+    """Tell whether a residue is the standard one of its alias, and in a state that can be built."""
+    if identity.kind in ("ion", "other") or identity.state not in (None, *VARIANTS.get(identity.name, ())):
+        return False
     if is_polymer(residue):
-        return residue.name
-    name = _ALIASES.get(residue.name) or standard_residue(residue.name)
-    if name not in POLYMER:
-        return None
-    # Many aliases are also ligands of the PDB: HSE is homoserine, NHE a buffer, ADE the bare base.
-    aliases = atom_aliases(name)
-    heavy = {aliases.get(atom.name, atom.name) for atom in residue.heavy}
-    if heavy <= {*shape(name).xyz, "OXT", "OP3"} and (name not in NUCLEOTIDES or "C1'" in heavy):
-        return name
-    return None
+        return True
+    # Another molecule may have the same names for atoms that it joins in another way.
+    bonded = shape(identity.name).bonded
+    atoms = [pair for pair in zip(identity.atoms, residue.atoms.values(), strict=True) if pair[0] in bonded]
+    pairs = [(second in bonded[first], a.distance(b)) for (first, a), (second, b) in combinations(atoms, 2)]
+    lacks_bond = any(wanted and distance > _APART for wanted, distance in pairs)
+    return not (lacks_bond and any(not wanted and distance < _BONDED for wanted, distance in pairs))
+
+
+def split_caps(residues: list[Residue], notes: list[str]) -> None:
+    """Make residues of the caps that CHARMM's patches ACE, CT2 and CT3 put inside the ends of a chain."""
+    ordered, caps = [], []
+    for residue in residues:
+        run = [residue]
+        for name, members in _identify(residue).patches if is_polymer(residue) else ():
+            step = -1 if name == "ACE" else 1
+            cap = Residue(name, residue.chain, residue.number + step, segment=residue.segment)
+            cap.segment_id = residue.segment_id
+            atoms = [residue.atoms[member] for member in members]
+            for atom in atoms:
+                cap.add(atom_aliases(name)[atom.name], atom.element, atom.xyz)
+            residue.remove(atoms)
+            run.insert(0 if name == "ACE" else len(run), cap)
+            caps.append(f"{cap} from {residue}")
+        ordered += run
+    residues[:] = ordered
+    if caps:
+        notes.append(f"Split off the caps that CHARMM keeps inside a residue: {listing(caps, None)}.")
 
 
 def recognise_dna(residues: list[Residue], notes: list[str]) -> None:

@@ -11,7 +11,7 @@ from openmm.app.internal.unitcell import computePeriodicBoxVectors
 
 from mdfund.contracts import InputError, unknown
 from mdfund.model import POLYMER, WATER_NAMES
-from mdfund_plugins.builders.structure.names import recognise_dna, standardise
+from mdfund_plugins.builders.structure.names import recognise_dna, split_caps, standardise
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Atom, Residue, atoms_of
 from mdfund_plugins.formats.entry import Entry, Link, Partner, Record
@@ -55,6 +55,7 @@ def choose(
     atoms = atoms_of(residues)
     _note_unseen(chosen, atoms, notes)
     _add_bonds(entry.bonds_among(chosen, atoms) + _linked(entry.links, chosen, atoms, notes), notes)
+    split_caps(residues, notes)
     return residues
 
 

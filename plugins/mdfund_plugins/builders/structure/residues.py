@@ -8,17 +8,11 @@ from typing import Protocol
 
 from openmm import app, unit
 
-from mdfund.model import POLYMER, WATER_NAMES
+from mdfund.model import POLYMER, STATES
 from mdfund.units import Array, strip_units
 
-# The protonation states of side chains, by AMBER's names.
-VARIANTS = {
-    "ASP": ("ASP", "ASH"),
-    "CYS": ("CYS", "CYM"),
-    "GLU": ("GLU", "GLH"),
-    "HIS": ("HID", "HIE", "HIP"),
-    "LYS": ("LYS", "LYN"),
-}
+# The protonation states of side chains that can be built, by AMBER's names.
+VARIANTS = {name: STATES[name] for name in ("ASP", "CYS", "GLU", "HIS", "LYS")}
 
 
 class Named(Protocol):
@@ -31,7 +25,8 @@ def is_polymer(residue: Named) -> bool:
 
 
 def is_water(residue: Named) -> bool:
-    return residue.name in WATER_NAMES
+    """Reading gives this name to whatever is water by its atoms."""
+    return residue.name == "HOH"
 
 
 def dry_atoms(topology: app.Topology) -> list[app.Atom]:

@@ -1,0 +1,116 @@
+"""GROMACS's files as topologies: coordinates (.gro), the text of a topology (.top), and run input (.tpr)."""
+
+import re
+from pathlib import Path
+from string import ascii_letters
+
+import numpy as np
+from openmm import app
+
+from mdfund.base import read_bytes, read_text
+from mdfund.contracts import FileTopology, InputError, TopologyFormat
+from mdfund_plugins.formats.coordinates import read_coordinates
+from mdfund_plugins.formats.files import temporary_file
+from mdfund_plugins.formats.gromacs import molecules
+from mdfund_plugins.formats.gromacs.format import Gromacs
+from mdfund_plugins.formats.gromacs.tables import Tables
+from mdfund_plugins.formats.gromacs.text import Preprocessor
+from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.residues import FileAtom, Place
+
+_WRAP = 100_000  # five columns hold a residue's number
+
+
+class Gro(TopologyFormat):
+    """The first frame of a GRO file. Residue numbers run on where the file's start again after 99999."""
+
+    name = "gro"
+    suffixes = (".gro",)
+
+    @classmethod
+    def detect(cls, path: Path) -> bool:
+        return bool(re.match(r".*\n *\d+.*\n[ \d-]{4}\d.{15} *-?\d*\.\d", read_text(path)))
+
+    def read(self, path: Path) -> FileTopology:
+        first = read_coordinates(path)
+        rows, columns, number, wraps = [], "", 0, 0
+        for line in read_text(path).split("\n", len(first.xyz) + 2)[2 : len(first.xyz) + 2]:
+            if line[:10] != columns:
+                columns, last, number = line[:10], number, int(line[:5])
+                wraps += last == _WRAP - 1 and number == 0
+                place = Place(line[5:10].strip(), number + wraps * _WRAP)
+            rows.append((place, FileAtom(line[10:15].strip())))
+        return build_topology(path, rows, [], first.xyz, first.box)
+
+
+class Top(TopologyFormat):
+    """A GROMACS topology, with the files that it includes."""
+
+    name = "top"
+    suffixes = (".top",)
+
+    @classmethod
+    def detect(cls, path: Path) -> bool:
+        return Gromacs.detect(path)
+
+    def read(self, path: Path) -> FileTopology:
+        tables = Tables(Preprocessor(path, (), ()).lines)
+        rows: list[tuple[Place, FileAtom]] = []
+        bonds, last = [], 0
+        for kind, (molecule, copies) in enumerate(tables.molecules):
+            atoms = [
+                FileAtom(a.name, _symbol(tables.atom_types[a.type].number), a.mass) for a in molecule.atoms
+            ]
+            is_polymer = len({atom.residue_id for atom in molecule.atoms}) > 1
+            own = molecules.bonds(molecule)
+            for copy in range(copies):
+                bonds += [(len(rows) + a, len(rows) + b) for a, b in own]
+                last += 1  # as in GROMACS, molecules of one residue are numbered on
+                for listed, atom in zip(molecule.atoms, atoms, strict=True):
+                    digits = listed.residue_id.rstrip(ascii_letters)
+                    last = int(digits) if is_polymer else last
+                    part = (kind, copy if is_polymer else 0)
+                    rows.append(
+                        (Place(listed.residue, last, listed.residue_id[len(digits) :], part=part), atom)
+                    )
+        return build_topology(path, rows, bonds)
+
+
+def _symbol(number: int) -> str:
+    return str(app.Element.getByAtomicNumber(number).symbol) if 0 < number < 112 else ""
+
+
+class Tpr(TopologyFormat):
+    """GROMACS's run input, read by MDAnalysis."""
+
+    name = "tpr"
+    suffixes = (".tpr",)
+
+    def read(self, path: Path) -> FileTopology:
+        try:
+            from MDAnalysis.topology.TPRParser import TPRParser
+        except ImportError:
+            raise InputError(
+                f"{path} is read by MDAnalysis; install it with `pip install MDAnalysis`, or give the "
+                ".top or a .gro file as top"
+            ) from None
+        with temporary_file(read_bytes(path)) as copy:
+            found = TPRParser(copy).parse()
+        residue_of = found.tt.atoms2residues(np.arange(found.n_atoms))
+        molecule_of = found.molnums.values
+        is_polymer = np.bincount(molecule_of)[molecule_of] > 1
+        places = [
+            Place(name, int(number), part=(kind, molecule if polymer else -1))
+            for name, number, kind, molecule, polymer in zip(
+                found.resnames.values,
+                found.resids.values,
+                found.moltypes.values,
+                molecule_of,
+                is_polymer,
+                strict=True,
+            )
+        ]
+        elements = found.elements.values if hasattr(found, "elements") else [""] * found.n_atoms
+        atoms = map(FileAtom, found.names.values, elements, found.masses.values.tolist())
+        rows = zip((places[residue] for residue in residue_of), atoms, strict=True)
+        return build_topology(path, rows, found.bonds.values)

@@ -1,0 +1,60 @@
+"""PDB and mmCIF files as topologies."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from mdfund.base import read_text
+from mdfund.contracts import FileTopology, TopologyFormat
+from mdfund.units import Array
+from mdfund_plugins.formats.coordinates import box_vectors
+from mdfund_plugins.formats.entries import is_mmcif, read_entry
+from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.residues import FileAtom, Place
+
+
+class Pdb(TopologyFormat):
+    """The first model of a PDB or mmCIF file, with each atom at its first alternate location."""
+
+    name = "pdb"
+    suffixes = (".pdb", ".ent", ".cif", ".mmcif", ".pdbx")
+
+    @classmethod
+    def detect(cls, path: Path) -> bool:
+        text = read_text(path)
+        return is_mmcif(text) or bool(re.search(r"(?m)^(ATOM  |HETATM)", text))
+
+    def read(self, path: Path) -> FileTopology:
+        entry = read_entry(path)
+        records = _first_locations(entry.models[0])
+        # The format keeps column 13 for elements of two letters, but CHARMM begins every name there.
+        is_aligned = not any(len(record.name) == 1 and record.column_13 for record in records)
+        rows = []
+        for r in records:
+            hint = r.name[:2] if is_aligned and r.column_13 and len(r.name) < 4 else ""
+            place = Place(r.residue, r.number, r.insertion, r.chain, r.segment_id, r.segment)
+            rows.append((place, FileAtom(r.name, r.element, hint=hint)))
+        bonds = entry.bonds_among(records, range(len(records)))
+        return build_topology(path, rows, bonds, np.array([r.xyz for r in records]) / 10, _box(entry))
+
+
+def _first_locations(records: list[Record]) -> list[Record]:
+    """Keep each atom's first location, and the first residue where the alternatives are other residues."""
+    kept, seen = [], set()
+    names: dict[object, str] = {}
+    for record in records:
+        place = record.chain, record.segment, record.number, record.insertion
+        is_first = not record.altloc or names.setdefault(place, record.residue) == record.residue
+        if is_first and not (record.altloc and (place, record.name) in seen):
+            kept.append(record)
+        seen.add((place, record.name))
+    return kept
+
+
+def _box(entry: Entry) -> Array | None:
+    cell = entry.cells[0]
+    if entry.is_experimental or not cell or not all(value > 0 for value in cell):
+        return None
+    return box_vectors(np.array(cell[:3]) / 10, np.radians(cell[3:]))
