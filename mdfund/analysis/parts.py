@@ -47,10 +47,11 @@ class JoinedReader(Reader):
         total = sum(len(part.frames) for part in parts)
         units = {"ps" if reader.steps is None else "steps" for reader in files.values()}
         timed = len(units) == 1 and all(part.has_clock for part in parts)
-        if timed and len(files) > 1 and (ordered := _by_time(parts)) != parts:
+        if timed and (ordered := _by_time(parts)) != parts:
             parts = ordered
             notes.append(f"The parts are put in the order of time, from {parts[0].name} to {parts[-1].name}.")
         self._parts, first = parts[:1], 0  # the part with which the clock last started
+        sample = np.arange(0, atoms, 1 + atoms // 1000)
         for part in parts[1:]:
             last = self._parts[-1]
             start, end = part.clock[0], last.clock[-1]
@@ -64,10 +65,12 @@ class JoinedReader(Reader):
                     self._parts.pop()
                 last = self._parts.pop()
                 self._parts.append(last._replace(frames=last.frames[: (last.clock < cut).sum()]))
+            elif _begin_alike(self._parts[first], part, sample):
+                del self._parts[first:]
             else:
                 if timed and len(part.frames) > 1:
                     notes.append(f"The clock starts again in {part.name}; dt (--dt) makes it run on.")
-                notes += self._meet(part, np.arange(0, atoms, 1 + atoms // 1000))
+                notes += self._meet(part, sample)
                 first = len(self._parts)
             self._parts.append(part)
         clock = np.concatenate([np.empty(0), *(part.clock for part in self._parts)])
@@ -80,8 +83,7 @@ class JoinedReader(Reader):
     def _meet(self, part: _Part, atoms: Indices) -> list[str]:
         """Compare the step from the last part to this one with the steps beside it."""
         last = self._parts[-1]
-        ends = [(last, i) for i in last.frames[-2:]] + [(part, i) for i in part.frames[:2]]
-        frames = [next(_read(each, range(i, i + 1), atoms)) for each, i in ends]
+        frames = _each(last, last.frames[-2:], atoms) + _each(part, part.frames[:2], atoms)
         steps = [_distance(*pair) for pair in pairwise(frames)]
         between = steps.pop(len(last.frames[-2:]) - 1)
         if between <= 0.1 * min(steps, default=0):
@@ -104,6 +106,16 @@ def _read(part: _Part, frames: range, atoms: Indices) -> Iterator[Chunk]:
         yield from part.reader.read(frames, atoms)
 
 
+def _each(part: _Part, frames: range, atoms: Indices) -> list[Chunk]:
+    return [next(_read(part, range(i, i + 1), atoms)) for i in frames]
+
+
+def _begin_alike(first: _Part, second: _Part, atoms: Indices) -> bool:
+    """Whether they are the same run from its start. Other runs may share the first frame, but no more."""
+    a, b = (_each(part, part.frames[:2], atoms) for part in (first, second))
+    return len(a) == len(b) == 2 and _distance(a[1], b[1]) < 0.1 * _distance(*a)
+
+
 def _split(name: str, reader: Reader) -> list[_Part]:
     """Cut a file where time does not advance, unless its frames are in no order or its times too coarse."""
     times = _Part(name, reader, range(len(reader.times))).clock
@@ -117,11 +129,12 @@ def _split(name: str, reader: Reader) -> list[_Part]:
 
 
 def _by_time(parts: list[_Part]) -> list[_Part]:
-    """Sort parts that do not follow on as given, if each then begins and ends later than the one before."""
+    """Sort parts that do not follow on as given, if one begins first and each then ends after the last."""
     if all(parts[0].clock[0] < b.clock[0] < a.clock[-1] + 1.5 * a.interval for a, b in pairwise(parts)):
         return parts
     ordered = sorted(parts, key=lambda part: part.clock[0])
-    return ordered if (np.diff([part.clock[[0, -1]] for part in ordered], axis=0) > 0).all() else parts
+    ends = [part.clock[-1] for part in ordered]
+    return ordered if ordered[0].clock[0] < ordered[1].clock[0] and (np.diff(ends) > 0).all() else parts
 
 
 def _distance(first: Chunk, second: Chunk) -> float:

@@ -88,6 +88,11 @@ class IndexedReader(Reader):
             check_atoms(atoms, topology)
         self._starts, self.times = np.array(index.starts), np.array(index.times)
         if rest := path.stat().st_size - index.starts[-1]:
+            with path.open("rb") as file:
+                mark = file.read(8)  # with which every frame begins
+                file.seek(index.starts[-2:][0] + 1)
+                if index.times and mark in file.read(index.starts[-1] - index.starts[-2] + 6):
+                    raise ValueError("a frame is cut off and another part follows; give the parts one by one")
             self.notes = (
                 f"{path.name} ends in {rest:,} bytes that are cut off or damaged, and are left out.",
             )

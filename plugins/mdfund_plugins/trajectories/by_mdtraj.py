@@ -1,29 +1,21 @@
-"""Trajectory files that mdtraj reads."""
+"""The less common trajectory files, which mdtraj reads."""
 
 import codecs
 import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice
 from pathlib import Path
 
 import mdtraj
 import numpy as np
 
-from mdfund.analysis import Chunk, IndexedReader, MemoryReader
+from mdfund.analysis import Chunk, MemoryReader, batches
 from mdfund.contracts import Model, Reader, TrajectoryFormat
 from mdfund.units import Indices
 
-_CHUNK = 2**17  # atoms × frames
-
-
-# For the others mdtraj counts the frames and calls that picoseconds.
-_WITH_TIMES = {".nc", ".ncdf", ".netcdf", ".h5", ".dtr", ".gro"}
-
-
-# mdtraj reads these only all at once.
-_WHOLE = {".cif", ".mmcif", ".pdbx", ".mol2", ".inpcrd", ".rst7", ".restrt", ".ncrst", ".xml"}
+_WITH_TIMES = (".h5", ".hdf5", ".dtr", ".stk")  # for the others mdtraj counts the frames and calls that ps
+_AT_ONCE = (".mol2", ".hoomdxml")
 
 
 @contextmanager
@@ -42,40 +34,33 @@ def unmarked(path: Path) -> Iterator[str]:
         yield str(copy)
 
 
-def _check_netcdf(path: Path) -> None:
-    """The netCDF4 library makes up the frames that a file has lost; scipy's reader does not."""
-    from scipy.io import netcdf_file
+class ByMDTraj(TrajectoryFormat):
+    """MDTraj's and MSMBuilder's HDF5, Desmond's DTR, Tinker's ARC, HOOMD's GSD and XML, and MOL2."""
 
-    with path.open("rb") as file:
-        if file.read(4) in (b"CDF\x01", b"CDF\x02"):
-            file.seek(0)
-            try:
-                netcdf_file(file, mmap=True).close()
-            except ValueError as error:
-                raise ValueError("it is cut off, and shorter than its header says") from error
+    name = "mdtraj"
+    suffixes = (*_WITH_TIMES, *_AT_ONCE, ".lh5", ".arc", ".gsd")
+
+    def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
+        return _Reader(path, topology)
 
 
-class AnyReader(Reader):
-    """Any other format that mdtraj reads."""
-
+class _Reader(Reader):
     def __init__(self, path: Path, topology: mdtraj.Topology) -> None:
         self._path, self._topology = path, topology
-        _check_netcdf(path)
         times = [MemoryReader(part, topology).times for part in self._parts()]
         self.times = np.concatenate(times) if times else np.empty(0)
         if path.suffix.lower() not in _WITH_TIMES:
             self.times[:] = np.nan
 
     def _parts(self) -> Iterator[mdtraj.Trajectory]:
-        whole = _WHOLE.intersection(Path(self._path.name.lower().removesuffix(".gz")).suffixes[-1:])
-        size = 0 if whole else max(1, _CHUNK // self._topology.n_atoms)
-        with unmarked(self._path) as name:
-            parts = mdtraj.iterload(name, size, top=self._topology)
-            while True:
-                with warnings.catch_warnings(action="ignore"):  # of `top`, which some formats do not need
-                    if not (part := list(islice(parts, 1))):
-                        return
-                yield part[0]
+        size = len(next(batches(range(2**31), self._topology.n_atoms)))
+        at_once = self._path.suffix.lower() in _AT_ONCE
+        parts = mdtraj.iterload(str(self._path), 0 if at_once else size, top=self._topology)
+        while True:
+            with warnings.catch_warnings(action="ignore"):  # of `top`, which some formats do not need
+                if (part := next(parts, None)) is None:
+                    return
+            yield part
 
     def read(self, frames: range, atoms: Indices) -> Iterator[Chunk]:
         first = 0
@@ -85,29 +70,3 @@ class AnyReader(Reader):
                 yield from MemoryReader(part).read(range(wanted[0], wanted[-1] + 1, frames.step), atoms)
             if (first := first + len(part)) > frames[-1]:
                 return
-
-
-class ByMDTraj(TrajectoryFormat):
-    """Trajectories that mdtraj reads."""
-
-    name = "mdtraj"
-    suffixes = (
-        *(
-            ".xtc",
-            ".trr",
-            ".dcd",
-            ".nc",
-            ".ncdf",
-            ".netcdf",
-            ".mdcrd",
-            ".crd",
-            ".h5",
-            ".hdf5",
-            ".dtr",
-            ".stk",
-        ),
-        *(".stk", ".gro", ".pdb", ".xyz", ".lammpstrj", ".arc", ".gsd", ".lh5", ".hoomdxml", *_WHOLE),
-    )
-
-    def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
-        return (IndexedReader if path.suffix.lower() in (".xtc", ".trr") else AnyReader)(path, topology)

@@ -42,7 +42,15 @@ def concatenated(paths):
 
 @pytest.mark.parametrize("in_one_file", [False, True])
 @pytest.mark.parametrize(
-    "spans", [[(0, 10), (10, 20)], [(0, 11), (10, 20)], [(0, 9), (4, 15), (12, 20)], [(0, 20), (19, 20)]]
+    "spans",
+    [
+        [(0, 10), (10, 20)],
+        [(0, 6), (0, 20)],
+        [(8, 12), (8, 20), (0, 9)],
+        [(0, 11), (10, 20)],
+        [(0, 9), (4, 15), (12, 20)],
+        [(0, 20), (19, 20)],
+    ],
 )
 def test_each_frame_is_taken_once(tmp_path, top, spans, in_one_file):
     paths = [write(tmp_path / f"{i}.xtc", range(*span)) for i, span in enumerate(spans)]
@@ -79,6 +87,11 @@ def test_clocks_that_start_again_lose_no_frame_and_need_dt(tmp_path, top, second
     with pytest.raises(InputError, match=r"start again.*dt"):
         analysis.msd(source, top=top)
     assert positions(Frames(source, top, dt=0.1)) == pytest.approx(WALK, abs=1e-6)
+
+
+def test_runs_that_share_only_their_start_are_both_kept(tmp_path, top):
+    other = write(tmp_path / "b.xtc", [0, *range(11, 20)], 0.1 * np.arange(10))
+    assert len(Frames([write(tmp_path / "a.xtc", range(10)), other], top)) == 20
 
 
 def test_a_run_with_another_interval_overrides_nothing(tmp_path, top):
