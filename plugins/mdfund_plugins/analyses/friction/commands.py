@@ -6,11 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from mdfund.analysis import Column, Estimate, Result, analysis
+from mdfund.contracts import InputError
 from mdfund.units import Temperature, Time
 from mdfund_plugins.analyses.friction import diagnostics
 from mdfund_plugins.analyses.friction.finding import Friction, Potential, find_friction
 from mdfund_plugins.analyses.series.columns import TimeSeries
-from mdfund_plugins.analyses.series.source import ColumnChoice, SeriesSource
+from mdfund_plugins.analyses.series.source import ColumnChoice, PeriodChoice, SeriesSource
 
 Span = Annotated[Time, Field(gt=0)]
 PositiveTemperature = Annotated[Temperature, Field(gt=0)]
@@ -26,6 +27,7 @@ def friction_kernel(
     smooth: Span | None = None,
     longest: Span | None = None,
     potential: Potential = "sampled",
+    period: PeriodChoice = None,
 ) -> Result:
     """The friction kernel of a coordinate, its effective mass, and the fewest modes that describe it.
 
@@ -34,13 +36,14 @@ def friction_kernel(
     is in standard errors. The coordinate must be known every step or two and not rounded, from equilibrium
     without a Langevin thermostat: give a stage `record`. `find_friction` has the method and the references.
     It takes the only column of the file or of series.csv, unless `column` says which; a pattern pools them.
+    A periodic coordinate is unwrapped, and may go all the way round only if the potential is flat.
 
     temperature: that of the stage. A file needs it.
     smooth: analyse the slow part instead: the mean over a Hann window of this width, such as "0.2 ps".
     longest: the longest lag; three times that at which γ is lost in noise, but at most 2,000 rows.
     potential: "flat" for a free coordinate, such as an unwrapped position in a liquid.
     """
-    return _analysed(signals, column, temperature, smooth, longest, potential)[2]
+    return _analysed(signals, column, temperature, smooth, longest, potential, period)[2]
 
 
 @analysis
@@ -51,6 +54,7 @@ def friction_modes(
     smooth: Span | None = None,
     longest: Span | None = None,
     potential: Potential = "sampled",
+    period: PeriodChoice = None,
 ) -> Result:
     """The modes of `friction-kernel` along the trajectory: how the surroundings answer the coordinate.
 
@@ -61,7 +65,7 @@ def friction_modes(
 
     temperature, smooth, longest, potential: as for `friction-kernel`. The first of a pool is shown.
     """
-    series, friction, kernel = _analysed(signals, column, temperature, smooth, longest, potential)
+    series, friction, kernel = _analysed(signals, column, temperature, smooth, longest, potential, period)
     path = friction.series[:, 0]
     quantity, unit = series.words
     lost = (len(series.times) - len(path)) // 2  # to smoothing, at each end
@@ -90,9 +94,15 @@ def _analysed(
     smooth: float | None,
     longest: float | None,
     potential: Potential,
+    period: PeriodChoice,
 ) -> tuple[TimeSeries, Friction, Result]:
     notes = diagnostics.of_stage(signals.facts)
-    series = signals.pooled(column)
+    series = signals.pooled(column, period=period, unwrap=True)
+    if series.goes_round and potential == "sampled":
+        raise InputError(
+            f"{series.name} goes all the way round its period, and the mean force here is not periodic; "
+            "choose a part without a full turn by begin and end, or give potential = 'flat' if it is free"
+        )
     if temperature is None:
         temperature, source = signals.temperature()
         notes += source

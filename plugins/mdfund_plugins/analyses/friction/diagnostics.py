@@ -49,8 +49,8 @@ def refuse_jumps(values: Array, dt: float) -> None:
     if steps.max() > _JUMP * usual:
         raise InputError(
             f"the series jumps by {steps.max():.3g} at {dt * (steps.max(axis=1).argmax() + 1):.6g} ps "
-            f"from its start, where a usual step is {usual:.2g}; undo any wrapping, as "
-            "numpy.unwrap does, and do not join separate runs"
+            f"from its start, where a usual step is {usual:.2g}; undo any wrapping, by the option "
+            "period or as numpy.unwrap does, and do not join separate runs"
         )
 
 

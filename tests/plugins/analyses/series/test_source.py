@@ -133,8 +133,10 @@ def test_the_headers_of_other_programs(tmp_path, head, row, name, scale):
 
 def test_a_restart_shows_in_a_file_without_a_header(tmp_path):
     np.savetxt(tmp_path / "q.dat", np.c_[np.r_[:50, 40:90], np.random.default_rng(1).normal(size=100)])
-    with pytest.raises(InputError, match="not evenly spaced"):
-        SeriesSource(tmp_path / "q.dat", dt=1).one("column_2")
+    source = SeriesSource(tmp_path / "q.dat", dt=1)
+    rows = np.loadtxt(tmp_path / "q.dat")
+    assert source.one("column_2").values == pytest.approx(np.r_[rows[:40, 1], rows[50:, 1]])
+    assert "10 of the 100 rows, first line 41" in source.notes[-1]
 
 
 def test_a_spreadsheets_error_is_no_remark(tmp_path):

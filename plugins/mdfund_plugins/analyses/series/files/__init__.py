@@ -1,0 +1,1 @@
+"""Reads series from files, with one module for each program's conventions."""
