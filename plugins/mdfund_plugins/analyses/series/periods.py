@@ -56,7 +56,7 @@ def read_period(given: Any, unit: str) -> float:
     period = constant(str(given))
     if period is None and unit != NO_UNIT:
         period = Dimension(f"a value in {unit}", unit.replace("²", "^2").replace("³", "^3")).read(given)
-    if period is None or period < 0 or isinstance(given, bool):
+    if period is None or period < 0:
         raise InputError("give a plain number in the unit of the series, such as 360 or 2pi, or 0 for none")
     return period
 
@@ -84,7 +84,9 @@ def apparent_period(values: Array, unit: str) -> float | None:
         for turn in TURNS.values():
             start, jumps = -turn / 2 if low < 0 else 0, steps[steps > turn / 2]
             inside = start - 1e-3 * turn <= low and low + span <= start + 1.001 * turn
-            if inside and len(jumps) and (np.median(jumps) > 0.75 * turn or span > 0.995 * turn):
+            if not inside or not len(jumps) or span < 0.93 * turn:
+                continue
+            if np.median(jumps) > 0.75 * turn or span > 0.995 * turn:  # it crosses the ends, or fills all
                 return turn
     # Any other period, such as a box's: a jump over the whole range, less about one usual step. A switch
     # between two states falls short of the range by the width of both, and a spike does not stay.

@@ -180,7 +180,7 @@ def _paths(source: Any) -> list[Path]:
     if not all(isinstance(each, str | Path) for each in given):
         return []
     if given is source and all(isinstance(each, str) and constant(each) is not None for each in given):
-        return []  # numbers as text
+        return []  # an array of numbers as text
     return [Path(each).expanduser() for each in given]
 
 

@@ -58,9 +58,11 @@ def _has_header(head: str) -> bool:
 def _parts(path: Path) -> list[Table]:
     with error_context(path):
         text = unicodedata.normalize("NFC", read_text(path))
-        read = next((read for header, read in _PROGRAMS if header.search(text, 0, _HEAD)), delimited.read)
-        if read is delimited.read and _suffix(path) == ".xvg" and gromacs.is_bare(text):
+        spaced = text.replace("\xa0", " ")  # as copied from a web page; a spreadsheet groups digits with it
+        read = next((read for header, read in _PROGRAMS if header.search(spaced, 0, _HEAD)), None)
+        if not read and _suffix(path) == ".xvg" and gromacs.is_bare(text):
             read = gromacs.read
-        if not (parts := read(str(path), text)):
+        parts = read(str(path), spaced) if read else delimited.read(str(path), text)
+        if not parts:
             raise InputError("it has a header but no rows; has the run written any yet?")
         return [part.in_nm() for part in parts]

@@ -31,7 +31,7 @@ def read(name: str, text: str) -> list[Table]:
     """Read columns separated by commas, semicolons, tabs or spaces, under any header and # remarks."""
     parts = []
     for lines in Lines(text).cut(_later_headers(text)):
-        if parts and not any(map(_is_row, lines.text.split("\n", _HEAD)[:_HEAD])):
+        if parts and _first_row(lines.text.split("\n", _HEAD)[:_HEAD]) is None:
             continue
         rows, notes = _cells(lines)
         table = table_of(name, rows)
@@ -40,21 +40,22 @@ def read(name: str, text: str) -> list[Table]:
 
 
 def has_columns(head: str) -> bool:
-    """Tell a table by its start: after any header nearly all lines are rows, with equally many cells."""
-    lines = [line for line in head.split("\n")[:_HEAD] if line.strip() and line[0] != "#"]
-    first = next((number for number, line in enumerate(lines) if _is_row(line)), None)
+    """Tell a table by its start: after any header, all lines but a stray one or two are like rows."""
+    start = head[: min(_later_headers(head), default=len(head))]
+    lines = [line for line in start.split("\n")[:_HEAD] if line.strip(" \t;,") and line[0] != "#"]
+    first = _first_row(lines)
     if first is None or _AMBER_COORDINATES.fullmatch(lines[first]):
         return False
-    separator, body = _separator(lines[first]), [line for line in lines[first:] if line not in lines[:first]]
-    widths = [len(_split(line, separator)) for line in body if _is_row(line)]
-    return widths.count(widths[0]) >= max(3, 0.9 * len(body))
+    separator = _separator(lines[first])
+    widths = [len(_split(line, separator)) for line in lines[first:] if _is_row(line)]
+    return widths.count(widths[0]) >= max(3, len(lines) - first - 2)
 
 
 def table_of(name: str, rows: pandas.DataFrame) -> Table:
     """Tell by their names which columns are the time, or count the rows."""
     names, notes = list(rows.columns), []
     times = [name for name in names if _is_time(name)]
-    clocks = times + [name for name in names if name.casefold() in _COUNTERS]
+    clocks = times + [name for name in names if name.casefold().strip('#"') in _COUNTERS]
     unit_unstated = bool(times) and _picoseconds(times[0]) is None
     if names[:2] == numbered(2) and is_clock(first := numbers(rows[names[0]].dropna())):
         clocks, unit_unstated = names[:1], list(first[:2]) != [1, 2]
@@ -70,7 +71,7 @@ def table_of(name: str, rows: pandas.DataFrame) -> Table:
 def _later_headers(text: str) -> list[int]:
     """Return where the line above the first row comes again, as after a restart, also with other columns."""
     lines = text.split("\n", _HEAD)[:_HEAD]
-    first = next((number for number, line in enumerate(lines) if _is_row(line)), 0)
+    first = _first_row(lines) or 0
     names = re.findall(r"[^\s,;]+", lines[first - 1].lstrip("# ")) if first else []
     if not names:
         return []
@@ -127,8 +128,12 @@ def _header(above: list[str], separator: str, width: int, line: int) -> list[str
     return rows[-1]
 
 
-def _is_row(line: str) -> bool:
+def _first_row(lines: list[str]) -> int | None:
     """The values begin at the first line that starts with a number."""
+    return next((number for number, line in enumerate(lines) if _is_row(line)), None)
+
+
+def _is_row(line: str) -> bool:
     return bool(_NUMBER.fullmatch(re.split(r"[;,\s]+", line.replace('"', "").strip(" \t;,"))[0]))
 
 
@@ -151,7 +156,7 @@ def _pandas_header(lines: list[str], separator: str) -> list[str]:
 def _cells(part: Lines) -> tuple[pandas.DataFrame, list[str]]:
     """Return the columns that hold any number, and notes on what was assumed."""
     lines, notes = part.text.split("\n", _HEAD)[:_HEAD], []
-    first = next((number for number, line in enumerate(lines) if _is_row(line)), None)
+    first = _first_row(lines)
     if first is None:
         raise InputError("no line begins with a number; give a table with a column for each series")
     separator = _separator(lines[first])

@@ -12,6 +12,7 @@ HEADER = re.compile(
     r'|Density \(g/mL\))"(?:(?P<separator>[^"\n]+)".*")?[ \t]*$',
     re.MULTILINE,
 )
+_CELL = r'[ \t]*"?[-+−]?([\d.,]+([eE][-+]?\d+)?%?|nan|inf)"?(?=\s|$)'
 _OF_THE_COMPUTER = ["Progress (%)", "Speed (ns/day)", "Elapsed Time (s)", "Time Remaining"]
 
 
@@ -21,15 +22,13 @@ def read(name: str, text: str) -> list[Table]:
     for header, lines in zip(headers, pieces, strict=True):
         separator = header["separator"] or ","
         names = header[0].strip()[2:-1].split(f'"{separator}"')
-        # A row begins with a number that fills its cell; anything else is the script's own.
-        row = (
-            rf'[ \t]*"?[-+−]?[\d.,]+([eE][-+]?\d+)?%?"?[ \t]*({re.escape(separator.strip() or separator)}|$)'
-        )
-        body, others = re.subn(rf"(?m)^(?!{row}|#|[ \t]*$).+", "", lines.text)
+        body = lines.text
         if separator.strip():
-            rows, notes = program_rows(Lines(body.replace(separator.strip(), "\t"), lines.first), names, "\t")
-        else:
-            rows, notes = program_rows(Lines(body, lines.first), names, "\t" if separator == "\t" else " ")
+            body = body.replace(separator.strip(), "\t")
+        # A row begins with numbers; any other line is the script's own.
+        row = _CELL * min(2, len(names))
+        body, others = re.subn(rf"(?m)^(?!{row}|#|[ \t]*$).+", "", body)
+        rows, notes = program_rows(Lines(body, lines.first), names, "\t" if separator.strip(" ") else " ")
         if rows.empty:
             continue
         if others:
