@@ -83,9 +83,7 @@ def with_period(series: TimeSeries, period: float | None, unwrap: bool) -> TimeS
             wraps = f"{quantity} wraps with the period {period:.6g}"
             if unwrap:
                 values = path
-                notes.append(
-                    f"The series {wraps}, so steps are taken the short way round; period overrules it."
-                )
+                notes.append(f"The series {wraps}, and is unwrapped; the option period overrules that.")
             else:
                 notes.append(f"Warning: {wraps}, and its values are taken with their jumps.")
             return replace(series, values=values, notes=notes, period=period)

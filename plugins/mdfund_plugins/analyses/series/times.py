@@ -47,9 +47,10 @@ def times_of(table: Table, dt: Any) -> tuple[Array, list[str]]:
 
 def _agreeing(times: Array, interval: float) -> Array | None:
     """Return times from the same origin, if these are `interval` apart but for gaps or rounding."""
-    if np.isclose(usual_step(times), interval, rtol=1e-6, atol=0):
-        return times
     elapsed = interval * np.arange(len(times), dtype=float)
+    has_gaps = abs(times - times[0] - elapsed).max() > interval / 2
+    if has_gaps and np.isclose(usual_step(times), interval, rtol=1e-6, atol=0):
+        return times
     if np.isclose(times[-1] - times[0], elapsed[-1], rtol=0.01, atol=0):
         return np.asarray(times[0] + elapsed)
     return None

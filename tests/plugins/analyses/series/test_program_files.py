@@ -93,7 +93,7 @@ def test_two_restarts_from_one_checkpoint(source):
 def test_times_that_start_again_are_joined_only_with_dt(source, repeated):
     later = VALUES[20 - repeated :]
     texts = part("plumed", STEPS[:20], VALUES[:20]), part("plumed", STEPS[: len(later)], later)
-    with pytest.raises(InputError, match="start again at line 2 of .*part1"):
+    with pytest.raises(InputError, match=r"start again at line 2 of .*part1"):
         source(*texts)
     opened = source(*texts, dt=0.5)
     assert opened.one().values == pytest.approx(VALUES) and opened.one().times == pytest.approx(STEPS / 2)
@@ -122,7 +122,8 @@ def test_what_is_not_one_series_is_refused(source, texts, words):
 
 @pytest.mark.parametrize("head", ["#! FIELDS time ", "# step       ", "#Frame "])
 def test_columns_that_change_are_matched_by_name(source, head):
-    text = f"{head}a b\n1 1.5 7.5\n2 2.5 8.5\n3 1.5 7.5\n{head}c b a\n4 5.5 6.5 0.5\n5 4.5 9.5 3.5\n6 5.5 7.5 1.5\n"
+    text = f"{head}a b\n1 1.5 7.5\n2 2.5 8.5\n3 1.5 7.5\n"
+    text += f"{head}c b a\n4 5.5 6.5 0.5\n5 4.5 9.5 3.5\n6 5.5 7.5 1.5\n"
     assert source(text, dt=1).one("a").values == pytest.approx([1.5, 2.5, 1.5, 0.5, 3.5, 1.5])
     with pytest.raises(InputError, match="line 2 has no value for c"):
         source(text, dt=1).one("c")

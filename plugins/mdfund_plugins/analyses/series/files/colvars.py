@@ -6,7 +6,7 @@ from mdfund_plugins.analyses.series.files.cells import Lines, program_rows
 from mdfund_plugins.analyses.series.names import distinct
 from mdfund_plugins.analyses.series.tables import Table, as_clock
 
-HEADER = re.compile(r"(?m)^# step {6,}(\S.*)")
+HEADER: re.Pattern[str] = re.compile(r"(?m)^# step {6,}(\S.*)")
 _VALUE = re.compile(r"\([^)]*\)|\S+")  # a vector is written as ( x , y , z )
 
 

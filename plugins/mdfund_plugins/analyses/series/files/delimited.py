@@ -29,7 +29,7 @@ _HEAD = 1000  # lines, within which the values begin
 
 def read(name: str, text: str) -> list[Table]:
     """Read columns separated by commas, semicolons, tabs or spaces, under any header and # remarks."""
-    parts = []
+    parts: list[Table] = []
     for lines in Lines(text).cut(_later_headers(text)):
         if parts and _first_row(lines.text.split("\n", _HEAD)[:_HEAD]) is None:
             continue
@@ -41,14 +41,18 @@ def read(name: str, text: str) -> list[Table]:
 
 def has_columns(head: str) -> bool:
     """Tell a table by its start: after any header, all lines but a stray one or two are like rows."""
-    start = head[: min(_later_headers(head), default=len(head))]
-    lines = [line for line in start.split("\n")[:_HEAD] if line.strip(" \t;,") and line[0] != "#"]
-    first = _first_row(lines)
-    if first is None or _AMBER_COORDINATES.fullmatch(lines[first]):
-        return False
-    separator = _separator(lines[first])
-    widths = [len(_split(line, separator)) for line in lines[first:] if _is_row(line)]
-    return widths.count(widths[0]) >= max(3, len(lines) - first - 2)
+    rows = strays = 0
+    for part in Lines(head).cut(_later_headers(head)):
+        lines = [line for line in part.text.split("\n")[:_HEAD] if line.strip(" \t;,") and line[0] != "#"]
+        if (first := _first_row(lines)) is None:
+            continue
+        if _AMBER_COORDINATES.fullmatch(lines[first]):
+            return False
+        separator = _separator(lines[first])
+        widths = [len(_split(line, separator)) for line in lines[first:] if _is_row(line)]
+        rows += widths.count(widths[0])
+        strays += len(lines) - first - widths.count(widths[0])
+    return rows >= 3 and strays <= 2
 
 
 def table_of(name: str, rows: pandas.DataFrame) -> Table:

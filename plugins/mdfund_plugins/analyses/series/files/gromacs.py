@@ -16,7 +16,7 @@ from mdfund_plugins.analyses.series.periods import TURNS
 from mdfund_plugins.analyses.series.tables import Table, as_clock
 from mdfund_plugins.analyses.series.times import JITTER, are_frequent, is_clock, usual_step
 
-HEADER = re.compile(r"(?im)^(@\s*(title|[xy]axis|type|s\d+|legend|with|target)\b|&[ \t]*$)")
+HEADER: re.Pattern[str] = re.compile(r"(?im)^(@\s*(title|[xy]axis|type|s\d+|legend|with|target)\b|&[ \t]*$)")
 _TITLE = re.compile(r'(?im)^@\s*title\s+"')
 _X_LABEL = re.compile(r'(?im)^@\s*xaxis\s+label\s+"')
 _BARE_TIME = re.compile(r"(?i)(\w+ )?time|t|")

@@ -7,7 +7,7 @@ from mdfund_plugins.analyses.series.files.cells import Lines, program_rows
 from mdfund_plugins.analyses.series.files.delimited import table_of
 from mdfund_plugins.analyses.series.tables import Table
 
-HEADER = re.compile(
+HEADER: re.Pattern[str] = re.compile(
     r'#"(Progress \(%\)|Step|Time \(ps\)|\w+ Energy \(kJ/mole\)|Temperature \(K\)|Box Volume \(nm\^3\)'
     r'|Density \(g/mL\))"(?:(?P<separator>[^"\n]+)".*")?[ \t]*$',
     re.MULTILINE,

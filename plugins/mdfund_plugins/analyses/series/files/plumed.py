@@ -12,7 +12,9 @@ from mdfund_plugins.analyses.series.names import distinct
 from mdfund_plugins.analyses.series.periods import constant
 from mdfund_plugins.analyses.series.tables import Table, as_clock
 
-HEADER = re.compile(r"#![ \t]*FIELDS[ \t](.*)")  # after a crash it may follow an unfinished line
+HEADER: re.Pattern[str] = re.compile(
+    r"#![ \t]*FIELDS[ \t](.*)"
+)  # after a crash it may follow an unfinished line
 _SET = re.compile(r"#![ \t]*SET[ \t]+(\S+)[ \t]+(.*\S)")
 
 
