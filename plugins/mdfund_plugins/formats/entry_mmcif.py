@@ -17,6 +17,7 @@ from mdfund_plugins.formats.files import as_ascii
 _Row = dict[str, str]
 _CELL = ("length_a", "length_b", "length_c", "angle_alpha", "angle_beta", "angle_gamma")
 _NEEDED = re.compile(r"(?i)data_|_(atom_site|cell|exptl|struct_conn|struct_mod_residue|assembly_gen)\.")
+_FOR_NOTES = re.compile(r"(?i)_(entity_poly|entity_poly_seq|zero_occ_residues|ncs_oper|pdb_caveat)\.")
 _IDENTITY = {f"matrix[{i}][{j}]": float(i == j) for i in "123" for j in "123"}
 _IDENTITY |= {f"vector[{i}]": 0.0 for i in "123"}
 
@@ -34,7 +35,7 @@ def parse_mmcif(text: str) -> Entry:
     for row in _rows(block, "atom_site"):
         chain = _named(row, "asym_id")
         chains[row.get("label_asym_id", chain)] = chain
-        if "label_seq_id" in row:
+        if "label_seq_id" in row or row.get("group_pdb") == "ATOM":
             polymers[row.get("label_asym_id", chain)] = chain
             if "label_entity_id" in row:
                 entities.setdefault(chain, row["label_entity_id"])
@@ -105,13 +106,22 @@ def _document(text: str) -> cif.Document:
         return cif.read_string(as_ascii(text + "\n"))
     # A slip in a table that we do not read, such as the citation, does no harm. Lines of # part the tables.
     parts = re.split(r"(?m)^# *$", text)
-    needed = "".join(part if _NEEDED.search(part) else "\n" * part.count("\n") for part in parts)
+    needed = "".join(part if _is_wanted(part) else "\n" * part.count("\n") for part in parts)
     try:
         return cif.read_string(as_ascii(needed + "\n"))
     except (ValueError, RuntimeError) as error:
         raise InputError(
             f"a table such as atom_site is cut short, a row lacks a value, or data_ is missing ({error})"
         ) from None
+
+
+def _is_wanted(part: str) -> bool:
+    """Whether a table is needed, or serves a note and is sound."""
+    if _NEEDED.search(part):
+        return True
+    with suppress(ValueError, RuntimeError):
+        return bool(_FOR_NOTES.search(part) and cif.read_string(as_ascii(f"data_part\n{part}\n")))
+    return False
 
 
 def _rows(block: cif.Block, name: str) -> Iterator[_Row]:

@@ -90,6 +90,8 @@ def _can_bind(atom: Atom, other: Atom) -> bool:
         return False
     if not is_polymer(residue):
         return True
+    if atom.element == "S" and is_polymer(other.residue):
+        return other.element == "C" and (residue.name == "CYS" or other.residue.name in _AROMATIC)
     if atom.element != "C":
         return atom.name != "O"
     if atom.name in ("C", _ACYL.get(residue.name)):

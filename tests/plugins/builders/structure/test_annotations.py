@@ -39,6 +39,7 @@ TRUNCATED = {
     "SEQRES": [SEQRES, *MIDDLE],
     "REMARK 465": [*(f"REMARK 465     {SEQUENCE[n - 1]} A {n:5}" for n in ABSENT), *MIDDLE],
     "entity_poly_seq": as_mmcif(MIDDLE, more=POLYMER),
+    "beside a slip": as_mmcif(MIDDLE, more=f"#\n_citation.title two words\n#\n{POLYMER}#"),
     "unobserved": as_mmcif(MIDDLE, more=UNOBSERVED),
 }
 
