@@ -52,8 +52,8 @@ def find_copies(topology: app.Topology, xyz: Array, molecule: Molecule) -> dict[
             if a.residue != b.residue and len(a.residue) > 1 and len(b.residue) > 1:
                 raise InputError(
                     f"{label(a.residue)} is bonded to {label(b.residue)}, but the topology is of a free "
-                    "molecule; prepare the whole system with AMBER's tools and give that topology, or, if the "
-                    "atoms only clash, set cross_links = 'cut'"
+                    "molecule; prepare the whole system with AMBER's tools and give that topology, or, if "
+                    "the atoms only clash, set cross_links = 'cut'"
                 )
     return copies
 
