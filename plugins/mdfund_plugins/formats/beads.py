@@ -60,7 +60,7 @@ def find_beads(prepared: Prepared) -> Beads | None:
 
 def rest_lengths(prepared: Prepared) -> dict[frozenset[int], float]:
     """Return the length in nm of each of the topology's bonds that is harmonic or constrained."""
-    lengths = {}
+    lengths: dict[frozenset[int], float] = {}
     for force in forces_of(prepared.system, openmm.HarmonicBondForce):
         lengths |= {frozenset((i, j)): length for i, j, length, _ in rows_of(force, "Bond")}
     for force in forces_of(prepared.system, openmm.CustomBondForce):

@@ -25,15 +25,15 @@ def constraint_notes(prepared: Prepared, constraints: str) -> list[str]:
 
 
 def name_notes(prepared: Prepared) -> list[str]:
-    residues, atoms = {}, {}
+    residues, atoms = [], []
     for atom, (residue, name) in zip(prepared.topology.atoms(), prepared.file_names, strict=True):
         if atom.residue.name != residue:
-            residues[f"{residue} to {atom.residue.name}"] = None
+            residues.append(f"{residue} to {atom.residue.name}")
         if atom.name != name:
-            atoms[f"{name} to {atom.name}"] = None
-    parts = [f"the residues {listing(residues)}"] if residues else []
+            atoms.append(f"{name} to {atom.name}")
+    parts = [f"the residues {listing(dict.fromkeys(residues))}"] if residues else []
     if atoms:
-        parts.append(f"the atoms {listing(atoms, most=3)}")
+        parts.append(f"the atoms {listing(dict.fromkeys(atoms), most=3)}")
     if not parts:
         return []
     return [f"Renamed {', and '.join(parts)}, as in the PDB; standard_names = false keeps the file's names."]

@@ -140,20 +140,20 @@ def _add_molecules(
 
 
 def _notes(tables: Tables) -> list[str]:
-    notes, guessed = [], {}
+    notes, guessed = [], set()
     for molecule, _ in tables.molecules:
         for atom, element in zip(molecule.atoms, molecules.elements(tables, molecule), strict=True):
             number = tables.atom_types[atom.type].number
             is_stated = element and element.atomic_number == number
             if element and not is_stated and (number > 0 or not has_mass_of(element, atom.mass, most=0)):
-                guessed[f"{atom.type} for {element.symbol}"] = None
+                guessed.add(f"{atom.type} for {element.symbol}")
     if guessed:
         notes.append(
-            f"By the atoms' names and masses, took the types {listing(guessed)}. An atomic number in "
+            f"By the atoms' names and masses, took the types {listing(sorted(guessed))}. An atomic number in "
             "[ atomtypes ] overrules that, unless the mass is that of another element."
         )
-    if perturbed := {molecule.name: None for molecule, _ in tables.molecules if molecule.has_state_b}:
-        notes.append(f"Used state A of {listing(perturbed)}; the columns of state B are left out.")
+    if perturbed := {molecule.name for molecule, _ in tables.molecules if molecule.has_state_b}:
+        notes.append(f"Used state A of {listing(sorted(perturbed))}; the columns of state B are left out.")
     if any(molecules.has_terms_within_a_site(molecule) for molecule, _ in tables.molecules):
         notes.append(
             "Kept the bonded terms between virtual sites and the atoms that construct them, as grompp does "

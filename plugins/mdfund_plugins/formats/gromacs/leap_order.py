@@ -14,7 +14,7 @@ class LeapOrder:
     """Must see the impropers in the order of the file, since the first of each kind is not sorted."""
 
     def __init__(self) -> None:
-        self._seen: set[tuple[int, Names | tuple[int, ...]]] = set()
+        self._seen: set[tuple[int, tuple[object, ...]]] = set()
 
     def atoms(self, term: BondedTerm, types: Names, definition: Definition) -> tuple[int, ...]:
         """Return the atoms of an improper, which have these `types` and take this `definition`."""

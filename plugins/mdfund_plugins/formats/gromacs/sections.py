@@ -22,7 +22,7 @@ TYPES = {types: count for count, types in TERMS.values() if types} | {"nonbond_p
 WITHOUT_EFFECT = ("system", "implicit_genborn_params", "implicit_surface_params")
 
 # For each function that is read, how many parameters it takes. Twice as many include a state B.
-_PARAMETERS = {
+_PARAMETERS: dict[str, dict[int, tuple[int, ...]]] = {
     "bonds": {1: (2, 4), 2: (2, 4), 5: (0,), 6: (2, 4)},
     "constraints": {1: (1, 2), 2: (1, 2)},
     "pairs": {1: (2, 4), 2: (5,)},
