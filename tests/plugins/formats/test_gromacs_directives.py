@@ -128,6 +128,7 @@ def test_heavy_water_without_atomic_numbers_is_water(gromacs):
         ([before("X  CA CB X", "CA CB CB CA 9 0 5 1")], "CA CB CB CA has other terms"),
         ([before(MOLECULE, "[ atomtypes ]\nCA 6 12.011 0 A 0.3 0.4")], "other values for the atom type CA"),
         ([("1.008 0.0 A 0.25", "1.008 0.0 S 0.25")], "H1 is a shell"),
+        ([("H1 1  0.2", "H1 1 0.2 80 degrees")], "no valid line"),
         ([("H1 1  0.2", "H1 0.2")], "column missing"),
         ([("2 3 1\n", "2 3 3 0.15 300 20\n")], r"function 3 of \[ bonds \] \(Morse\)"),
         ([(DIHEDRAL, "1 2 3 4 2 10 40 0")], "takes 2 or 4 parameters, not 3"),

@@ -146,7 +146,7 @@ class Tables:
         state_a = self._state([words[1], *words[6:8]])
         kind, charge, mass = state_a
         molecule.atoms.append(MoleculeAtom(kind, words[2], words[3], words[4], charge, mass))
-        if len(words) > 8 and (words[8] not in self.atom_types or self._state(words[8:11]) != state_a):
+        if len(words) > 8 and self._state(words[8:11]) != state_a:
             molecule.has_state_b = True
         if self.atom_types[kind].is_shell:
             molecule.objections.append(
