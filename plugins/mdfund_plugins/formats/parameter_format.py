@@ -164,7 +164,7 @@ class ParameterFormat(BoxedFormat, InteractionKeys):
         """These programs measure bonded terms across the faces of the box, and OpenMM does not."""
         cell, xyz = state.box if box is None else box, state.xyz
         if cell is not None:
-            xyz = placement.made_whole(prepared.topology, prepared.links, xyz, cell)
+            xyz = placement.whole_molecules(prepared.topology, prepared.links, xyz, cell)
         if not np.array_equal(xyz, state.xyz):
             prepared.notes.append("Joined the molecules that lay across the faces of the box.")
         longest = placement.LONGEST_BOND

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from openmm import app
 
 from mdfund.contracts import InputError
-from mdfund.model import bond_tree, label_molecules, minimum_image
+from mdfund.model import label_molecules, made_whole
 from mdfund.units import Array
 from mdfund_plugins.formats.atoms import describe
 
@@ -24,23 +24,16 @@ def count_molecules(topology: app.Topology, masses: Array) -> int:
     return len(set(labels[masses > 0]))
 
 
-def made_whole(topology: app.Topology, links: Sequence[tuple[int, int]], xyz: Array, box: Array) -> Array:
+def whole_molecules(
+    topology: app.Topology, links: Sequence[tuple[int, int]], xyz: Array, box: Array
+) -> Array:
     """Return positions in which each atom is the image nearest to the atom it is bonded or linked to.
 
     GROMACS measures bonds across the faces of the box, and may save them so. OpenMM does not.
     """
     if box.diagonal().min() < 2 * LONGEST_BOND:  # a mere frame around a molecule in vacuum
         return xyz
-    pairs, xyz = np.vstack([bonds(topology), np.array(links, int).reshape(-1, 2)]), xyz.copy()
-    apart = xyz[pairs[:, 1]] - xyz[pairs[:, 0]]
-    is_cut = np.abs(minimum_image(apart, box) - apart).max(axis=1) > 1e-6
-    # Whole molecules are left alone, so that not even rounding moves them.
-    piece = label_molecules(np.arange(len(xyz)), pairs)
-    tree = bond_tree(pairs, len(xyz))
-    for atom, neighbour in tree[np.isin(piece[tree[:, 0]], piece[pairs[is_cut, 0]])]:
-        apart = xyz[atom] - xyz[neighbour]
-        xyz[atom] += minimum_image(apart, box) - apart
-    return xyz
+    return made_whole(np.vstack([bonds(topology), np.array(links, int).reshape(-1, 2)]), xyz, box)
 
 
 def check_bonds(

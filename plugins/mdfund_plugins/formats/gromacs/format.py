@@ -19,7 +19,6 @@ from mdfund.base import FilePath, OneOrMore, read_text
 from mdfund.contracts import InputError, Model, error_context
 from mdfund_plugins.builders.structure.residues import listing
 from mdfund_plugins.formats.atoms import has_mass_of
-from mdfund_plugins.formats.entry import standard_atoms, standard_residue
 from mdfund_plugins.formats.gromacs import molecules
 from mdfund_plugins.formats.gromacs.bonded import Bonded
 from mdfund_plugins.formats.gromacs.nonbonded import diameter, nonbonded_forces
@@ -132,7 +131,6 @@ def _add_molecules(
         for atom in molecule.atoms:
             prepared.system.addParticle(atom.mass)
             prepared.atom_types.append(atom.type)
-            prepared.file_names.append((atom.residue, atom.name))
         for term in terms:
             bonded.add(term, [start + atom for atom in term.atoms])
         prepared.own_constraints |= {frozenset((start + i, start + j)) for i, j in fixed}
@@ -168,7 +166,7 @@ def _notes(tables: Tables) -> list[str]:
 def _add_atoms(
     topology: app.Topology, molecule: MoleculeType, elements: molecules.Elements, copies: int
 ) -> None:
-    """Add copies of a molecule, under the PDB's names for standard residues, as selections expect."""
+    """Add copies of a molecule, under the file's names."""
     bonds = molecules.bonds(molecule)
     polymer = len({atom.residue_id for atom in molecule.atoms}) > 1
     for copy in range(copies):
@@ -178,10 +176,8 @@ def _add_atoms(
         for atom, element in zip(molecule.atoms, elements, strict=True):
             if (atom.residue_id, atom.residue) != last:
                 last, number = (atom.residue_id, atom.residue), atom.residue_id.rstrip(ascii_letters)
-                name = standard_residue(atom.residue)
                 insertion = atom.residue_id.removeprefix(number)
-                residue = topology.addResidue(name, chain, number if polymer else None, insertion)
-            names = standard_atoms(residue.name)
-            atoms.append(topology.addAtom(names.get(atom.name, atom.name), element, residue))
+                residue = topology.addResidue(atom.residue, chain, number if polymer else None, insertion)
+            atoms.append(topology.addAtom(atom.name, element, residue))
         for i, j in bonds:
             topology.addBond(atoms[i], atoms[j])
