@@ -97,7 +97,7 @@ def _analysed(
     period: PeriodChoice,
 ) -> tuple[TimeSeries, Friction, Result]:
     notes = diagnostics.of_stage(signals.facts)
-    series = signals.pooled(column, period=period, unwrap=True)
+    series = signals.pooled(column, period=period)
     if series.goes_round and potential == "sampled":
         raise InputError(
             f"{series.name} goes all the way round its period, and the mean force here is not periodic; "

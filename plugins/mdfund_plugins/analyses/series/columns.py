@@ -20,7 +20,7 @@ class TimeSeries:
     """It ends in the unit, if that is known."""
     times: Array
     values: Array
-    """Pooled series have a column each."""
+    """Pooled series have a column each. Periodic ones are unwrapped."""
     interval: float
     notes: list[str]
     from_frames: bool = False
@@ -34,12 +34,8 @@ class TimeSeries:
 
     @property
     def goes_round(self) -> bool:
-        """Whether it passes through a whole period, so that once unwrapped it has no mean to return to."""
-        if self.period is None:
-            return False
-        return bool(
-            np.ptp(periods.unwrapped(self.values.reshape(len(self.times), -1), self.period)) >= self.period
-        )
+        """Whether it passes through a whole period, and so has no mean to return to."""
+        return self.period is not None and bool(np.ptp(self.values) >= self.period)
 
 
 def of_table(table: Table, names: list[str], begin: Any, end: Any, stride: int, dt: Any) -> TimeSeries:
@@ -69,8 +65,8 @@ def declared_period(table: Table, names: list[str]) -> float | None:
     return declared.pop()
 
 
-def with_period(series: TimeSeries, period: float | None, unwrap: bool) -> TimeSeries:
-    """Return pooled series with their period. 0 says that there is none, and None that it is unknown."""
+def with_period(series: TimeSeries, period: float | None) -> TimeSeries:
+    """Unwrap pooled series by their period. 0 says that there is none, and None that it is unknown."""
     quantity, unit = series.words
     values, notes = series.values, list(series.notes)
     if period == 0:
@@ -80,13 +76,11 @@ def with_period(series: TimeSeries, period: float | None, unwrap: bool) -> TimeS
         if np.ptp(values) > 1.01 * period:
             notes.append(f"The values span {np.ptp(values):.4g}, which is more than the period; check both.")
         if not np.array_equal(path, values):
-            wraps = f"{quantity} wraps with the period {period:.6g}"
-            if unwrap:
-                values = path
-                notes.append(f"The series {wraps}, and is unwrapped; the option period overrules that.")
-            else:
-                notes.append(f"Warning: {wraps}, and its values are taken with their jumps.")
-            return replace(series, values=values, notes=notes, period=period)
+            notes.append(
+                f"The series wraps with the period {period:.6g}, and is unwrapped; the option period "
+                "overrules that."
+            )
+            return replace(series, values=path, notes=notes, period=period)
     for column in values.T:
         if apparent := periods.apparent_period(column, unit):
             key = "2pi" if apparent == periods.TURNS["rad"] else f"{apparent:.3g}"

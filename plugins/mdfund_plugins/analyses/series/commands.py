@@ -33,7 +33,7 @@ def autocorrelation(
 
     longest: the longest lag; half the series.
     """
-    series = signals.one(column, _USUAL, period=period, unwrap=True)
+    series = signals.one(column, _USUAL, period=period)
     components, fluctuation, notes = _components(series)
     lags, covariances = fourier.autocorrelation(components, series.interval)
     covariance = covariances.sum(axis=1)
@@ -72,7 +72,7 @@ def spectrum(
 
     segments: the number of pieces to average over; more give a smoother and coarser spectrum.
     """
-    series = signals.one(column, _USUAL, period=period, unwrap=True)
+    series = signals.one(column, _USUAL, period=period)
     components, fluctuation, notes = _components(series)
     frequency, powers = fourier.spectrum(components, series.interval, segments)
     power = powers.sum(axis=1)
@@ -112,7 +112,7 @@ def band_filter(
     """
     if not low and high is None:
         raise InputError("give the band with low, high or both, as in high = '3 /ps'")
-    series = signals.one(column, _USUAL, period=period, unwrap=True)
+    series = signals.one(column, _USUAL, period=period)
     notes = list(series.notes)
     if series.period and series.goes_round:
         if abs(np.diff(series.values)).max() > 0.4 * series.period:

@@ -44,7 +44,7 @@ def potential_of_mean_force(
     edges = np.histogram_bin_edges(values, bins)
     if period:
         if np.ptp(values) > period / 2:
-            low = -period / 2 if values.min() < 0 else 0.0
+            low = 0.0 if values.min() >= 0 and values.max() <= period else -period / 2
             edges = np.histogram_bin_edges(values, bins, (low, low + period))
         if edges[-1] - edges[0] > period * (1 + 1e-6):
             raise InputError("bins: they span more than the period; give edges within one")

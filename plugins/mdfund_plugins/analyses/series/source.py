@@ -93,24 +93,19 @@ class SeriesSource(AnalysisInput):
         self.facts: StageFacts | None = self._origin.facts if isinstance(self._origin, Frames) else None
         """What the stage declared, if the source is a run."""
 
-    def one(
-        self, column: ColumnChoice = None, usual: str = "", *, period: Any = None, unwrap: bool = False
-    ) -> TimeSeries:
+    def one(self, column: ColumnChoice = None, usual: str = "", *, period: Any = None) -> TimeSeries:
         """Return the series that `column` names; by default the `usual` one, or else the only one.
 
-        `period` overrules the one that the source declares. With `unwrap`, the values of a periodic series
-        are made continuous; otherwise they keep their jumps, and a note warns of those.
+        `period` overrules the one that the source declares. The values of a periodic series are unwrapped.
         """
-        found = self.pooled(column, usual, period=period, unwrap=unwrap)
+        found = self.pooled(column, usual, period=period)
         if (count := found.values.shape[1]) > 1:
             raise InputError(
                 f"column: this analysis takes one series, not {count}; name one, as {found.name!r}"
             )
         return replace(found, values=found.values[:, 0])
 
-    def pooled(
-        self, column: ColumnChoice = None, usual: str = "", *, period: Any = None, unwrap: bool = False
-    ) -> TimeSeries:
+    def pooled(self, column: ColumnChoice = None, usual: str = "", *, period: Any = None) -> TimeSeries:
         """Likewise, with several series side by side if `column` is a pattern such as "x*"."""
         if isinstance(self._origin, Table):
             if isinstance(column, tuple):
@@ -135,7 +130,7 @@ class SeriesSource(AnalysisInput):
         if period is not None:
             with error_context("period"):
                 declared = read_period(period, found.words[1])
-        return with_period(found, declared, unwrap)
+        return with_period(found, declared)
 
     def _logged(self, frames: Frames, column: str | None, usual: str) -> tuple[Table, list[str]]:
         """Find the columns in the stage's series.csv, or else in its energies.csv."""

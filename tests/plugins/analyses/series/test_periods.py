@@ -81,7 +81,7 @@ def test_a_histogram_folds_values_into_its_bins(colvar):
     for series, period in ((wrapped(values), "2pi"), (SeriesSource(colvar(wrapped(values))).one(), None)):
         found = analysis.potential_of_mean_force(series, 300, edges, period=period)
         assert found["free_energy_kJ_mol"] == pytest.approx(exact)
-    assert analysis.potential_of_mean_force(4 * values, 300, 4, period=4)["q"] == pytest.approx(
+    assert analysis.potential_of_mean_force(4 * values % 4, 300, 4, period=4)["q"] == pytest.approx(
         [0.5, 1.5, 2.5, 3.5]
     )
 
@@ -132,10 +132,11 @@ def test_the_key_overrules_the_file(colvar, tmp_path):
             analysis.spectrum(colvar(values), period=period)
 
 
-def test_an_analysis_that_does_not_unwrap_is_warned(colvar):
+def test_any_analysis_gets_the_values_unwrapped(colvar):
     values = wrapped(np.pi + 0.1 * relaxing(100, 0))
     series = SeriesSource(colvar(values)).one()
-    assert series.values == pytest.approx(values) and series.notes[-1].startswith("Warning")
+    assert np.ptp(series.values) < 1 and wrapped(series.values) == pytest.approx(values)
+    assert series.period == pytest.approx(TURN) and not series.goes_round
 
 
 def test_ordinary_series_do_not_look_wrapped():
