@@ -1,5 +1,6 @@
 """An OpenMM System, which has all its choices built in."""
 
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -8,8 +9,8 @@ import numpy as np
 import openmm
 from openmm import app, unit
 
-from mdfund.base import read_text, reading
-from mdfund.contracts import InputError
+from mdfund.base import joined, read_text, reading
+from mdfund.contracts import InputError, error_context
 from mdfund.dynamics import COUPLINGS
 from mdfund.model import (
     bonded_pairs,
@@ -21,32 +22,63 @@ from mdfund.model import (
 )
 from mdfund.store import read_xml
 from mdfund.units import Array, strip_units
-from mdfund_plugins.builders.keys import refuse_changed
+from mdfund_plugins.builders.keys import File, refuse_changed
 from mdfund_plugins.formats.atoms import HYDROGEN
-from mdfund_plugins.formats.coordinates import Coordinates
+from mdfund_plugins.formats.coordinates import Coordinates, is_structure
 from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
 from mdfund_plugins.formats.entry import Record
 from mdfund_plugins.formats.names import use_standard_names
 from mdfund_plugins.formats.placement import same_lattice
 from mdfund_plugins.formats.read import BoxedFormat, Prepared
-from mdfund_plugins.formats.terms import rows_of
+from mdfund_plugins.formats.terms import Pair, ordered, rows_of
+from mdfund_plugins.formats.unnamed import topology_by_masses
 
 
 class OpenMMSystem(BoxedFormat):
-    """An OpenMM System in XML, with a PDB or mmCIF file that names its atoms. It is taken as it is."""
+    """An OpenMM System in XML, which is taken as it is."""
 
     name = "openmm"
     title = "OpenMM"
     suffixes = (".xml",)
 
+    atom_names: File | None = None
+    """A PDB or mmCIF file that names the atoms. By default the coordinates, if they are such a file."""
+
     @classmethod
     def detect(cls, topology: Path) -> bool:
         return read_text(topology).lstrip().startswith("<")
 
+    def included_files(self, topology: Path) -> list[Path]:
+        return [self.atom_names] if self.atom_names else []
+
     def load(self, topology: Path, coordinates: Path, atoms: int) -> Prepared:
-        return _read(topology, coordinates)
+        system = read_xml(topology, "System")
+        notes = []
+        if self.atom_names or is_structure(read_text(coordinates)):
+            named = _named_topology(system, topology, self.atom_names or coordinates)
+        else:
+            with error_context(topology):
+                named = topology_by_masses(system, _bonds(app.Topology(), system))
+            notes.append(
+                "No file names the atoms, so their masses tell the elements, and each molecule is a residue; "
+                "to select by names, give a PDB or mmCIF file as `atom_names`."
+            )
+        _add_bonds(named, system)
+        for index, force in reversed(list(enumerate(system.getForces()))):
+            if isinstance(force, COUPLINGS):
+                kind = type(force).__name__
+                notes.append(
+                    f"Dropped the System's {kind}; each stage sets its own temperature and pressure."
+                )
+                system.removeForce(index)
+        periodic = system.usesPeriodicBoundaryConditions()
+        box = strip_units(system.getDefaultPeriodicBoxVectors(), unit.nanometer) if periodic else None
+        return Prepared(named, system, box=box, notes=notes)
 
     def complete(self, prepared: Prepared, state: Coordinates, coordinates: Path) -> Array | None:
+        prepared.notes += [*state.notes, *_set_parameters(prepared.system, state.parameters)]
+        if state.doubtful_box is not None:  # the System tells whether it is periodic
+            state = replace(state, box=state.doubtful_box)
         if prepared.box is None:
             refuse_changed(self, ["box"], "a System that is not periodic")
             return None
@@ -62,10 +94,19 @@ class OpenMMSystem(BoxedFormat):
         return box
 
 
-def _read(path: Path, structure: Path) -> Prepared:
-    system = read_xml(path, "System")
-    if forces_of(system, openmm.DrudeForce):
-        raise InputError(f"{path} has Drude particles, which no integrator here can move")
+def _set_parameters(system: openmm.System, values: dict[str, float]) -> list[str]:
+    """Give the System's global parameters the values that a State has for them, and return a note."""
+    changed = {}
+    for force in system.getForces():
+        for index in range(force.getNumGlobalParameters() if hasattr(force, "getNumGlobalParameters") else 0):
+            name, default = force.getGlobalParameterName(index), force.getGlobalParameterDefaultValue(index)
+            if values.get(name, default) != default:
+                force.setGlobalParameterDefaultValue(index, values[name])
+                changed[name] = f"{name} = {values[name]:g} (the System has {default:g})"
+    return [f"Took from the State {joined(changed.values())}."] if changed else []
+
+
+def _named_topology(system: openmm.System, path: Path, structure: Path) -> app.Topology:
     with reading(structure, "the PDB or mmCIF file that names a System's atoms"):
         text = read_text(structure)
         entry = parse_entry(text)
@@ -80,17 +121,7 @@ def _read(path: Path, structure: Path) -> Prepared:
         if system.isVirtualSite(atom.index):
             atom.element = None
     _add_listed_bonds(topology, entry.bonds_among(records, topology.atoms()))
-    _add_bonds(topology, system)
-
-    notes = []
-    for index, force in reversed(list(enumerate(system.getForces()))):
-        if isinstance(force, COUPLINGS):
-            kind = type(force).__name__
-            notes.append(f"Dropped the System's {kind}; each stage sets its own temperature and pressure.")
-            system.removeForce(index)
-    periodic = system.usesPeriodicBoundaryConditions()
-    box = strip_units(system.getDefaultPeriodicBoxVectors(), unit.nanometer) if periodic else None
-    return Prepared(topology, system, box=box, notes=notes)
+    return topology
 
 
 def _topology(records: list[Record]) -> app.Topology:
@@ -123,12 +154,20 @@ def _add_listed_bonds(topology: app.Topology, listed: list[tuple[app.Atom, app.A
 
 def _add_bonds(topology: app.Topology, system: openmm.System) -> None:
     """A structure file often lacks the bonds of ligands, and analysis needs them to keep molecules whole."""
-    pairs = bonded_pairs(topology, system)
-    # The ends of an angle may be tied together too, by a constraint or a Urey-Bradley term.
-    skipped = {frozenset((a.index, b.index)) for a, b in topology.bonds()}
-    for force in forces_of(system, openmm.HarmonicAngleForce):
-        skipped |= {frozenset((i, k)) for i, _, k, *_ in rows_of(force, "Angle")}
     atoms = list(topology.atoms())
-    for i, j in sorted(map(sorted, set(map(frozenset, pairs)) - skipped)):
+    for i, j in _bonds(topology, system):
         if not atoms[i].element is atoms[j].element is HYDROGEN:
             topology.addBond(atoms[i], atoms[j])
+
+
+def _bonds(topology: app.Topology, system: openmm.System) -> list[Pair]:
+    """Return the System's bonds that the topology lacks."""
+    # The ends of an angle may be tied together too, by a constraint or a Urey-Bradley term.
+    # In a ring of three they are bonded, and then also make the side of another angle.
+    angles = [
+        row[:3] for force in forces_of(system, openmm.HarmonicAngleForce) for row in rows_of(force, "Angle")
+    ]
+    sides = {ordered(end, j) for i, j, k in angles for end in (i, k)}
+    skipped = {ordered(i, k) for i, _, k in angles} - sides
+    skipped |= {ordered(a.index, b.index) for a, b in topology.bonds()}
+    return sorted({ordered(*pair) for pair in bonded_pairs(topology, system)} - skipped)

@@ -1,7 +1,7 @@
 """A System as lists of the terms that AMBER and GROMACS files can hold, in OpenMM's units."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -97,6 +97,11 @@ def combine(sigma: Array, epsilon: Array, geometric: bool) -> tuple[Array, Array
     """Return σ and ε between each two types, by the geometric rule or by that of Lorentz and Berthelot."""
     mixed = np.sqrt(np.outer(sigma, sigma)) if geometric else np.add.outer(sigma, sigma) / 2
     return mixed, np.sqrt(np.outer(epsilon, epsilon))
+
+
+def constant_torsions(atoms: Sequence[int], energy: float) -> list[Row]:
+    """Return two periodic torsions whose opposite cosines add up to a constant."""
+    return [(*atoms, 1, phase, energy / 2) for phase in (0, np.pi)]
 
 
 def rows_of(owner: Any, item: str) -> Iterator[Row]:

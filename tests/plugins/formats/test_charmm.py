@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from openmm import app
+from openmm import XmlSerializer, app
 
 from mdfund import InputError, prepare
 from mdfund.model.builder import make_builder
@@ -166,7 +166,6 @@ def test_box_of_a_pdb_file(trialanine, tmp_path):
         ({"stream": "stream gone.str"}, {}, "names gone.str, but there is no file"),
         ({"psf": PSF.partition("         1 !NTHETA")[0]}, {}, "no !NTHETA section"),
         ({"psf": PSF.replace("XPLOR", "DRUDE")}, {}, "polarisable"),
-        ({"psf": PSF.replace("OH2", "OM ")}, {}, "rename OM"),
         ({"psf": PSF + "\n  1 !NNB\n  5\n"}, {}, "explicit exclusions"),
     ],
 )
@@ -175,7 +174,12 @@ def test_refusals(brine, changes, settings, message):
         prepare(**brine(**changes) | BOX | settings)
 
 
-def test_a_periodic_improper_is_refused(trialanine, tmp_path):
-    (path := tmp_path / "more.prm").write_text("IMPROPER\nO X X C 10.5 2 180\nEND\n")
-    with pytest.raises(InputError, match="periodic improper"):
-        prepare(**trialanine | {"parameters": [*trialanine["parameters"], path]})
+def test_the_system_is_that_of_openmms_reader_to_the_last_bit(trialanine, brine):
+    """Runs that began with that reader are continued only from the same System."""
+    for files in (trialanine, brine()):
+        ours = prepare(**files, solvent="vacuum").system
+        parameters = app.CharmmParameterSet(*map(str, np.atleast_1d(files["parameters"])))
+        theirs = app.CharmmPsfFile(str(files["topology"])).createSystem(parameters, constraints=app.HBonds)
+        for force in theirs.getForces():
+            force.setForceGroup(0)
+        assert XmlSerializer.serialize(ours) == XmlSerializer.serialize(theirs)

@@ -47,7 +47,8 @@ def test_refusals(water, methanol, tmp_path):
     for settings, message in [
         ({"cutoff": "0.4 nm"}, "cutoff cannot apply to the format OpenMM"),
         ({"box": ["0.5 nm"] * 3}, "longest that fits is 0.25 nm"),
-        ({"coordinates": methanol["coordinates"]}, "PDB or mmCIF file that names"),
+        ({"coordinates": methanol["coordinates"]}, "has 160 atoms, but .* has 6"),
+        ({"atom_names": methanol["coordinates"]}, "PDB or mmCIF file that names"),
     ]:
         with pytest.raises(InputError, match=message):
             prepare(**files | settings)

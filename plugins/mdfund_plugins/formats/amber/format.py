@@ -12,15 +12,25 @@ from openmm.app.internal.customgbforces import GBSAGBn2Force
 
 from mdfund.base import read_text, reading
 from mdfund.contracts import InputError, Model
-from mdfund.model import guess_element
+from mdfund.model import forces_of, guess_element
 from mdfund.units import Array
 from mdfund_plugins.builders.forcefields import CONSTRAINTS
-from mdfund_plugins.formats.coordinates import box_vectors
+from mdfund_plugins.formats.amber.sections import (
+    Sections,
+    check_sections,
+    edit_for_openmm,
+    is_chamber,
+    lennard_jones,
+    pointer,
+)
+from mdfund_plugins.formats.atom_order import check_order
+from mdfund_plugins.formats.atoms import describe
+from mdfund_plugins.formats.coordinates import Coordinates, box_vectors
 from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.parameter_format import ParameterFormat
 from mdfund_plugins.formats.read import Prepared
+from mdfund_plugins.formats.terms import constant_torsions, rows_of
 
-Sections = dict[str, list[str]]
 _KEYWORDS = {"none": "ntc = ntf = 2", "h-bonds": "ntc = ntf = 2", "all-bonds": "ntc = ntf = 3"}
 """Those for a model with constraints. AMBER has none for rigid water alone."""
 
@@ -41,6 +51,12 @@ class Amber(ParameterFormat):
         with reading(topology, "an AMBER topology"):
             return _read(topology, self)
 
+    def positions(self, prepared: Prepared, state: Coordinates, box: Array | None) -> Array:
+        prepared.notes += state.notes
+        xyz = super().positions(prepared, state, box)
+        check_order(prepared, state.names, xyz)
+        return xyz
+
     def write(self, model: Model, topology: Path, coordinates: Path) -> list[str]:
         from mdfund_plugins.formats.amber.writer import write_amber  # ParmEd is slow to import
 
@@ -52,15 +68,14 @@ def _read(path: Path, settings: Amber) -> Prepared:
     with plain_file(read_text(path)) as copy:
         prmtop = app.AmberPrmtopFile(copy)
     sections: Sections = prmtop._prmtop._raw_data
-    _check(sections)
+    notes = check_sections(sections)
+    edit_for_openmm(sections)
+    prmtop._prmtop.chamber = is_chamber(sections)
     for atom, mass in zip(prmtop.topology.atoms(), sections["MASS"], strict=True):
         # Old files have no elements, and OpenMM drops the X–H bonds of an atom whose element it misses.
         if "ATOMIC_NUMBER" not in sections or not atom.element:
             atom.element = guess_element(atom.name, float(mass), len(atom.residue) == 1)
-    if phases := sections.get("CHARMM_IMPROPER_PHASE"):
-        # OpenMM reads radians, but chamber has also written degrees.
-        phases[:] = [str(math.radians(x) if abs(x) > 2 * math.pi else x) for x in map(float, phases)]
-    implicit, notes = settings.solvent == "implicit", []
+    implicit = settings.solvent == "implicit"
     # GBn2's tables end at 1 and 2 Å, and tleap's default radii do not.
     fitting = all(1 <= float(radius) <= 2 for radius in sections.get("RADII", ["0"]))
     with warnings.catch_warnings(action="ignore"):  # of other radii, which get a note below
@@ -70,26 +85,40 @@ def _read(path: Path, settings: Amber) -> Prepared:
             implicitSolvent=app.GBn2 if implicit and fitting else None,
         )
     _turn_lone_pairs(system)
+    _replace_constant_torsions(system)
     if implicit and not fitting:
         notes.append("Used GBn2's own Born radii (mbondi3), since the topology's are outside its range.")
     elif implicit and _has_other_radii(prmtop.topology, sections):
         notes.append("Used the topology's Born radii, although GBn2 was fitted with others (mbondi3).")
-    prepared = Prepared(prmtop.topology, system, "CTITLE" in sections, _box(sections), notes)
+    prepared = Prepared(prmtop.topology, system, is_chamber(sections), _box(sections), notes)
     prepared.atom_types = sections.get("AMBER_ATOM_TYPE", [])
-    prepared.diameters = _diameters(sections)
+    for atom, kind in zip(prmtop.topology.atoms(), prepared.atom_types, strict=False):
+        if kind == "EP" and float(sections["MASS"][atom.index]) and not system.isVirtualSite(atom.index):
+            raise InputError(f"{describe(atom)} is an extra point outside water, which is not supported")
+    sigma = _sigma(sections)
+    prepared.diameters = [sigma[number, number] for number in np.array(sections["ATOM_TYPE_INDEX"], int) - 1]
+    prepared.geometric = _is_geometric(sigma)
+    prepared.urey_bradley = any(map(float, sections.get("CHARMM_UREY_BRADLEY_FORCE_CONSTANT", [])))
     prepared.file_names = [
         (prmtop._prmtop.getResidueLabel(i), name) for i, name in enumerate(sections["ATOM_NAME"])
     ]
     return prepared
 
 
-def _diameters(sections: Sections) -> list[float]:
-    """σ in nm between each atom and another of its type."""
-    count, by_type = int(sections["POINTERS"][1]), []
-    for index in map(int, sections["NONBONDED_PARM_INDEX"][:: count + 1]):
-        a, b = (float(sections[f"LENNARD_JONES_{x}COEF"][index - 1]) if index > 0 else 0 for x in "AB")
-        by_type.append((a / b) ** (1 / 6) / 10 if a > 0 and b > 0 else 0.0)
-    return [by_type[int(number) - 1] for number in sections["ATOM_TYPE_INDEX"]]
+def _sigma(sections: Sections) -> Array:
+    """σ in nm between each two types, or 0 if they have no well."""
+    a, b = lennard_jones(sections)
+    return np.asarray(np.divide(a, b, out=np.zeros_like(a), where=(a > 0) & (b > 0)) ** (1 / 6) / 10)
+
+
+def _is_geometric(sigma: Array) -> bool:
+    """Whether more pairs of types have the geometric mean of their σ than the arithmetic."""
+    own = sigma.diagonal()
+    geometric, arithmetic = (
+        np.count_nonzero(np.isclose(sigma, mean, rtol=1e-6, atol=0) & (sigma > 0))
+        for mean in (np.sqrt(np.outer(own, own)), np.add.outer(own, own) / 2)
+    )
+    return bool(geometric > arithmetic)
 
 
 def _has_other_radii(topology: app.Topology, sections: Sections) -> bool:
@@ -97,18 +126,14 @@ def _has_other_radii(topology: app.Topology, sections: Sections) -> bool:
     return not np.allclose(np.array(sections["RADII"], float) / 10, standard, rtol=0, atol=1e-4)
 
 
-def _check(sections: Sections) -> None:
-    """Refuse what OpenMM's reader would pass over."""
-    if int(sections.get("IPOL", ["0"])[0]) or "AMOEBA_FORCEFIELD" in sections:
-        raise InputError("it is polarisable; only force fields with fixed charges are supported")
-    for flag in ("LES_NTYP", "LENNARD_JONES_DCOEF"):
-        if flag in sections:
-            raise InputError(f"its section {flag} is not supported; prepare the system without it")
-    if any(float(x) for x in sections["HBOND_ACOEF"] + sections["HBOND_BCOEF"]):
-        raise InputError("its 10-12 hydrogen bonds are not supported; use a newer force field")
-    for cmap in ("CMAP", "CHARMM_CMAP"):
-        if 6 * int(sections.get(f"{cmap}_COUNT", ["0"])[0]) != len(sections.get(f"{cmap}_INDEX", [])):
-            raise InputError("it lacks some of its CMAP terms; is it cut short?")
+def _replace_constant_torsions(system: openmm.System) -> None:
+    """A periodicity of 0 is a constant, as conversions from Ryckaert-Bellemans terms have."""
+    for force in forces_of(system, openmm.PeriodicTorsionForce):
+        for index, (*atoms, periodicity, phase, k) in enumerate(list(rows_of(force, "Torsion"))):
+            if not periodicity:
+                first, second = constant_torsions(atoms, k * (1 + math.cos(phase)))
+                force.setTorsionParameters(index, *first)
+                force.addTorsion(*second)
 
 
 def _turn_lone_pairs(system: openmm.System) -> None:
@@ -121,9 +146,10 @@ def _turn_lone_pairs(system: openmm.System) -> None:
 
 def _box(sections: Sections) -> Array | None:
     """The file has one angle, which defines only a rectangular box or a truncated octahedron."""
-    if not int(sections["POINTERS"][27]) or "BOX_DIMENSIONS" not in sections:
+    if "BOX_DIMENSIONS" not in sections:
         return None
     angle, *edges = map(float, sections["BOX_DIMENSIONS"])
-    if angle != 90 and (abs(angle - 109.47) > 0.01 or int(sections["POINTERS"][27]) != 2):
+    kind = pointer(sections, "box")
+    if not ((kind == 1 and angle == 90) or (kind == 2 and abs(angle - 109.47) <= 0.01)):
         return None
     return box_vectors([edge / 10 for edge in edges], [math.radians(angle)] * 3)

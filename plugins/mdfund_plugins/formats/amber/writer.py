@@ -1,7 +1,7 @@
 """Writes a model as AMBER files, through ParmEd."""
 
 from collections.abc import Iterator
-from math import cos, pi
+from math import cos
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ from parmed.constants import AMBER_ELECTROSTATIC, CHARMM_ELECTROSTATIC
 from mdfund.contracts import Model
 from mdfund.units import KCAL
 from mdfund_plugins.formats.structure import TITLE, to_structure
-from mdfund_plugins.formats.terms import Row, Terms
+from mdfund_plugins.formats.terms import Row, Terms, constant_torsions
 
 
 def write_amber(model: Model, topology: Path, coordinates: Path) -> None:
@@ -62,5 +62,6 @@ def _cosine_series(terms: Terms) -> Iterator[Row]:
         constant, *amplitudes = np.polynomial.chebyshev.poly2cheb(np.multiply(row[4:], [1, -1] * 3))
         yield from ((*row[:4], n, 0, k) for n, k in enumerate(amplitudes, 1) if k)
         constants.append((list(row[:4]), constant - sum(amplitudes)))
-    for atoms, constant in constants:  # two opposite cosines add up to a constant
-        yield from ((*atoms, 1, phase, constant / 2) for phase in (0, pi) if abs(constant) > 1e-10)
+    for atoms, constant in constants:
+        if abs(constant) > 1e-10:
+            yield from constant_torsions(atoms, constant)

@@ -1,23 +1,28 @@
 """Systems that were prepared with CHARMM, CHARMM-GUI or psfgen."""
 
 import re
-import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
-from openmm import app
-from openmm.app.internal.charmm.exceptions import MissingParameter
+import numpy as np
+import openmm
 
 from mdfund.base import OneOrMore, read_text, reading
 from mdfund.contracts import InputError, error_context
-from mdfund_plugins.builders.forcefields import CONSTRAINTS
+from mdfund.units import Array
 from mdfund_plugins.builders.keys import File
+from mdfund_plugins.formats.atom_order import check_order
+from mdfund_plugins.formats.charmm.atoms import make_topology, type_names
+from mdfund_plugins.formats.charmm.bonded import Bonded
+from mdfund_plugins.formats.charmm.nonbonded import LennardJones, nonbonded_forces
+from mdfund_plugins.formats.charmm.parameters import MissingParametersError, Parameters
+from mdfund_plugins.formats.charmm.psf import Psf
 from mdfund_plugins.formats.charmm.toppar import Toppar
-from mdfund_plugins.formats.files import plain_file
+from mdfund_plugins.formats.coordinates import Coordinates
+from mdfund_plugins.formats.lattice import count_overlaps, symmetric_box, upright
 from mdfund_plugins.formats.parameter_format import ParameterFormat
 from mdfund_plugins.formats.read import Prepared
-
-_REMEDY = "add the file that defines it to `parameters`"
 
 
 class Charmm(ParameterFormat):
@@ -43,107 +48,58 @@ class Charmm(ParameterFormat):
                 f"{topology} holds no parameters; list its .rtf, .prm and .str files as `parameters`"
             )
         with reading(topology, "a CHARMM PSF"):
-            _check_text(text := read_text(topology))
-            with plain_file(text) as copy:
-                psf = app.CharmmPsfFile(copy)
-        notes: list[str] = []
+            psf = Psf(read_text(topology))
         toppar = Toppar(self.parameters)
-        parameters = _read_parameters(toppar, notes)
         with error_context(topology):
-            _assign(psf, parameters, toppar)
-        with reading(topology, "a CHARMM PSF"):
-            system = psf.createSystem(
-                parameters, constraints=CONSTRAINTS[self.constraints], rigidWater=self.rigid_water
-            )
-        for force in system.getForces():
-            force.setForceGroup(0)
-        for atom in psf.topology.atoms():
-            if system.isVirtualSite(atom.index):
-                atom.element = None  # the reader gives a lone pair the element of the atom before it
-        labels, types = [path.name for path in toppar.files], [atom.type.name for atom in psf.atom_list]
-        prepared = Prepared(psf.topology, system, charmm=True, notes=notes, labels=labels, atom_types=types)
-        # Its rmin is half the distance of the minimum, in Å.
-        prepared.diameters = [a.type.rmin / 5 / 2 ** (1 / 6) if a.type.epsilon else 0 for a in psf.atom_list]
-        rows = map(str.split, text.partition("!NATOM")[2].split("\n")[1 : 1 + len(types)])
-        prepared.file_names = [(words[3], words[4]) for words in rows]
+            try:
+                prepared = self._prepared_as_in_charmm(psf, toppar)
+            except MissingParametersError as error:
+                raise InputError(". ".join([str(error), *toppar.notes])) from error
+        prepared.labels = [path.name for path in toppar.files]
+        prepared.notes += toppar.notes
         return prepared
 
+    def positions(self, prepared: Prepared, state: Coordinates, box: Array | None) -> Array:
+        prepared.notes += state.notes
+        if self.box and self.box_angles and box is not None and state.velocities is None:
+            # CHARMM turns an oblique box its own way, and neither a CRD nor a PDB file says so.
+            _, rotation = upright(symmetric_box(np.array(self.box), np.array(self.box_angles)))
+            if count_overlaps(state.xyz, box) > 3 * max(1, count_overlaps(state.xyz @ rotation, box)):
+                state = replace(state, xyz=state.xyz @ rotation)
+                prepared.notes.append(
+                    "Rotated the system, whose atoms fit the box only as CHARMM lays it (a symmetric matrix)."
+                )
+        xyz = super().positions(prepared, state, box)
+        check_order(prepared, state.names, xyz)
+        return xyz
 
-def _check_text(text: str) -> None:
-    """Refuse what OpenMM's reader would pass over."""
-    flags = text.lstrip().partition("\n")[0].split()
-    counts = {name: int(count) for count, name in re.findall(r"^ *(\d+) +!(N[A-Z]+)", text, re.MULTILINE)}
-    if "DRUDE" in flags:
-        raise InputError("it is polarisable; only force fields with fixed charges are supported")
-    needed = ["NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI"]
-    if "CMAP" in flags:
-        needed.append("NCRTERM")
-    for section in needed:
-        if section not in counts:
-            raise InputError(f"it has no !{section} section; is it cut short?")
-    if counts.get("NNB"):
-        raise InputError("its explicit exclusions (!NNB) are not supported; convert it to a GROMACS topology")
-    for line in text.partition("!NATOM")[2].split("\n")[1 : 1 + counts["NATOM"]]:
-        number, _, _, _, name, _, _, mass = line.upper().split()[:8]
-        if re.match(r"D|LP|OM$", name) and float(mass):
-            raise InputError(f"OpenMM takes atom {number} for a lone pair or Drude particle; rename {name}")
+    def _prepared_as_in_charmm(self, psf: Psf, toppar: Toppar) -> Prepared:
+        """Without `append` CHARMM forgets what it has read. A script that cannot mean that is NAMD's."""
+        kept = [block for block in toppar.blocks if not block.discarded_by]
+        if not (line := next((block.discarded_by for block in toppar.blocks if block.discarded_by), None)):
+            return self._prepared(psf, Parameters(toppar.masses, kept))
+        reads = f"Line {line.number} of {line.path.name} reads parameters without `append`"
+        try:
+            prepared = self._prepared(psf, Parameters(toppar.masses, kept))
+            prepared.notes.append(f"{reads}, which discards those before it.")
+        except MissingParametersError:
+            prepared = self._prepared(psf, Parameters(toppar.masses, toppar.blocks))
+            prepared.notes.append(f"{reads}. Those before it are needed, and were kept, as in NAMD.")
+        return prepared
 
-
-def _read_parameters(toppar: Toppar, notes: list[str]) -> app.CharmmParameterSet:
-    # All atom types come first. OpenMM forgets the NBFIX terms of a type that a later file defines.
-    parameters = app.CharmmParameterSet()
-    for path, lines in toppar.masses:
-        with reading(path, "CHARMM parameters"):
-            parameters.readTopologyFile(lines)
-    for path, lines in toppar.blocks:
-        with reading(path, "CHARMM parameters"), warnings.catch_warnings(record=True) as replaced:
-            warnings.simplefilter("always")
-            try:
-                parameters.readParameterFile(lines)
-            except RuntimeError as error:
-                raise InputError(f"{error}; {_REMEDY} (an .rtf file, with MASS lines)") from error
-        if replaced:
-            notes.append(f"{path.name} redefines {len(replaced)} torsion terms; the later values are used.")
-    return parameters
-
-
-def _assign(psf: app.CharmmPsfFile, parameters: app.CharmmParameterSet, toppar: Toppar) -> None:
-    known = parameters.atom_types_str | parameters.atom_types_int
-    missing = {
-        atom.attype: f"{atom.attype} ({atom.name} of {atom.residue.resname} {atom.residue.idx})"
-        for atom in reversed(psf.atom_list)
-        if atom.attype not in known or known[atom.attype].epsilon is None
-    }
-    if missing:
-        raise InputError(
-            f"there are no parameters for the atom types {', '.join(sorted(missing.values()))}; "
-            "add the files that define them to `parameters`"
-        )
-    try:
-        psf.loadParameters(parameters)
-    except MissingParameter as error:
-        raise InputError(f"{error}; {_REMEDY}") from error
-
-    # CHARMM chooses a torsion's form by its multiplicity, and OpenMM by the section that it is in.
-    periodic = [parameters.improper_types.get(min(key, key[::-1])) for key in _periodic_impropers(toppar)]
-    odd = [term for term in psf.improper_list if any(term.improper_type is kind for kind in periodic)]
-    for term in psf.dihedral_parameter_list:
-        if term.dihedral_type.phi_k and term.dihedral_type.per < 1:
-            odd.append(term)
-    if odd:
-        raise InputError(
-            f"{odd[0]} is a periodic improper or a harmonic dihedral, which OpenMM would misread; "
-            "convert the system to a GROMACS topology"
-        )
-
-
-def _periodic_impropers(toppar: Toppar) -> list[tuple[str, ...]]:
-    found = []
-    for _, lines in toppar.blocks:
-        inside = False
-        for words in map(str.split, lines):
-            if len(words) == 1 or words[0].startswith(("NONB", "NBON")):
-                inside = words[0].startswith(("IMPR", "IMPH"))
-            elif inside and len(words) > 6 and float(words[5]):
-                found.append(tuple(words[:4]))
-    return found
+    def _prepared(self, psf: Psf, parameters: Parameters) -> Prepared:
+        types = type_names(psf, parameters)
+        topology, system = make_topology(psf, types, parameters), openmm.System()
+        for atom in psf.atoms:
+            system.addParticle(atom.mass)
+        bonded = Bonded(psf, types, parameters, topology)
+        bonded.add_to(system, self.constraints, self.rigid_water)
+        notes, wells = bonded.notes, LennardJones(types, parameters)
+        for force in nonbonded_forces(psf, types, parameters.options, wells, topology, notes):
+            system.addForce(force)
+        system.addForce(openmm.CMMotionRemover())
+        prepared = Prepared(topology, system, charmm=True, notes=notes, atom_types=types)
+        prepared.diameters = [wells.diameter(name) for name in types]
+        prepared.geometric, prepared.urey_bradley = wells.geometric, bonded.has_urey_bradley
+        prepared.scales_14 = parameters.options.e14fac, 1
+        return prepared
