@@ -9,6 +9,7 @@ import mdtraj
 import numpy as np
 
 from mdfund.analysis import check_atoms
+from mdfund.base import reading
 from mdfund.contracts import Model, Reader, TrajectoryFormat
 from mdfund.units import Array
 from mdfund_plugins.formats.entries import is_mmcif, parse_entry
@@ -18,6 +19,7 @@ from mdfund_plugins.trajectories.text import TextReader, decoded, open_bytes, ti
 
 _DENSEST = 1000  # atoms per nm³, ten times water's; a cell that would be fuller is a placeholder
 _ATOMS = (b"ATOM ", b"HETATM")
+_TELLING = (*_ATOMS, b"_atom_site.")  # whichever comes first tells the two formats apart
 
 
 class Pdb(TrajectoryFormat):
@@ -31,7 +33,7 @@ class Pdb(TrajectoryFormat):
 
     def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
         with open_bytes(path) as file:
-            telling = next((line for line in file if line.startswith(_ATOMS) or b"_atom_site." in line), b"")
+            telling = next((line for line in file if line.lstrip().startswith(_TELLING)), b"")
         return (_MmcifReader if is_mmcif(decoded(telling)) else _PdbReader)(path, topology)
 
 
@@ -73,7 +75,7 @@ class _MmcifReader(FrameReader):
 
     def __init__(self, path: Path, topology: mdtraj.Topology) -> None:
         super().__init__(path)
-        with open_bytes(path) as file:
+        with reading(path, "an mmCIF file"), open_bytes(path) as file:
             entry = parse_entry(decoded(file.read()))
         self._frames = [_frame(*model, topology) for model in zip(entry.models, entry.cells, strict=True)]
         self.times = np.full(len(self._frames), np.nan)

@@ -105,6 +105,16 @@ def test_placeholder_cells_and_further_locations_are_left_out(tmp_path, edge):
     assert saved(opened(path)).xyz == pytest.approx(XYZ[:1], abs=1e-4)
 
 
+def test_the_models_of_an_mmcif_file(tmp_path):
+    lines = ["data_a", "_pdbx_audit_revision_item.item '_atom_site.occupancy'", "loop_"]
+    names = "group_PDB label_atom_id label_seq_id Cartn_x Cartn_y Cartn_z pdbx_PDB_model_num"
+    lines += [f"_atom_site.{name}" for name in names.split()]
+    for model, xyz in enumerate(10 * XYZ, 1):
+        lines += [f"ATOM AR {index} {x} {y} {z} {model}" for index, (x, y, z) in enumerate(xyz, 1)]
+    (path := tmp_path / "a.CIF").write_text("\n".join(lines), "utf-16")
+    assert saved(opened(path)).xyz == pytest.approx(XYZ)
+
+
 def test_cp2k_states_its_times(tmp_path):
     frames = [f"1\n i = {step:8}, time = {step / 2:12.3f}, E = -1.0\nAr 0 0 {step}\n" for step in (0, 10, 20)]
     (path := tmp_path / "a.xyz").write_text("".join(frames))
