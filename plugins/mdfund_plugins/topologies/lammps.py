@@ -45,12 +45,12 @@ class Lammps(TopologyFormat):
         if masses is None and element.virtual in elements:
             masses = np.ones(count)
             notes.append(
-                f"Warning: {path.name} tells neither masses nor elements, so all atoms weigh 1 Da; dump the "
-                "column mass, or give a topology as top (--top)."
+                f"Warning: {path.name} tells neither masses nor elements, so all atoms weigh 1 Da; give masses "
+                f"(--mass 'name {names[0]}=16 Da'), or a topology as top (--top)."
             )
         elif not symbols:
             found = ", ".join(sorted({each.symbol for each in elements} - {"VS"})) or "none"
-            notes.append(f"Its elements are taken from the masses ({found}); the column element overrules.")
+            notes.append(f"Its elements are taken from the masses ({found}); elements (--element) overrules.")
         return FileTopology(topology, masses, notes)
 
 

@@ -1,10 +1,7 @@
 """The less common trajectory files, which mdtraj reads."""
 
-import codecs
-import tempfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import mdtraj
@@ -16,22 +13,6 @@ from mdfund.units import Indices
 
 _WITH_TIMES = (".h5", ".hdf5", ".dtr", ".stk")  # for the others mdtraj counts the frames and calls that ps
 _AT_ONCE = (".mol2", ".hoomdxml")
-
-
-@contextmanager
-def unmarked(path: Path) -> Iterator[str]:
-    """Yield the name of a file, or of a copy without its byte-order mark, which costs mdtraj a line."""
-    start = b""
-    if path.suffix.lower() in (".pdb", ".cif", ".gro", ".psf"):
-        with path.open("rb") as file:
-            start = file.read(3)
-    if not start.startswith((codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        yield str(path)
-        return
-    with tempfile.TemporaryDirectory() as scratch:
-        text = path.read_text("utf-8-sig" if start == codecs.BOM_UTF8 else "utf-16")
-        (copy := Path(scratch, path.name)).write_text(text, "utf-8")
-        yield str(copy)
 
 
 class ByMDTraj(TrajectoryFormat):

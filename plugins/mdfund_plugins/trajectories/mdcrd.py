@@ -55,10 +55,11 @@ class Mdcrd(TrajectoryFormat):
 class _Reader(TextReader):
     def __init__(self, path: Path, atoms: int, top: Path | Model | None) -> None:
         self._numbers, self._lines = 3 * atoms, ceil(3 * atoms / 10)
-        self._top, self._box_numbers, self._angles = top, 0, np.full(3, 90.0)
+        self._top = top.expanduser() if isinstance(top, Path) else top
+        self._box_numbers, self._angles = 0, np.full(3, 90.0)
         super().__init__(path)
         if self._box_numbers == 3:
-            if (angles := _angles(top)) is None:
+            if (angles := _angles(self._top)) is None:
                 self.note(
                     f"{path.name} has only the edges of its box, and the topology no angles; they are taken "
                     "to be 90°. For another shape give as top a file with the box."

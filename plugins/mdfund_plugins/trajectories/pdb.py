@@ -14,6 +14,7 @@ from mdfund.contracts import Model, Reader, TrajectoryFormat
 from mdfund.units import Array
 from mdfund_plugins.formats.entries import is_mmcif, parse_entry
 from mdfund_plugins.formats.entry import Record
+from mdfund_plugins.topologies.pdb import _first_locations
 from mdfund_plugins.trajectories.frame import Frame, FrameReader, cell_box
 from mdfund_plugins.trajectories.text import TextReader, decoded, open_bytes, time_in_title
 
@@ -86,24 +87,9 @@ class _MmcifReader(FrameReader):
 
 def _frame(records: list[Record], cell: list[float] | None, topology: mdtraj.Topology) -> Frame:
     if len(records) != topology.n_atoms:
-        records = _first_locations(records, topology.n_atoms)
+        records = _first_locations(records)
     check_atoms(len(records), topology)
     return Frame(np.array([record.xyz for record in records]) / 10, _box(cell, len(records)))
-
-
-def _first_locations(records: list[Record], atoms: int) -> list[Record]:
-    """Keep each atom's first location. Where the alternatives are other residues, the topology decides."""
-    kept, seen = [], set()
-    names: dict[tuple[object, ...], str] = {}
-    of_first_residue = []
-    for record in records:
-        place = record.chain, record.number, record.insertion, record.segment
-        if not (record.altloc and (place, record.name) in seen):
-            kept.append(record)
-            if not record.altloc or names.setdefault(place, record.residue) == record.residue:
-                of_first_residue.append(record)
-        seen.add((place, record.name))
-    return kept if len(kept) == atoms else of_first_residue
 
 
 def _box(cell: list[float] | None, atoms: int) -> Array | None:
