@@ -45,8 +45,8 @@ class Lammps(TopologyFormat):
         if masses is None and element.virtual in elements:
             masses = np.ones(count)
             notes.append(
-                f"Warning: {path.name} tells neither masses nor elements, so all atoms weigh 1 Da; give masses "
-                f"(--mass 'name {names[0]}=16 Da'), or a topology as top (--top)."
+                f"Warning: {path.name} tells neither masses nor elements, so atoms weigh 1 Da unless "
+                f"masses (--mass 'name {names[0]}=16 Da') or a topology (--top) say otherwise."
             )
         elif not symbols:
             found = ", ".join(sorted({each.symbol for each in elements} - {"VS"})) or "none"

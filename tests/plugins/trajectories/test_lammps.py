@@ -154,3 +154,12 @@ def test_a_dump_is_its_own_topology(write):
     assert has_note(frames, "neither masses nor elements")
     assert list(frames.select("name T2")) == [1, 2, 4, 5]
     assert frames.masses == pytest.approx(np.ones(7))
+
+
+def test_the_atoms_of_a_molecule_need_not_be_consecutive(write):
+    symbols = ["O", "O", "Na", "H", "H", "H", "H"]
+    frames = Frames(write(dump("id mol element x y z", mol=[1, 2, 3, 1, 1, 2, 2], element=symbols)))
+    assert list(frames.select("element O")) == [0, 1]
+    assert list(frames.select("water")) == [0, 1, 3, 4, 5, 6]
+    assert frames.masses == pytest.approx([16, 16, 23, 1, 1, 1, 1], abs=0.02)
+    assert list(frames.molecule_of) == [0, 1, 2, 0, 0, 1, 1]
