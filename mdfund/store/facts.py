@@ -26,6 +26,8 @@ class DynamicsFacts(BaseModel):
     constraint_tolerance: float = 1e-6
     traits: list[str] = []
     """Those that the thermostat declares, such as "adds_friction"; see `Thermostat.declared_traits`."""
+    periods: dict[str, float] = {}
+    """Those of the columns of series.csv; 0 for a variable that has none."""
     integrator: Phrase
     thermostat: Phrase | None = None
     barostat: Phrase | None = None

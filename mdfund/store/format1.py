@@ -116,6 +116,7 @@ def _dynamics(settings: Table) -> Table:
         for key in ("save_atoms", "remove_motion", "constraint_tolerance")
         if key in settings
     }
+    facts["periods"] = {f"{name}_nm": 0.0 for name in settings.get("record") or {}}  # all were distances
     facts["integrator"] = _phrase("integrator", settings["integrator"], "scheme")
     if thermostat := _plugin("thermostat", settings["thermostat"]):
         facts["traits"] = thermostat.declared_traits()

@@ -220,6 +220,7 @@ class DynamicStage(Stage, DynamicsSettings):
             **{key: getattr(self, key) for key in _RECORDED},
             temperature=self.temperature if thermostat.holds_temperature else None,
             traits=thermostat.declared_traits(),
+            periods={each.column(name): each.period or 0.0 for name, each in self.record.items()},
             integrator=self.integrator.methods_phrase("scheme"),
             thermostat=thermostat.methods_phrase("thermostat") if thermostat.holds_temperature else None,
             barostat=barostat.methods_phrase("barostat") if barostat.holds_pressure else None,

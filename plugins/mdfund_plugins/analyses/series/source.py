@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -14,7 +14,6 @@ from openmm import unit
 from pydantic import AliasChoices, BeforeValidator, Field
 
 from mdfund.analysis import AnalysisInput, Frames, assembled, centre_of, choose_frames
-from mdfund.base import build
 from mdfund.contracts import InputError, Selection, StageFacts, error_context
 from mdfund.model import minimum_image
 from mdfund.store import ENERGIES, SERIES, find_run
@@ -154,7 +153,8 @@ class SeriesSource(AnalysisInput):
         if len(steps) and steps[-1] < steps[0]:  # a stage also logs its last step
             rows = rows[:-1]
         rows.index += 2  # their lines in the file
-        periods = _recorded_periods(frames) if file == SERIES else {}
+        dynamics = frames.facts.dynamics if frames.facts else None
+        periods = dynamics.periods if dynamics and file == SERIES else {}
         return Table(file, rows[names], rows["time_ps"].to_numpy(), rows["step"], periods=periods), names
 
     def temperature(self) -> tuple[float, list[str]]:
@@ -183,14 +183,6 @@ def _is_of_stage(path: Path) -> bool:
     return path.name in (SERIES, ENERGIES) and path.exists() and bool(find_run(path.resolve().parent))
 
 
-def _recorded_periods(frames: Frames) -> dict[str, float]:
-    """Ask the variables that the stage recorded. One of a script's own classes cannot be made again."""
-    periods = {}
-    for name, settings in frames.settings.get("record", {}).items():
-        with suppress(InputError):
-            variable = build("variable", settings, "distance")
-            periods[variable.column(name)] = variable.period or 0.0
-    return periods
 
 
 def _of_frames(frames: Frames, column: str | tuple[Selection, Selection]) -> TimeSeries:
