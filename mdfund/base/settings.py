@@ -1,5 +1,6 @@
 """Frozen, typed descriptions whose fields are at once Python arguments, TOML keys and help text."""
 
+import filecmp
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -232,5 +233,13 @@ def _compare(key: str, then: Any, value: Any, now: Any) -> Iterator[tuple[str, A
     elif isinstance(value, tuple) and isinstance(then, list) and len(value) == len(then):
         for index, item in enumerate(zip(then, value, now, strict=True), 1):
             yield from _compare(f"{key}[{index}]", *item)
-    elif then != now:
+    elif then != now and not (isinstance(value, Path) and _has_moved(Path(str(then)), value)):
         yield key, then, now
+
+
+def _has_moved(old: Path, new: Path) -> bool:
+    """Whether a file is the same one in another folder. If the old one is gone, its name must do.
+
+    A run then still notices other content, by the checksums of its model's files and of its stages' Systems.
+    """
+    return old.name == new.name and (not old.exists() or filecmp.cmp(old, new, shallow=False))
