@@ -82,7 +82,24 @@ def load(files: tuple[str, ...], texts: Iterable[str] = ()) -> app.ForceField:
         cause = str(error) if isinstance(error, InputError) else repr(error)
         raise InputError(f"cannot read the force field {', '.join(files)}: {cause}") from error
     forcefield.registerTemplateMatcher(_ion_template)
+    _add_caps(forcefield)
     return forcefield
+
+
+def _add_caps(forcefield: app.ForceField) -> None:
+    """CHARMM has its caps only as patches inside the ends of a chain. Here they are residues."""
+    for name, patch_name, link in (("ACE", "ACE", "CY"), ("NME", "CT3", "NT")):
+        patch = forcefield._patches.get(patch_name)
+        if patch is None or name in forcefield._templates or link not in patch.allAtomNames:
+            continue
+        template = forcefield._TemplateData(name)
+        for atom in patch.addedAtoms[0]:
+            template.addAtom(forcefield._TemplateAtomData(atom.name, atom.type, atom.element, atom.parameters))
+        for first, second in patch.addedBonds:
+            if {first.name, second.name} <= template.atomIndices.keys():
+                template.addBondByName(first.name, second.name)
+        template.addExternalBondByName(link)
+        forcefield.registerResidueTemplate(template)
 
 
 def _sources(path: Path, seen: set[Path]) -> Iterator[str | io.StringIO]:
