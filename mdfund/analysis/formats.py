@@ -75,6 +75,9 @@ def format_of(kind: str, path: Path) -> Any:
     found = [each for each in formats if format_suffix(path) in each.suffixes]
     if len(found) != 1 and kind == "topology":
         found = [each for each in found or formats if each.detect(path)] or found
+    elif not found:  # a structure has frames too, whatever it is called
+        told = {suffix for each in installed("topology") if each.detect(path) for suffix in each.suffixes}
+        found = [each for each in formats if told.intersection(each.suffixes)]
     if found:
         return found[0]()
     known = ", ".join(sorted({suffix for each in formats for suffix in each.suffixes}))

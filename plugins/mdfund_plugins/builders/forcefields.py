@@ -94,7 +94,9 @@ def _add_caps(forcefield: app.ForceField) -> None:
             continue
         template = forcefield._TemplateData(name)
         for atom in patch.addedAtoms[0]:
-            template.addAtom(forcefield._TemplateAtomData(atom.name, atom.type, atom.element, atom.parameters))
+            template.addAtom(
+                forcefield._TemplateAtomData(atom.name, atom.type, atom.element, atom.parameters)
+            )
         for first, second in patch.addedBonds:
             if {first.name, second.name} <= template.atomIndices.keys():
                 template.addBondByName(first.name, second.name)

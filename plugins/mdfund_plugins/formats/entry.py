@@ -1,11 +1,9 @@
 """What a PDB or mmCIF file says, before anything is chosen from it. Lengths are in Å, as in the files."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar, cast
-
-from openmm import app
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
 
@@ -82,15 +80,3 @@ class Entry:
         uses = Counter(record.key for record in records)
         by_key = {r.key: atom for r, atom in zip(records, atoms, strict=True) if uses[r.key] == 1}
         return [(by_key[a], by_key[b]) for a, b in self.bonds if a in by_key and b in by_key]
-
-
-def standard_residue(name: str) -> str:
-    """Return the PDB's name for a residue that other programs call `name`."""
-    app.PDBFile._loadNameReplacementTables()
-    return str(app.PDBFile._residueNameReplacements.get(name, name))
-
-
-def standard_atoms(residue: str) -> Mapping[str, str]:
-    """Return the PDB's name for each other name of an atom in a standard residue."""
-    app.PDBFile._loadNameReplacementTables()
-    return cast(Mapping[str, str], app.PDBFile._atomNameReplacements.get(residue, {}))

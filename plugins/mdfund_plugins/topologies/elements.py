@@ -13,7 +13,7 @@ from mdfund_plugins.topologies.residues import FileAtom, FileResidue
 BEAD_MASS = 72.0  # Da, of Martini's regular beads
 _BEAD_MASSES = {36, 45, 54, 72}
 _BEAD_NAMES = re.compile(r"BB\d?|SC\d|NC3|PO4|GL[012]|AM[12]|ROH|[CD]\d[AB]|W[FNPM]?")
-_SITE_NAMES = re.compile(r"M[WNC]|M\d*$|LP|EP|OM$|DUM|DO")
+_SITE_NAMES = re.compile(r"M[WNC]|M\d*$|LP|EP|OM$|DUM|DM\d|DO")
 # Distances in nm. Atoms of a molecule have a neighbour within the first, and beads have none.
 _BONDED, _APART = 0.2, 0.25
 # Only a hydrogen is as near to any atom as the first, and no heavier element than F to C or N as the second.
@@ -41,7 +41,7 @@ def find_elements(residue: FileResidue, distances: Array | None) -> list[str]:
 def _element(residue: FileResidue, atom: FileAtom, standard_name: str) -> str:
     stated, letters = _valid(atom.element), atom.name.lstrip(digits)
     if residue.identity.kind == "water" and standard_name in ("O", "H1", "H2"):
-        return "D" if standard_name != "O" and "D" in (stated, letters[:1]) else standard_name[0]
+        return "D" if standard_name != "O" and (stated or letters[:1]) == "D" else standard_name[0]
     if residue.identity.kind == "water" and (is_site(atom) or not stated):
         return ""
     mass = None if atom.mass == 0 and letters[:1] == "H" else atom.mass  # a hydrogen may be a virtual site
@@ -95,11 +95,13 @@ def are_beads(residue: FileResidue, symbols: list[str], distances: Array | None)
             mass - (mdtraj.element.get_by_symbol(symbol).mass if symbol else 0) for mass, symbol in masses
         ]
         return all(mass in _BEAD_MASSES for mass, _ in masses) or min(excess) > 5
-    if len(names) == 1:
-        is_stated = residue.atoms[0].element == "W" and residue.place.residue != "W"
-        return True if by_name and not is_stated else None
     if "H" in symbols or "D" in symbols:
         return False
+    unknown = [not symbol and not is_site(atom) for atom, symbol in zip(residue.atoms, symbols, strict=True)]
+    if 2 * sum(unknown) >= len(names):
+        return True
+    if len(names) == 1:
+        return True if by_name and residue.atoms[0].element != "W" else None
     if distances is None:
         return by_name or None
     spacing = np.median(distances.min(axis=1))

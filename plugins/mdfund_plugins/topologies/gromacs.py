@@ -1,15 +1,15 @@
 """GROMACS's files as topologies: coordinates (.gro), the text of a topology (.top), and run input (.tpr)."""
 
 import re
+from itertools import islice
 from pathlib import Path
 from string import ascii_letters
 
 import numpy as np
 from openmm import app
 
-from mdfund.base import read_bytes, read_text
+from mdfund.base import read_bytes
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
-from mdfund_plugins.formats.coordinates import read_coordinates
 from mdfund_plugins.formats.files import temporary_file
 from mdfund_plugins.formats.gromacs import molecules
 from mdfund_plugins.formats.gromacs.format import Gromacs
@@ -17,6 +17,9 @@ from mdfund_plugins.formats.gromacs.tables import Tables
 from mdfund_plugins.formats.gromacs.text import Preprocessor
 from mdfund_plugins.topologies.building import build_topology
 from mdfund_plugins.topologies.residues import FileAtom, Place
+from mdfund_plugins.topologies.text import head
+from mdfund_plugins.trajectories.gro import parse_frame
+from mdfund_plugins.trajectories.text import decoded, open_bytes
 
 _WRAP = 100_000  # five columns hold a residue's number
 
@@ -29,12 +32,20 @@ class Gro(TopologyFormat):
 
     @classmethod
     def detect(cls, path: Path) -> bool:
-        return bool(re.match(r".*\n *\d+.*\n[ \d-]{4}\d.{15} *-?\d*\.\d", read_text(path)))
+        return bool(re.match(r".*\n *\d+.*\n[ \d-]{4}\d.{15} *-?\d*\.\d", head(path)))
 
     def read(self, path: Path) -> FileTopology:
-        first = read_coordinates(path)
+        with open_bytes(path) as file:
+            lines = [decoded(file.readline()), decoded(file.readline())]
+            count = int(found[1]) if (found := re.match(r"\s*(\d+)(\s|,|$)", lines[1])) else 0
+            lines += decoded(b"".join(islice(file, count + 1))).removesuffix("\n").split("\n")
+        if not count or len(lines) < count + 3:
+            raise InputError(
+                f"{path} lacks its number of atoms on line 2, some atoms, or its box; is it cut short?"
+            )
+        first = parse_frame(lines, count)
         rows, columns, number, wraps = [], "", 0, 0
-        for line in read_text(path).split("\n", len(first.xyz) + 2)[2 : len(first.xyz) + 2]:
+        for line in lines[2:-1]:
             if line[:10] != columns:
                 columns, last, number = line[:10], number, int(line[:5])
                 wraps += last == _WRAP - 1 and number == 0

@@ -5,29 +5,31 @@ from pathlib import Path
 
 import numpy as np
 
-from mdfund.base import read_text
+from mdfund.base import reading
 from mdfund.contracts import FileTopology, TopologyFormat
 from mdfund.units import Array
 from mdfund_plugins.formats.coordinates import box_vectors
-from mdfund_plugins.formats.entries import is_mmcif, read_entry
+from mdfund_plugins.formats.entries import parse_entry
 from mdfund_plugins.formats.entry import Entry, Record
 from mdfund_plugins.topologies.building import build_topology
 from mdfund_plugins.topologies.residues import FileAtom, Place
+from mdfund_plugins.topologies.text import head
+from mdfund_plugins.trajectories.text import decoded, open_bytes
 
 
 class Pdb(TopologyFormat):
     """The first model of a PDB or mmCIF file, with each atom at its first alternate location."""
 
     name = "pdb"
-    suffixes = (".pdb", ".ent", ".cif", ".mmcif", ".pdbx")
+    suffixes = (".pdb", ".ent", ".pdb1", ".cif", ".mmcif", ".pdbx")
 
     @classmethod
     def detect(cls, path: Path) -> bool:
-        text = read_text(path)
-        return is_mmcif(text) or bool(re.search(r"(?m)^(ATOM  |HETATM)", text))
+        return bool(re.search(r"(?m)^(ATOM  |HETATM|[ \t]*_atom_site\.)", head(path)))
 
     def read(self, path: Path) -> FileTopology:
-        entry = read_entry(path)
+        with reading(path, "a PDB or mmCIF file"):
+            entry = parse_entry(_first_model(path))
         records = _first_locations(entry.models[0])
         # The format keeps column 13 for elements of two letters, but CHARMM begins every name there.
         is_aligned = not any(len(record.name) == 1 and record.column_13 for record in records)
@@ -38,6 +40,19 @@ class Pdb(TopologyFormat):
             rows.append((place, FileAtom(r.name, r.element, hint=hint)))
         bonds = entry.bonds_among(records, range(len(records)))
         return build_topology(path, rows, bonds, np.array([r.xyz for r in records]) / 10, _box(entry))
+
+
+def _first_model(path: Path) -> str:
+    """Return the text without a PDB file's further models, which may be many, or cut off."""
+    kept, has_atoms = [], False
+    with open_bytes(path) as file:
+        for line in file:
+            kept.append(line)
+            has_atoms |= line.startswith((b"ATOM ", b"HETATM"))
+            if has_atoms and re.match(rb"(MODEL|ENDMDL|END)\b", line):
+                break
+        kept += [line for line in file if line.startswith(b"CONECT")]
+    return decoded(b"".join(kept))
 
 
 def _first_locations(records: list[Record]) -> list[Record]:

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from openmm import app
 
-from mdfund.base import read_text
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
 from mdfund_plugins.topologies.building import build_topology
 from mdfund_plugins.topologies.residues import FileAtom, Place
+from mdfund_plugins.topologies.text import head, whole_text
 
 
 class Prmtop(TopologyFormat):
@@ -20,11 +20,11 @@ class Prmtop(TopologyFormat):
 
     @classmethod
     def detect(cls, path: Path) -> bool:
-        return bool(re.search(r"(?m)^%FLAG\s", read_text(path)))
+        return bool(re.search(r"(?m)^%FLAG\s", head(path)))
 
     def read(self, path: Path) -> FileTopology:
         # OpenMM's and ParmEd's readers parse every parameter, which takes several times as long.
-        sections = dict(re.findall(r"%FLAG +(\w+)([^%]*(?:%(?!FLAG)[^%]*)*)", read_text(path)))
+        sections = dict(re.findall(r"%FLAG +(\w+)([^%]*(?:%(?!FLAG)[^%]*)*)", whole_text(path)))
 
         def values(flag: str, count: int | None = None) -> list[str]:
             found = _values(sections[flag]) if flag in sections else None

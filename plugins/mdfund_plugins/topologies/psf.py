@@ -3,10 +3,10 @@
 import re
 from pathlib import Path
 
-from mdfund.base import read_text
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
 from mdfund_plugins.topologies.building import build_topology
 from mdfund_plugins.topologies.residues import FileAtom, Place
+from mdfund_plugins.topologies.text import head, whole_text
 
 
 class Psf(TopologyFormat):
@@ -17,10 +17,10 @@ class Psf(TopologyFormat):
 
     @classmethod
     def detect(cls, path: Path) -> bool:
-        return bool(re.match(r"\s*PSF\b", read_text(path)))
+        return bool(re.match(r"\s*PSF\b", head(path)))
 
     def read(self, path: Path) -> FileTopology:
-        text = read_text(path)
+        text = whole_text(path)
         count, section = _section(path, text, "NBOND")
         ends = [int(word) - 1 for word in section.split()[: 2 * count]]
         if len(ends) < 2 * count:

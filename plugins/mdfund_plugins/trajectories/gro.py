@@ -52,14 +52,19 @@ class _Reader(TextReader):
         return time_in_title(title)
 
     def parse(self, lines: list[str], number: int) -> Frame:
-        atoms = lines[2 : 2 + self._topology.n_atoms]
-        points = [point.start() for point in re.finditer(r"\.", atoms[0][20:])]
-        if len(points) < 3:
-            raise ValueError(f"the line {atoms[0][:90]!r} has no three numbers with decimal points")
-        width = points[1] - points[0]  # which is how GROMACS tells the precision
-        moving = all(len(line.rstrip()) >= 20 + 6 * width for line in atoms)
-        velocities = fixed_columns(atoms, 20 + 3 * width, width, 3) if moving and len(points) >= 6 else None
-        return upright(Frame(fixed_columns(atoms, 20, width, 3), _box(lines[-1]), velocities))
+        return parse_frame(lines, self._topology.n_atoms)
+
+
+def parse_frame(lines: list[str], count: int) -> Frame:
+    """Return the frame of so many atoms from its lines, the title first and the box last."""
+    atoms = lines[2 : 2 + count]
+    points = [point.start() for point in re.finditer(r"\.", atoms[0][20:])]
+    if len(points) < 3:
+        raise ValueError(f"the line {atoms[0][:90]!r} has no three numbers with decimal points")
+    width = points[1] - points[0]  # which is how GROMACS tells the precision
+    moving = all(len(line.rstrip()) >= 20 + 6 * width for line in atoms)
+    velocities = fixed_columns(atoms, 20 + 3 * width, width, 3) if moving and len(points) >= 6 else None
+    return upright(Frame(fixed_columns(atoms, 20, width, 3), _box(lines[-1]), velocities))
 
 
 def _box(line: str) -> Array:

@@ -16,12 +16,12 @@ from mdfund.contracts import InputError
 from mdfund.units import KCAL
 from mdfund_plugins.formats.charmm.parameters import Entry, MissingParametersError, Parameters, Series, Types
 from mdfund_plugins.formats.charmm.psf import Atoms, LonePair, Psf
-from mdfund_plugins.formats.entry import standard_residue
 from mdfund_plugins.formats.terms import constant_torsions
 
 ANGSTROM = 0.1  # nm
 _STIFFNESS = KCAL * 100  # kcal/mol/Å² in kJ/mol/nm²
-_WATER = ("HOH", "WAT", "TIP3", "TIP4", "TIP5", "SPCE", "SPC")  # any other is made rigid later
+# Those that OpenMM's reader knows. Any other is made rigid later.
+_WATER = ("HOH", "H2O", "WAT", "SOL", "TIP", "TIP3", "TIP4", "TIP5", "TP3", "T4P", "SPCE", "SPC")
 _HARMONIC_TORSION = f"k*min(dtheta, 2*pi-dtheta)^2; dtheta = abs(theta-theta0);pi = {pi:f};"
 
 
@@ -170,10 +170,7 @@ class Bonded:
     def _is_water(self, atoms: Atoms) -> bool:
         """Whether these are the atoms of a water's O–H bond or H–O–H angle."""
         numbers = [self._numbers[atom] for atom in atoms]
-        return (
-            numbers in ([1, 8], [8, 1], [1, 8, 1])
-            and standard_residue(self._psf.atoms[atoms[0]].residue) in _WATER
-        )
+        return numbers in ([1, 8], [8, 1], [1, 8, 1]) and self._psf.atoms[atoms[0]].residue in _WATER
 
     def _types_of(self, atoms: Atoms) -> Types:
         return tuple(self._types[atom] for atom in atoms)
