@@ -10,7 +10,7 @@ from mdfund_plugins.formats.terms import Pair, ordered
 Atoms = tuple[int, ...]
 
 _HEADER = re.compile(r"^[ \t]*(\d+)[ \t\d]*![ \t]*([A-Z]+).*", re.MULTILINE)
-_RESIDUE = re.compile(r"(-?\d+)([A-Z]*)")
+_RESIDUE = re.compile(r"(-?\d+)(\w*)")
 _READ = ("NATOM", "NBOND", "NTHETA", "NPHI", "NIMPHI", "NCRTERM", "NNB", "NUMLP")
 _WITHOUT_ENERGY = ("NTITLE", "NDON", "NACC", "NGRP", "MOLNT")
 
