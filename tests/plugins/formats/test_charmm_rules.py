@@ -205,6 +205,11 @@ def test_a_stream_file_is_followed(chain, script, k):
     assert torsions(chain(script, block(5), listed=["a.prm", "more1.str"])) == pytest.approx(cosine(k, 3))
 
 
+def test_a_listed_name_may_begin_like_a_keyword(chain, tmp_path):
+    (tmp_path / "nbfix.prm").write_text("NBFIX\nA D -0.3 3.1\n")
+    assert pairs(chain("nbfix.prm")) == pytest.approx(ends(0.3, 3.1))
+
+
 def test_reading_without_append_discards_unless_all_is_needed(chain):
     start = "read para card flex\nDIHE\nA B C D 7 3 0\nEND\n"
     test = 'set nat ?NATC\nset app\nif "@NAT" ne "?NATC" if @nat ne 0 set app append\n'

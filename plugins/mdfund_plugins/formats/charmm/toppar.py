@@ -33,7 +33,7 @@ SECTIONS = {
 }
 _FILE = r'"?([^"]+?)"?'
 _NAME = rf".*\bname\s+{_FILE}(?:\s+(?:appe\w*|flex\w*|card|read|form\w*|unit\s+\d+))*"
-_LISTED = r"\S+\.(rtf|prm|par|str|inp|top)"  # CHARMM-GUI's bare list for OpenMM
+_LISTED = re.compile(r"\S+\.(rtf|prm|par|str|inp|top)", re.IGNORECASE)  # CHARMM-GUI's bare list for OpenMM
 _XPLOR = r"(BOND|ANGL|DIHE|IMPR|NONB|NBFI)\w*(\s+[A-Z]\S*){1,4}(\s+MULT\w*=?\s*\d)?(\s+[-.\d]+){2,}"
 _PARAMETER = r"(?!CRYS)([A-Z]\S*\s+){1,4}-?\d*\.\d*(\s+[-.\d]+)+"
 _MOST_JUMPS = 1000
@@ -99,7 +99,10 @@ class Toppar:
             if reached is False or not line.text.strip():
                 continue
             keyword = line.keyword
-            if keyword in ("SET", "CALC", "INCR", "DECR", "GET"):
+            if _LISTED.fullmatch(line.text):  # first, since a name such as nbfix.prm begins like a keyword
+                self._first_block = len(self.blocks)
+                self._read_named(line, "(.*)")
+            elif keyword in ("SET", "CALC", "INCR", "DECR", "GET"):
                 self._variables.assign(line.text, is_certain=bool(reached))
             elif reached is None:
                 _refuse_if_it_matters(line, among_parameters=self._block is not None)
@@ -171,9 +174,6 @@ class Toppar:
                     block.discarded_by = block.discarded_by or line
             if "NAME" in rest or opened:
                 self._read_named(opened or line, _NAME)
-        elif re.fullmatch(_LISTED, line.text, re.IGNORECASE):
-            self._first_block = len(self.blocks)
-            self._read_named(line, "(.*)")
         elif re.fullmatch(_PARAMETER, line.text.upper()):
             raise InputError(f"{line.place}: these parameters are in no section; put them before its END")
 
