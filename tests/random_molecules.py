@@ -294,7 +294,8 @@ def amber_sections(m):
         "DIHEDRALS_WITHOUT_HYDROGEN": dihedrals,
         **coefficients("LENNARD_JONES", is_14=False),
         **{f"{terms}_INC_HYDROGEN": [] for terms in ("BONDS", "ANGLES", "DIHEDRALS")},
-        "HBOND_ACOEF": [], "HBOND_BCOEF": [],
+        "HBOND_ACOEF": [],
+        "HBOND_BCOEF": [],
     }
     if m.is_charmm:
         sections |= {
