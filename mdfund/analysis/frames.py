@@ -19,6 +19,7 @@ from mdfund.base.units import TIME, Array, Indices, QuantityLike
 from mdfund.model.box import minimum_image
 from mdfund.model.model import Model
 from mdfund.model.molecules import label_molecules
+from mdfund.model.names import exact_copy
 from mdfund.model.selection import Selection, select_from
 from mdfund.store.facts import StageFacts
 from mdfund.store.output import ENERGIES, SERIES
@@ -76,9 +77,11 @@ class Frames(AnalysisInput):
         masses: "Mapping[str, QuantityLike] | None" = None,
     ) -> None:
         self._source = found = open_source(source, top, stage)
-        self.names = found.names
+        self.names = (
+            found.names._replace(topology=exact_copy(found.names.topology)) if elements else found.names
+        )
         """For each atom its kind of molecule, its names in the file, and its insertion code."""
-        self.topology: mdtraj.Topology = found.names.topology
+        self.topology: mdtraj.Topology = self.names.topology
         """Polymers and water have the PDB's names in it."""
         self.notes = [*found.notes, *found.reader.notes]
         self._given_masses = overrule(self.names, elements, masses, self.notes)

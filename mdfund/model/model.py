@@ -82,6 +82,7 @@ class Model:
         copied.add(self.topology, self.positions)
         copied.topology.setPeriodicBoxVectors(self.topology.getPeriodicBoxVectors())
         keep_file_names(copied.topology, *file_names(self.topology))
+        copied.topology.is_former = getattr(self.topology, "is_former", False)
         return self.replace(topology=copied.topology, system=self.copy_system())
 
     def copy_system(self) -> openmm.System:

@@ -1,5 +1,6 @@
 """The atoms of a topology under their standard names and those of their file, and their kinds of molecule."""
 
+import pickle
 from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -93,8 +94,31 @@ def names_of_model(topology: app.Topology) -> Names:
     return names._replace(atom_in_file=np.array(atoms), residue_in_file=np.repeat(residues, sizes))
 
 
-def standardise(topology: "mdtraj.Topology", insertion_codes: Sequence[str] = ()) -> Names:
-    """Give polymers and water the PDB's names, in place. There is an insertion code for each residue."""
+def former_names(topology: app.Topology) -> Names:
+    """Return the names by which a run from before the table selects, so that its frames keep their atoms."""
+    import mdtraj
+
+    converted, rows = mdtraj.Topology.from_openmm(topology), []
+    for atom in converted.atoms:
+        residue = atom.residue
+        kind = next(
+            (kind for kind in ("protein", "nucleic", "water") if getattr(residue, f"is_{kind}")), "other"
+        )
+        rows.append(
+            (
+                kind,
+                residue.name in WATER_NAMES or residue.n_atoms == 1,
+                atom.name,
+                residue.name,
+                residue.name,
+                "",
+            )
+        )
+    return Names(converted, *map(np.array, zip(*rows, strict=True)))
+
+
+def standardise(topology: "mdtraj.Topology", codes: Sequence[str] = (), in_place: bool = True) -> Names:
+    """Give polymers and water the PDB's names. `codes` are the residues' insertion codes."""
     residues = [topology.residue(index) for index in range(topology.n_residues)]
     atoms = [topology.atom(index) for index in range(topology.n_atoms)]
     written = np.array([atom.name for atom in atoms], str), np.array([r.name for r in residues], str)
@@ -104,7 +128,10 @@ def standardise(topology: "mdtraj.Topology", insertion_codes: Sequence[str] = ()
     for residue, identity in zip(residues, found, strict=True):
         if identity.name in ("A", "C", "G") and "C2'" in identity.atoms and "O2'" not in identity.atoms:
             identity = found[residue.index] = identity._replace(name=f"D{identity.name}")  # CHARMM's DNA
-        if identity.kind not in ("ion", "other"):
+        given = residue.name, tuple(atom.name for atom in residue.atoms)
+        if identity.kind not in ("ion", "other") and given != (identity.name, identity.atoms):
+            if not in_place:
+                return standardise(exact_copy(topology), codes)
             residue.name = identity.name
             for atom, name in zip(residue.atoms, identity.atoms, strict=True):
                 atom.name = name
@@ -116,8 +143,12 @@ def standardise(topology: "mdtraj.Topology", insertion_codes: Sequence[str] = ()
         written[0],
         written[1][of],
         np.array([each.name for each in found])[of],
-        np.array([code.strip() for code in insertion_codes] or [""] * len(found))[of],
+        np.array([code.strip() for code in codes] or [""] * len(found))[of],
     )
+
+
+def exact_copy(topology: "mdtraj.Topology") -> "mdtraj.Topology":
+    return pickle.loads(pickle.dumps(topology))  # mdtraj's own copy may reorder the atoms
 
 
 def _modified(topology: "mdtraj.Topology", found: list[Identity]) -> dict[int, str]:

@@ -11,7 +11,7 @@ from openmm import app
 from pydantic import BeforeValidator
 
 from mdfund.base.errors import InputError
-from mdfund.model.names import Mask, Names, counts_as_solvent, file_names, names_of_model
+from mdfund.model.names import Mask, Names, counts_as_solvent, file_names, former_names, names_of_model
 from mdfund.model.residues import identify_residue
 
 
@@ -53,10 +53,11 @@ def select(topology: app.Topology, atoms: Selection) -> list[int]:
         tuple((atom.name, atom.element) for atom in topology.atoms()),
         tuple((first.index, second.index) for first, second in topology.bonds()),
         file_names(topology),
+        is_former := getattr(topology, "is_former", False),
     )
     if (names := _last_converted.get(content)) is None:
         _last_converted.clear()
-        names = _last_converted[content] = names_of_model(topology)
+        names = _last_converted[content] = (former_names if is_former else names_of_model)(topology)
     return select_from(names, atoms)
 
 

@@ -22,6 +22,7 @@ from mdfund.model.names import file_names, keep_file_names
 from mdfund.model.provenance import Provenance
 from mdfund.store import format1
 from mdfund.store.atomic import write_atomically
+from mdfund.store.folders import folder_kind
 
 
 def pdb_text(topology: app.Topology, positions: Any, box: Any) -> str:
@@ -139,6 +140,7 @@ def _describe(topology: app.Topology) -> dict[str, Any]:
         ],
         "bonds": [[first.index, second.index] for first, second in topology.bonds()],
         "file_names": file_names(topology),
+        "is_former": getattr(topology, "is_former", False),
     }
 
 
@@ -155,6 +157,8 @@ def read_topology(folder: Path) -> app.Topology:
         for first, second in described["bonds"]:
             topology.addBond(atoms[first], atoms[second])
         keep_file_names(topology, *described.get("file_names", ((), ())))
+        # A run that began before there was a table of names goes on selecting the atoms that it began with.
+        topology.is_former = described.get("is_former", folder_kind(folder.parent) is not None)
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise _damaged(folder, error) from error
     return topology

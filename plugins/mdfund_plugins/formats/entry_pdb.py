@@ -8,6 +8,7 @@ checked first, and what it would lose is taken from those lines.
 
 import math
 import re
+from functools import lru_cache
 from itertools import groupby, pairwise
 
 import gemmi
@@ -18,6 +19,7 @@ from mdfund_plugins.formats.entry import Entry, Link, Partner, Record
 from mdfund_plugins.formats.files import as_ascii
 
 _NUMBER = re.compile(r" *[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)? *")
+_USUAL_XYZ = re.compile(r"(?:(?: {3}\d| {2}[-\d]\d| [-\d]\d\d|[-\d]\d{3})\.\d{3}){3}")  # quick to check
 _RESIDUE_NUMBER = re.compile(r"[A-Za-z][0-9A-Za-z]{3}| *-?[0-9A-Fa-f]+ *|[* ]+")
 _UNOBSERVED = re.compile(r"REMARK 465 +(?:\d+ +)?\w{1,3} (.) *(-?\d+)[A-Za-z]? *")
 _CHARGE = re.compile(r"[1-9][-+]|[-+][1-9]")
@@ -30,7 +32,8 @@ def parse_pdb(text: str) -> Entry:
     for number, line in enumerate([*as_ascii(text).decode().split("\n"), "END"], 1):
         kind = line[:6].strip()
         if line.startswith(("ATOM ", "HETATM")):
-            if not (_has_numbers(line, _XYZ) and _RESIDUE_NUMBER.fullmatch(line[22:26])):
+            has_position = _USUAL_XYZ.match(line, _XYZ[0]) or _has_numbers(line, _XYZ)
+            if not (has_position and _RESIDUE_NUMBER.fullmatch(line[22:26])):
                 raise InputError(
                     f"line {number} is cut short, or its values are not in their columns: {line[:80]!r}"
                 )
@@ -116,10 +119,13 @@ def _records(atoms: list[tuple[str, int]]) -> list[Record]:
         lines += [f"{line[:54]:72}{name:4}\n" for line, _ in run]
     structure = gemmi.read_pdb_string("".join(lines))
 
-    records = []
+    records, columns = [], ""
     for (line, segment), found in zip(atoms, structure[0].all(), strict=True):
-        number, insertion = _residue_number(line[22:27], found.residue.seqid)
-        atom, position = found.atom, found.atom.pos
+        if line[22:27] != columns:
+            columns = line[22:27]
+            number, insertion = _residue_number(columns, found.residue.seqid)
+        atom = found.atom
+        position = atom.pos
         record = Record(
             key=line[6:11].strip(),
             name=atom.name,
@@ -133,13 +139,19 @@ def _records(atoms: list[tuple[str, int]]) -> list[Record]:
             segment=segment,
             xyz=(position.x, position.y, position.z),
             segment_id="" if "." in line[72:76] else line[72:76].strip(),  # AutoDock has a charge there
-            occupancy=float(line[54:60]) if _has_numbers(line, (54, 60)) else 1.0,
+            occupancy=_occupancy(line[54:60]),
             charge=_charge(line[78:80]),
         )
         records.append(record)
     return records
 
 
+@lru_cache
+def _occupancy(columns: str) -> float:
+    return float(columns) if _has_numbers(columns, (0, 6)) else 1.0
+
+
+@lru_cache
 def _charge(columns: str) -> int:
     """The format writes 2+, and some programs +2."""
     if not _CHARGE.fullmatch(columns):

@@ -68,8 +68,11 @@ def build_topology(
     if is_bead.any():
         names = [each.place.residue for each in examples.values() if beads[each.start]]
         notes.append(_note_on_beads(path, names, has_masses=atoms[0].mass is not None))
-    real = np.flatnonzero(~is_bead).tolist()
-    notes += _notes_on_elements(path, [atoms[i] for i in real], [symbols[i] for i in real])
+    counts, copies = Counter[tuple[FileAtom, str]](), Counter(example_of)
+    for residue in examples.values():
+        for pair in () if beads[residue.start] else zip(residue.atoms, elements[residue.start], strict=True):
+            counts[pair] += copies[residue.start]
+    notes += _notes_on_elements(path, counts)
     codes = [residue.place.insertion for residue in residues]
     return FileTopology(topology, masses, notes, codes, guessed_bonds=xyz is not None and not is_coarse)
 
@@ -106,10 +109,10 @@ def _note_on_beads(path: Path, residues: list[str], has_masses: bool) -> str:
     )
 
 
-def _notes_on_elements(path: Path, atoms: list[FileAtom], symbols: list[str]) -> list[str]:
+def _notes_on_elements(path: Path, counts: Counter[tuple[FileAtom, str]]) -> list[str]:
     notes, concluded = [], Counter[str]()
     unknown: dict[str, None] = {}
-    for (atom, symbol), count in Counter(zip(atoms, symbols, strict=True)).items():
+    for (atom, symbol), count in counts.items():
         is_stated = atom.element.capitalize() == symbol if symbol else atom.element.upper() in ("EP", "VS")
         if not is_stated and (symbol or atom.mass != 0):
             concluded[symbol or ("without an element" if atom.mass else "massless")] += count
@@ -122,7 +125,9 @@ def _notes_on_elements(path: Path, atoms: list[FileAtom], symbols: list[str]) ->
         )
     if concluded:
         which = (
-            "no elements" if concluded.total() == len(atoms) else "no element, or a wrong one, for some atoms"
+            "no elements"
+            if not any(atom.element for atom, _ in counts)
+            else "no element, or a wrong one, for some atoms"
         )
         listed = ", ".join(f"{count:,} {symbol}" for symbol, count in concluded.most_common())
         notes.append(

@@ -1,10 +1,12 @@
 """The elements of a residue's atoms, or that they are coarse-grained beads, from all that a file says."""
 
 import re
+from functools import cache
 from string import digits
 
 import mdtraj
 import numpy as np
+from openmm import app
 
 from mdfund.model import guess_element
 from mdfund.units import Array
@@ -76,6 +78,12 @@ def _valid(symbol: str) -> str:
         return "" if symbol.upper() == "VS" else str(mdtraj.element.get_by_symbol(symbol).symbol)
     except KeyError:
         return ""
+
+
+@cache
+def symbol_of(atomic_number: int) -> str:
+    """Programs write zero or less where there is no element, or they do not know it."""
+    return str(app.Element.getByAtomicNumber(atomic_number).symbol) if 0 < atomic_number < 112 else ""
 
 
 def is_site(atom: FileAtom) -> bool:

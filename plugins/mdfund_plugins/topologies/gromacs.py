@@ -1,12 +1,12 @@
 """GROMACS's files as topologies: coordinates (.gro), the text of a topology (.top), and run input (.tpr)."""
 
 import re
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from string import ascii_letters
 
 import numpy as np
-from openmm import app
 
 from mdfund.base import read_bytes
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
@@ -16,6 +16,7 @@ from mdfund_plugins.formats.gromacs.format import Gromacs
 from mdfund_plugins.formats.gromacs.tables import Tables
 from mdfund_plugins.formats.gromacs.text import Preprocessor
 from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.elements import symbol_of
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head
 from mdfund_plugins.trajectories.gro import parse_frame
@@ -44,13 +45,13 @@ class Gro(TopologyFormat):
                 f"{path} lacks its number of atoms on line 2, some atoms, or its box; is it cut short?"
             )
         first = parse_frame(lines, count)
-        rows, columns, number, wraps = [], "", 0, 0
+        rows, columns, number, wraps, atom_of = [], "", 0, 0, cache(FileAtom)
         for line in lines[2:-1]:
             if line[:10] != columns:
                 columns, last, number = line[:10], number, int(line[:5])
                 wraps += last == _WRAP - 1 and number == 0
                 place = Place(line[5:10].strip(), number + wraps * _WRAP)
-            rows.append((place, FileAtom(line[10:15].strip())))
+            rows.append((place, atom_of(line[10:15].strip())))
         return build_topology(path, rows, [], first.xyz, first.box)
 
 
@@ -70,7 +71,7 @@ class Top(TopologyFormat):
         bonds, last = [], 0
         for kind, (molecule, copies) in enumerate(tables.molecules):
             atoms = [
-                FileAtom(a.name, _symbol(tables.atom_types[a.type].number), a.mass) for a in molecule.atoms
+                FileAtom(a.name, symbol_of(tables.atom_types[a.type].number), a.mass) for a in molecule.atoms
             ]
             is_polymer = len({atom.residue_id for atom in molecule.atoms}) > 1
             own = molecules.bonds(molecule)
@@ -85,10 +86,6 @@ class Top(TopologyFormat):
                         (Place(listed.residue, last, listed.residue_id[len(digits) :], part=part), atom)
                     )
         return build_topology(path, rows, bonds)
-
-
-def _symbol(number: int) -> str:
-    return str(app.Element.getByAtomicNumber(number).symbol) if 0 < number < 112 else ""
 
 
 class Tpr(TopologyFormat):

@@ -1,6 +1,7 @@
 """PDB and mmCIF files as topologies."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -33,12 +34,12 @@ class Pdb(TopologyFormat):
         records = _first_locations(entry.models[0])
         # The format keeps column 13 for elements of two letters, but CHARMM begins every name there.
         is_aligned = not any(len(record.name) == 1 and record.column_13 for record in records)
-        rows = []
+        rows, place_of, atom_of = [], cache(Place), cache(FileAtom)  # most repeat, and are slow to make
         for r in records:
             hint = r.name[:2] if is_aligned and r.column_13 and len(r.name) < 4 else ""
-            place = Place(r.residue, r.number, r.insertion, r.chain, r.segment_id, r.segment)
-            rows.append((place, FileAtom(r.name, r.element, hint=hint)))
-        bonds = entry.bonds_among(records, range(len(records)))
+            place = place_of(r.residue, r.number, r.insertion, r.chain, r.segment_id, r.segment)
+            rows.append((place, atom_of(r.name, r.element, None, hint)))
+        bonds = entry.bonds_among(records, range(len(records))) if entry.bonds else []
         return build_topology(path, rows, bonds, np.array([r.xyz for r in records]) / 10, _box(entry))
 
 
@@ -48,8 +49,9 @@ def _first_model(path: Path) -> str:
     with open_bytes(path) as file:
         for line in file:
             kept.append(line)
-            has_atoms |= line.startswith((b"ATOM ", b"HETATM"))
-            if has_atoms and re.match(rb"(MODEL|ENDMDL|END)\b", line):
+            if line.startswith((b"ATOM ", b"HETATM")):
+                has_atoms = True
+            elif has_atoms and re.match(rb"(MODEL|ENDMDL|END)\b", line):
                 break
         kept += [line for line in file if line.startswith(b"CONECT")]
     return decoded(b"".join(kept))
@@ -57,6 +59,8 @@ def _first_model(path: Path) -> str:
 
 def _first_locations(records: list[Record]) -> list[Record]:
     """Keep each atom's first location, and the first residue where the alternatives are other residues."""
+    if not any(record.altloc for record in records):
+        return records
     kept, seen = [], set()
     names: dict[object, str] = {}
     for record in records:

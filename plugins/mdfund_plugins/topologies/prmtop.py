@@ -1,13 +1,14 @@
 """AMBER's parameter files as topologies."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
-from openmm import app
 
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
 from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.elements import symbol_of
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head, whole_text
 
@@ -35,8 +36,8 @@ class Prmtop(TopologyFormat):
         pointers = list(map(int, values("POINTERS", 12)))
         atoms, with_hydrogen, without_hydrogen, residues = (pointers[i] for i in (0, 2, 3, 11))
         numbers = map(int, values("ATOMIC_NUMBER", atoms)) if "ATOMIC_NUMBER" in sections else [0] * atoms
-        symbols = [app.Element.getByAtomicNumber(n).symbol if 0 < n < 112 else "" for n in numbers]
-        listed = map(FileAtom, values("ATOM_NAME", atoms), symbols, map(float, values("MASS", atoms)))
+        symbols = map(symbol_of, numbers)
+        listed = map(cache(FileAtom), values("ATOM_NAME", atoms), symbols, map(float, values("MASS", atoms)))
         sizes = np.diff([*map(int, values("RESIDUE_POINTER", residues)), atoms + 1])
         places = [Place(name, number) for number, name in enumerate(values("RESIDUE_LABEL", residues), 1)]
         rows = zip((places[i] for i in np.repeat(np.arange(residues), sizes)), listed, strict=True)

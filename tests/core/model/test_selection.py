@@ -1,3 +1,5 @@
+import json
+
 import mdtraj
 import numpy as np
 import openmm
@@ -129,3 +131,16 @@ def test_the_note_says_what_was_taken_and_warns_of_solvent_that_was_not_asked_fo
     assert "Warning: that includes ions;" in default_selection(frames, "not water")[1]
     for text in ("all", "protein or water", "protein or resname CAL", "name OW", None):
         assert "Warning" not in default_selection(frames, text)[1]
+
+
+def test_a_run_from_before_the_table_keeps_the_atoms_that_it_selected(foreign, tmp_path):
+    system = openmm.System()
+    for _ in foreign.atoms():
+        system.addParticle(1)
+    write_model(Model(foreign, system, np.zeros((28, 3))), folder := tmp_path / "model")
+    described = json.loads((folder / "topology.json").read_text())
+    (folder / "topology.json").write_text(json.dumps({key: described[key] for key in ("chains", "bonds")}))
+    assert read_model(folder).select("protein") == list(range(11))  # it is only prepared
+    (tmp_path / "run.json").write_text("{}")
+    former = mdtraj.Topology.from_openmm(foreign).select("protein").tolist()
+    assert read_model(folder).copy().select("protein") == former != list(range(11))
