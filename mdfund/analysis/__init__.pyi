@@ -1,5 +1,5 @@
 from mdfund.analysis import fourier as fourier
-from mdfund.analysis.choices import default_selection as default_selection, time_column as time_column
+from mdfund.analysis.choices import time_column as time_column
 from mdfund.analysis.contract import analysis as analysis
 from mdfund.analysis.fit import (
     centre_of as centre_of,
@@ -91,6 +91,7 @@ from mdfund_plugins.analyses.modes.vibrations import (
     normal_modes as normal_modes,
     overlap as overlap,
 )
+from mdfund_plugins.analyses.selections import default_selection as default_selection
 from mdfund_plugins.analyses.series.commands import (
     autocorrelation as autocorrelation,
     band_filter as band_filter,

@@ -1,9 +1,7 @@
 """Finds the frames, the topology and the force field behind whatever a user gives to an analysis."""
 
-import gc
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -179,9 +177,8 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
     if isinstance(top, str | Path) and Path(top).is_dir():
         top = _prepared(Path(top))
     model = top if isinstance(top, Model) else None
-    with _without_collection():
-        own = isinstance(source, list) and top is source[0]
-        names, found = _topology(top.topology if model else top, own)
+    own = isinstance(source, list) and top is source[0]
+    names, found = _topology(top.topology if model else top, own)
     topology, masses, notes = names.topology, found.masses, found.notes
     if masses is None and model is None:
         masses = np.array([topology.atom(index).element.mass for index in range(topology.n_atoms)])
@@ -208,18 +205,6 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
         guessed_bonds=model is None and found.guessed_bonds,
         notes=notes,
     )
-
-
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """A topology is many small objects, and looking for garbage among them takes as long as making them."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _topology(top: Any, own: bool) -> tuple[Names, FileTopology]:

@@ -1,12 +1,11 @@
-"""Words that many results share: the names of residues, and notes on selections and on too few samples."""
+"""Words that many results share: the names of residues, and the note on too few samples."""
 
 from collections import Counter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis import FEWEST_SAMPLES, Frames, default_selection, effective_samples
-from mdfund.contracts import Selection
+from mdfund.analysis import FEWEST_SAMPLES, Frames, effective_samples
 from mdfund.units import Indices
 
 
@@ -26,12 +25,6 @@ def atom_names(frames: Frames, atoms: Indices, separator: str = " ") -> list[str
     residues, place = np.unique(frames.residue_of[atoms], return_inverse=True)
     names = residue_names(frames, residues)
     return [f"{names[r]}{separator}{frames.topology.atom(i).name}" for r, i in zip(place, atoms, strict=True)]
-
-
-def taken(frames: Frames, **selections: Selection | None) -> list[str]:
-    """Return a note on what each option that was given has selected."""
-    given = {key: atoms for key, atoms in selections.items() if atoms is not None}
-    return [f"{key}: {default_selection(frames, atoms)[1]}" for key, atoms in given.items()]
 
 
 def few_samples(series: ArrayLike) -> list[str]:

@@ -1,7 +1,9 @@
 """From what any file lists to a topology: elements, masses and bonds, with notes on what was concluded."""
 
+import gc
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import gemmi
@@ -13,6 +15,18 @@ from mdfund.units import Array
 from mdfund_plugins.topologies.bonds import Pair, bonds_within, distances_within, links
 from mdfund_plugins.topologies.elements import BEAD_MASS, are_beads, find_elements, is_site
 from mdfund_plugins.topologies.residues import FileAtom, FileResidue, Place, gather
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """A topology is many small objects, and looking for garbage among them takes as long as making them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def build_topology(

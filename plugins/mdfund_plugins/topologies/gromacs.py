@@ -15,7 +15,7 @@ from mdfund_plugins.formats.gromacs import molecules
 from mdfund_plugins.formats.gromacs.format import Gromacs
 from mdfund_plugins.formats.gromacs.tables import Tables
 from mdfund_plugins.formats.gromacs.text import Preprocessor
-from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.building import build_topology, without_collection
 from mdfund_plugins.topologies.elements import symbol_of
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head
@@ -35,6 +35,7 @@ class Gro(TopologyFormat):
     def detect(cls, path: Path) -> bool:
         return bool(re.match(r".*\n *\d+.*\n[ \d-]{4}\d.{15} *-?\d*\.\d", head(path)))
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         with open_bytes(path) as file:
             lines = [decoded(file.readline()), decoded(file.readline())]
@@ -65,6 +66,7 @@ class Top(TopologyFormat):
     def detect(cls, path: Path) -> bool:
         return Gromacs.detect(path)
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         tables = Tables(Preprocessor(path, (), ()).lines)
         rows: list[tuple[Place, FileAtom]] = []
@@ -94,6 +96,7 @@ class Tpr(TopologyFormat):
     name = "tpr"
     suffixes = (".tpr",)
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         try:
             from MDAnalysis.topology.TPRParser import TPRParser

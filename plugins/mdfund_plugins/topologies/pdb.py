@@ -12,7 +12,7 @@ from mdfund.units import Array
 from mdfund_plugins.formats.coordinates import box_vectors
 from mdfund_plugins.formats.entries import parse_entry
 from mdfund_plugins.formats.entry import Entry, Record
-from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.building import build_topology, without_collection
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head
 from mdfund_plugins.trajectories.text import decoded, open_bytes
@@ -28,6 +28,7 @@ class Pdb(TopologyFormat):
     def detect(cls, path: Path) -> bool:
         return bool(re.search(r"(?m)^(ATOM  |HETATM|[ \t]*_atom_site\.)", head(path)))
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         with reading(path, "a PDB or mmCIF file"):
             entry = parse_entry(_first_model(path))

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
-from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.building import build_topology, without_collection
 from mdfund_plugins.topologies.elements import symbol_of
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head, whole_text
@@ -23,6 +23,7 @@ class Prmtop(TopologyFormat):
     def detect(cls, path: Path) -> bool:
         return bool(re.search(r"(?m)^%FLAG\s", head(path)))
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         # OpenMM's and ParmEd's readers parse every parameter, which takes several times as long.
         sections = dict(re.findall(r"%FLAG +(\w+)([^%]*(?:%(?!FLAG)[^%]*)*)", whole_text(path)))

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
-from mdfund_plugins.topologies.building import build_topology
+from mdfund_plugins.topologies.building import build_topology, without_collection
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head, whole_text
 
@@ -19,6 +19,7 @@ class Psf(TopologyFormat):
     def detect(cls, path: Path) -> bool:
         return bool(re.match(r"\s*PSF\b", head(path)))
 
+    @without_collection()
     def read(self, path: Path) -> FileTopology:
         text = whole_text(path)
         count, section = _section(path, text, "NBOND")

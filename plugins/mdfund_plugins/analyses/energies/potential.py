@@ -8,8 +8,9 @@ from mdfund.analysis import Column, Frames, Result, analysis, default_selection,
 from mdfund.contracts import InputError, Selection
 from mdfund.dynamics import split_terms
 from mdfund_plugins.analyses.energies.interactions import PartialEnergy, can_split
+from mdfund_plugins.analyses.selections import taken
 from mdfund_plugins.analyses.simulation import complete_model
-from mdfund_plugins.analyses.wording import few_samples, taken
+from mdfund_plugins.analyses.wording import few_samples
 
 
 @analysis

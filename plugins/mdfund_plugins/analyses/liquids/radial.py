@@ -11,8 +11,9 @@ from mdfund.contracts import InputError, Selection
 from mdfund.model import longest_cutoff, minimum_image
 from mdfund.units import Array, Indices, Length
 from mdfund_plugins.analyses.neighbours import boxed, histogram, nearest
+from mdfund_plugins.analyses.selections import taken
 from mdfund_plugins.analyses.species import water_oxygens
-from mdfund_plugins.analyses.wording import few_samples, taken
+from mdfund_plugins.analyses.wording import few_samples
 
 Reach = Annotated[Length, Field(gt=0)]
 Width = Annotated[Length, Field(ge=1e-4)]

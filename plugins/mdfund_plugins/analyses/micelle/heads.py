@@ -12,7 +12,8 @@ from mdfund.analysis import Frames, averaged, averaging_matrix, centre_of, whole
 from mdfund.contracts import InputError, Selection, error_context
 from mdfund.model import minimum_image
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import residue_names, taken
+from mdfund_plugins.analyses.selections import taken
+from mdfund_plugins.analyses.wording import residue_names
 
 _FEWEST = 4  # heads that can enclose a centre
 _REACH = 1.5  # radii from the centre, beyond which a molecule has left

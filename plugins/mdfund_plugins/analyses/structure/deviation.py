@@ -21,7 +21,8 @@ from mdfund.analysis import (
 )
 from mdfund.contracts import InputError, Selection, error_context
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import atom_names, few_samples, residue_names, taken
+from mdfund_plugins.analyses.selections import taken
+from mdfund_plugins.analyses.wording import atom_names, few_samples, residue_names
 
 
 @analysis

@@ -9,7 +9,8 @@ from mdtraj.geometry import dihedral as named
 from mdfund.analysis import Column, Estimate, Frames, Result, analysis, mean, time_column
 from mdfund.contracts import InputError, Selection
 from mdfund.units import Array, Indices
-from mdfund_plugins.analyses.wording import residue_names, taken
+from mdfund_plugins.analyses.selections import taken
+from mdfund_plugins.analyses.wording import residue_names
 
 Angle = Literal["phi", "psi", "omega", "chi1", "chi2", "chi3", "chi4", "chi5"]
 _MOST_CURVES = 7
