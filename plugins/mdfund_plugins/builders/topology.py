@@ -11,6 +11,7 @@ from mdfund.base import absolute, installed, joined, respelt_keys
 from mdfund.contracts import Builder, Choice, Format, InputError, Model, Provenance, error_context, unknown
 from mdfund_plugins.builders.keys import File
 from mdfund_plugins.builders.wording import sentence
+from mdfund_plugins.formats.namd import companions
 
 
 class TopologyBuilder(Builder):
@@ -26,7 +27,7 @@ class TopologyBuilder(Builder):
     topology: File
     """An AMBER prmtop, GROMACS top, CHARMM PSF or OpenMM System XML file, or one of another format."""
     coordinates: File
-    """The AMBER restart, gro, CHARMM CRD, PDB or mmCIF file that goes with the topology."""
+    """The AMBER restart, gro, CHARMM CRD, NAMD coor, OpenMM State, PDB or mmCIF file that goes with it."""
     format: Annotated[Format, Choice()] = Field(default=None)  # type: ignore[assignment]
     """By default it is detected from the topology."""
 
@@ -80,7 +81,9 @@ class TopologyBuilder(Builder):
 
     def files(self) -> list[Path]:
         included = self.format.included_files(self.topology)
-        return list(dict.fromkeys([self.topology, self.coordinates, *included]))
+        return list(
+            dict.fromkeys([self.topology, self.coordinates, *companions(self.coordinates), *included])
+        )
 
     def dump(self) -> dict[str, Any]:
         """The format's keys stand beside the others, as they are given."""

@@ -46,6 +46,13 @@ def read_restart(path: Path, xyz: Array, notes: list[str]) -> tuple[Array, Array
     return xyz, velocities, box
 
 
+def companions(path: Path) -> list[Path]:
+    """Return the files that are read along with these coordinates."""
+    plain = path.with_name(path.name.removesuffix(".gz"))
+    found = list(filter(None, (_beside(plain, ".vel"), _beside(plain, ".xsc"))))
+    return found if found and binary_vectors(read_bytes(path)) is not None else []
+
+
 def _beside(path: Path, suffix: str) -> Path | None:
     candidates = (path.with_suffix(suffix), path.with_suffix(f"{suffix}.gz"))
     return next((each for each in candidates if each.is_file()), None)

@@ -76,7 +76,7 @@ class OpenMMSystem(BoxedFormat):
         return Prepared(named, system, box=box, notes=notes)
 
     def complete(self, prepared: Prepared, state: Coordinates, coordinates: Path) -> Array | None:
-        prepared.notes += [*state.notes, *_set_parameters(prepared.system, state.parameters)]
+        prepared.notes += _set_parameters(prepared.system, state.parameters)
         if state.doubtful_box is not None:  # the System tells whether it is periodic
             state = replace(state, box=state.doubtful_box)
         if prepared.box is None:

@@ -1,5 +1,6 @@
 """Formats that hold parameters, but leave the non-bonded method and the constraints to the run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -16,6 +17,7 @@ from mdfund_plugins.builders.forcefields import FAMILIES
 from mdfund_plugins.builders.keys import InteractionKeys, PositiveLength, refuse_changed
 from mdfund_plugins.builders.shapes import OPEN_SHAPES
 from mdfund_plugins.formats import changes, placement
+from mdfund_plugins.formats.atom_order import check_order
 from mdfund_plugins.formats.atoms import HYDROGEN, describe, make_water_rigid, waters
 from mdfund_plugins.formats.beads import find_beads, rest_lengths
 from mdfund_plugins.formats.coordinates import Coordinates
@@ -112,6 +114,11 @@ class ParameterFormat(BoxedFormat, InteractionKeys):
                 prepared.notes.append('Dropped the box; solvent = "explicit" keeps it.')
             return None
         is_solvated = water or placement.count_molecules(prepared.topology, mass) > MOST_MOLECULES_IN_VACUUM
+        if is_solvated and state.doubtful_box is not None:
+            state = replace(state, box=state.doubtful_box)
+            prepared.notes.append(
+                "The State's box is a cube of 2 nm, which is also OpenMM's default; check it."
+            )
         if (box := self.chosen_box(prepared, state)) is None:
             if is_solvated:
                 raise InputError(
@@ -171,6 +178,7 @@ class ParameterFormat(BoxedFormat, InteractionKeys):
         if self.allow_beads:
             longest = max(longest, 2 * max(rest_lengths(prepared).values(), default=0))
         placement.check_bonds(prepared.topology, xyz, box, longest, prepared.notes)
+        check_order(prepared, state.names, xyz)
         return xyz
 
     def fitted_to(self, model: Model) -> Self:

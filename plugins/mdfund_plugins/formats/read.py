@@ -107,6 +107,7 @@ class BoxedFormat(Format):
             )
         sources = f"the {self.title} parameters of {topology.name} and the coordinates of {coordinates.name}"
         notes.insert(0, f"Took {sources}.")
+        notes += state.notes
         if state.frames > 1:
             notes.append(f"Used the first of {state.frames} frames.")
         with error_context(topology):

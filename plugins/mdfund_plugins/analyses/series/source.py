@@ -183,8 +183,6 @@ def _is_of_stage(path: Path) -> bool:
     return path.name in (SERIES, ENERGIES) and path.exists() and bool(find_run(path.resolve().parent))
 
 
-
-
 def _of_frames(frames: Frames, column: str | tuple[Selection, Selection]) -> TimeSeries:
     if isinstance(column, str):
         from mdfund_plugins.analyses.modes.components import projections

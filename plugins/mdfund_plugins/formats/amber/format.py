@@ -23,9 +23,8 @@ from mdfund_plugins.formats.amber.sections import (
     lennard_jones,
     pointer,
 )
-from mdfund_plugins.formats.atom_order import check_order
 from mdfund_plugins.formats.atoms import describe
-from mdfund_plugins.formats.coordinates import Coordinates, box_vectors
+from mdfund_plugins.formats.coordinates import box_vectors
 from mdfund_plugins.formats.files import plain_file
 from mdfund_plugins.formats.parameter_format import ParameterFormat
 from mdfund_plugins.formats.read import Prepared
@@ -50,12 +49,6 @@ class Amber(ParameterFormat):
     def load(self, topology: Path, coordinates: Path, atoms: int) -> Prepared:
         with reading(topology, "an AMBER topology"):
             return _read(topology, self)
-
-    def positions(self, prepared: Prepared, state: Coordinates, box: Array | None) -> Array:
-        prepared.notes += state.notes
-        xyz = super().positions(prepared, state, box)
-        check_order(prepared, state.names, xyz)
-        return xyz
 
     def write(self, model: Model, topology: Path, coordinates: Path) -> list[str]:
         from mdfund_plugins.formats.amber.writer import write_amber  # ParmEd is slow to import

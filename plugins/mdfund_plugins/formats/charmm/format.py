@@ -12,7 +12,6 @@ from mdfund.base import OneOrMore, read_text, reading
 from mdfund.contracts import InputError, error_context
 from mdfund.units import Array
 from mdfund_plugins.builders.keys import File
-from mdfund_plugins.formats.atom_order import check_order
 from mdfund_plugins.formats.charmm.atoms import make_topology, type_names
 from mdfund_plugins.formats.charmm.bonded import Bonded
 from mdfund_plugins.formats.charmm.nonbonded import LennardJones, nonbonded_forces
@@ -60,7 +59,6 @@ class Charmm(ParameterFormat):
         return prepared
 
     def positions(self, prepared: Prepared, state: Coordinates, box: Array | None) -> Array:
-        prepared.notes += state.notes
         if self.box and self.box_angles and box is not None and state.velocities is None:
             # CHARMM turns an oblique box its own way, and neither a CRD nor a PDB file says so.
             _, rotation = upright(symmetric_box(np.array(self.box), np.array(self.box_angles)))
@@ -69,9 +67,7 @@ class Charmm(ParameterFormat):
                 prepared.notes.append(
                     "Rotated the system, whose atoms fit the box only as CHARMM lays it (a symmetric matrix)."
                 )
-        xyz = super().positions(prepared, state, box)
-        check_order(prepared, state.names, xyz)
-        return xyz
+        return super().positions(prepared, state, box)
 
     def _prepared_as_in_charmm(self, psf: Psf, toppar: Toppar) -> Prepared:
         """Without `append` CHARMM forgets what it has read. A script that cannot mean that is NAMD's."""
