@@ -37,6 +37,7 @@ from mdfund.analysis.statistics import (
     jackknife as jackknife,
     lagged_products as lagged_products,
     mean as mean,
+    slow_samples as slow_samples,
 )
 from mdfund_plugins.analyses.energies.distributions import (
     component_density as component_density,

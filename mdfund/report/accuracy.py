@@ -16,7 +16,7 @@ from mdfund.dynamics.nve_check import KEPT, NVECheck, affordable_steps, run_nve_
 from mdfund.dynamics.platform import Hardware, Platform
 from mdfund.model.model import SPEED, Model
 from mdfund.report.history import History, StageHistory, duration
-from mdfund.report.trend import FEWEST_ROWS, Trend
+from mdfund.report.trend import FEWEST_ROWS, Trend, find_jump
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Verdict
 from mdfund.store.atomic import write_atomically
 from mdfund.store.model_files import read_xml
@@ -28,11 +28,12 @@ _MOST_HEAT = 0.03  # kT per degree of freedom in all, where no thermostat takes 
 # Relative to the thermal fluctuation of the kinetic energy. At 4 fs, rigid water has 0.03, and a peptide
 # with heavy hydrogens 0.14.
 _WATER_NOISE, _MOST_NOISE = 0.06, 0.2
+_LEAST_JUMP = 0.01  # likewise relative; rounding, or a pair that crosses a cutoff, may make smaller ones
 _TRANSIENT = 0.2  # the share at the start in which the energy may settle
 RULE = (
     f"Per degree of freedom, the drift is under {_MOST_DRIFT:g} kT/ns, and without a thermostat under "
     f"{_MOST_HEAT:g} kT in all. The noise is under {_MOST_NOISE:.0%} of the thermal fluctuation of the "
-    f"kinetic energy, or {_WATER_NOISE:.0%} for water."
+    f"kinetic energy, or {_WATER_NOISE:.0%} for water. The level jumps nowhere."
 )
 _ADVICE = (
     "Shorten the time step, or constrain the bonds to hydrogen. If that does not help, tighten "
@@ -95,19 +96,22 @@ def _judge(history: History, stage: StageHistory, time: Array, energy: Array, pr
         )
     rows, freedom = stage.unbroken, stage.degrees_of_freedom
     temperature = rows.temperature_K.tail(1 if probed and stage.ramp_start else len(rows)).mean()
+    jump = find_jump(energy, _LEAST_JUMP * KB * temperature * np.sqrt(freedom / 2))
     energy = energy[-count:] / (KB * temperature * freedom)
     trend, nanoseconds = Trend.of(energy), (time[-1] - time[-count]) / 1000
     # From differences, because the distance from a line grows without limit in a long run, however good.
     noise = np.diff(energy).std() * np.sqrt(freedom)
     drift = f"{Estimate(trend.change / nanoseconds, trend.error / nanoseconds)} kT/ns per degree of freedom"
     where = f", in a probe of {duration(time[-1])}" if probed else ""
-    number = f"drift {drift}, noise {noise:.1%}{where}"
+    jumps = "" if jump is None else f"; the level jumps at {duration(time[jump])}"
+    left_out = f"the first {duration(time[-count - 1])} ({1 - count / len(time):.0%}) left out"
+    number = f"drift {drift}, noise {noise:.1%}{where}{jumps}; {left_out}"
     allowed = min(_MOST_DRIFT * nanoseconds, _MOST_HEAT if stage.set_point is None else np.inf)
     water = history.water_share
     # However few of the rows are independent, acceptable noise cannot make so large a change.
     beyond_noise = abs(trend.change) > max(allowed, 4 * _MOST_NOISE / np.sqrt(2 * freedom))
     too_noisy = noise**2 > water * _WATER_NOISE**2 + (1 - water) * _MOST_NOISE**2
-    if beyond_noise or trend.exceeds(allowed) or too_noisy:
+    if beyond_noise or trend.exceeds(allowed) or too_noisy or jumps:
         verdict = _verdict(FAIL, number)
     elif abs(trend.change) + 2 * trend.error > allowed:
         advice = f"The drift cannot yet be told from its limit, so run for longer. If it stays: {_ADVICE}"

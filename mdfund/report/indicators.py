@@ -1,5 +1,6 @@
 """The verdicts on the four indicators of Komeiji, section 11.8."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -10,7 +11,7 @@ from mdfund.analysis.statistics import equilibrated_from, mean
 from mdfund.base.units import KB, Array
 from mdfund.report.accuracy import NAME, RULE, Accuracy, accuracy
 from mdfund.report.history import History, StageHistory, duration
-from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, has_step, margin
+from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, find_jump, has_shift
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Outcome, Verdict
 
 TEMPERATURE, POTENTIAL, DENSITY = "temperature", "potential energy", "density"
@@ -23,7 +24,7 @@ _NEVER_OFF, _NEVER_CHANGES = 5, 9
 _SUSPECT = 2.5  # standard errors of a change that is too large to pass, though not proven
 _STEADY = (
     "neither the mean nor the fluctuation changes by more than the fluctuation itself and than chance "
-    f"explains, over at least {ENOUGH_SAMPLES} independent samples"
+    f"explains, over at least {ENOUGH_SAMPLES} independent samples, and the level jumps nowhere in the stage"
 )
 _RULES = {
     NAME: RULE,
@@ -38,6 +39,7 @@ _ADVICE = {
     "what comes after the change.",
     DENSITY: "Equilibrate for longer at constant pressure, and fix the volume only once the density is flat.",
 }
+_JUMPED = "Look at what happened at that time, and do not average across it. Run for longer if need be."
 _LONGER = "Run for longer: raise the duration of the last stage and repeat the command."
 _VOIDS = (
     "Water this thin is under tension and forms voids. Unless a surface is meant, equilibrate at constant "
@@ -110,7 +112,7 @@ class Assessment:
         thermal = KB * rows.temperature_K.mean() * np.sqrt(stage.degrees_of_freedom)
         potential = _steady(POTENTIAL, rows.potential_kJ_mol.to_numpy(), thermal)
         found = [_temperature(stage, rows), potential, self._density(stage, rows)]
-        return [_unless_begun_early(verdict, stage, rows) for verdict in found]
+        return [_over_whole_stage(verdict, stage, rows) for verdict in found]
 
     def _density(self, stage: StageHistory, rows: DataFrame) -> Verdict:
         density = rows.density_g_ml.to_numpy()
@@ -146,8 +148,8 @@ def _steady(name: str, series: Array, thermal: float = np.inf) -> Verdict:
     )
     if trend.exceeds(trend.fluctuation) or abs(trend.change) > _NEVER_CHANGES * thermal:
         return _verdict(name, FAIL, number)
-    if has_step(series):
-        return _verdict(name, FAIL, f"{number}; the level jumps")
+    if has_shift(series):
+        return _verdict(name, FAIL, f"{number}; the level shifts")
     if trend.samples < ENOUGH_SAMPLES or abs(trend.change) > max(trend.fluctuation, _SUSPECT * trend.error):
         return _verdict(name, TOO_SHORT, number, _LONGER)
     if (width := Trend.of(np.abs(series - series.mean()))).exceeds(trend.fluctuation):
@@ -155,6 +157,22 @@ def _steady(name: str, series: Array, thermal: float = np.inf) -> Verdict:
             name, FAIL, f"{number}; the fluctuation {'grows' if width.change > 0 else 'dies down'}"
         )
     return _verdict(name, PASS, number)
+
+
+def _over_whole_stage(verdict: Verdict, stage: StageHistory, settled: DataFrame) -> Verdict:
+    """Fail a verdict on the `settled` rows for a jump anywhere, and say what part it has left out."""
+    series = stage.unbroken[COLUMNS[verdict.name]].to_numpy()
+    if verdict.outcome == NOT_APPLICABLE or not _varies(series):
+        return verdict
+    verdict = _unless_begun_early(verdict, stage, settled)
+    if (row := find_jump(series)) is not None:
+        number = f"{verdict.number}; the level jumps at {duration(stage.unbroken.time_ps.iloc[row])}"
+        verdict = _verdict(verdict.name, FAIL, number, _JUMPED)
+    before = stage.rows.time_ps[stage.rows.step < settled.step.iloc[0]]
+    if before.empty:
+        return replace(verdict, number=f"{verdict.number}; nothing left out")
+    part = f"the first {duration(before.iloc[-1])} ({len(before) / len(stage.rows):.0%})"
+    return replace(verdict, number=f"{verdict.number}; {part} left out")
 
 
 def _unless_begun_early(verdict: Verdict, stage: StageHistory, settled: DataFrame) -> Verdict:
@@ -182,7 +200,7 @@ def _temperature(stage: StageHistory, rows: DataFrame) -> Verdict:
     chance = _NEVER_OFF * thermal
     if len(series) >= FEWEST_ROWS:
         trend = Trend.of(series)
-        chance = min(chance, margin(max(series.std(), thermal) / np.sqrt(trend.samples), trend.samples))
+        chance = min(chance, trend.margin(max(series.std(), thermal) / np.sqrt(trend.samples)))
     if abs(offset) > max(_OFF_TARGET * target, chance):
         return _verdict(TEMPERATURE, FAIL, f"{target + offset:.1f} K, against a set point of {target:g} K")
     return verdict

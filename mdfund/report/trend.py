@@ -1,24 +1,17 @@
-"""Decides whether a correlated series is steady, drifts, or is too short to tell."""
+"""Decides whether a correlated series is steady, drifts, jumps, or is too short to tell."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
-from mdfund.analysis import effective_samples
+from mdfund.analysis.statistics import effective_samples, initial_inefficiency
 from mdfund.base.units import Array
 
 FEWEST_ROWS = 8
 ENOUGH_SAMPLES = 25
 """With so many independent samples, the error of a change is 0.7 times the fluctuation."""
 _FALSE_ALARMS = 2e-4  # nominal, for each test
-
-
-def margin(error: float, samples: float) -> float:
-    """Return the deviation that chance hardly ever exceeds, for an error estimated from so many samples."""
-    # The correlation behind the error is itself estimated, which leaves about a third as many degrees of
-    # freedom. Without that, a stretch of a slow swing is taken for a drift once in twenty times.
-    return float(error * stats.t.isf(_FALSE_ALARMS / 2, max(samples / 3, 1)))
 
 
 @dataclass(frozen=True)
@@ -31,31 +24,73 @@ class Trend:
     """The standard deviation about the line."""
     samples: float
     """How many of the values are independent, judged by their distances from the line."""
+    freedom: float
+    """The degrees of freedom of an error that rests on `samples`."""
 
     @classmethod
     def of(cls, series: Array) -> "Trend":
         progress, centred = np.linspace(-0.5, 0.5, len(series)), series - series.mean()
         change = progress @ centred / (progress @ progress)
         scatter = centred - change * progress
-        return cls(float(change), float(scatter.std(ddof=2)), min(effective_samples(scatter), len(series)))
+        # The line has taken up the slowest motion, so the more cautious of two counts is taken.
+        fitted, initial = effective_samples(scatter), len(series) / initial_inefficiency(scatter)
+        # The correlation is itself estimated, which leaves a third as many degrees of freedom, and the fit
+        # about seven. Without that, a stretch of a slow swing is taken for a drift once in twenty times.
+        freedom = max(1, min(initial / 3, max(fitted / 3, 7)))
+        return cls(float(change), float(scatter.std(ddof=2)), min(fitted, initial), freedom)
 
     @property
     def error(self) -> float:
         """The standard error of the change."""
         return float(self.fluctuation * np.sqrt(12 / self.samples))
 
+    def margin(self, error: float) -> float:
+        """Return the deviation that chance hardly ever exceeds, for an error that rests on `samples`."""
+        return float(error * -special.stdtrit(self.freedom, _FALSE_ALARMS / 2))
+
     def exceeds(self, limit: float) -> bool:
         """Tell whether the change is larger than `limit`, and than chance can explain."""
-        return abs(self.change) > max(limit, margin(self.error, self.samples))
+        return abs(self.change) > max(limit, self.margin(self.error))
 
 
-def has_step(series: Array) -> bool:
-    """Tell whether the level jumps, which a line through everything would take for a long correlation."""
+def has_shift(series: Array) -> bool:
+    """Tell whether the level shifts, however gently, which a line would take for a long correlation."""
     if len(series) < 4 * ENOUGH_SAMPLES:
         return False
     quarters = np.array_split(series, 4)
     trends = [Trend.of(quarter) for quarter in quarters]
-    # Medians, because one quarter holds the step. Its limit is at least seven errors of a difference.
+    # Medians, because one quarter holds the shift. Its limit is at least seven errors of a difference.
     sampled = np.median([trend.samples for trend in trends]) >= ENOUGH_SAMPLES
     limit = 2 * np.median([trend.fluctuation for trend in trends])
     return bool(sampled and np.ptp([quarter.mean() for quarter in quarters]) > limit)
+
+
+def find_jump(series: Array, least: float = 0.0) -> int | None:
+    """Return the first row of a new level, if the series jumps by more than `least` and two fluctuations.
+
+    A step is the mean of the next 1, 2, 4, … rows less that of as many before. A jump is a step that chance
+    does not explain, judged by all steps of that width, and that is sudden, which a relaxation is not.
+    """
+    count, tails = len(series), np.inf
+    if count < 2 * FEWEST_ROWS:
+        return None
+    least = max(least, 2 * np.median([Trend.of(part).fluctuation for part in np.array_split(series, 5)]))
+    sums = np.cumsum(np.append(0, series - series.mean()))
+    for width in 2 ** np.arange(int(np.log2(count)) - 2):
+        steps = (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width
+        steps = np.abs(steps - np.median(steps))  # a drift is no jump
+        usual, large = np.quantile(steps, [0.5, 0.95]) / [0.674, 1.96]  # each is σ for Gaussian steps
+        if usual <= 1e-6 * large:  # the series mostly stands still over so few rows
+            continue
+        # A skewed series has rare large steps by nature. A jump swells the tails too, but only of wide steps.
+        tails = min(tails, large / usual)
+        quantile = -special.stdtrit(count / width / 2, _FALSE_ALARMS / 2 * width / count)
+        limit = max(least, quantile * usual * max(1, tails) ** 4)
+        # A relaxation slows down, so its steps are never far above those since half the time.
+        squares, ends = np.cumsum(np.append(0, steps**2)), np.arange(1, len(steps) - width + 1)
+        starts = np.maximum(0, ends // 2 - width)
+        earlier = np.sqrt((squares[ends] - squares[starts]) / (ends - starts))
+        jumps = np.where(steps[width:] > np.maximum(3 * earlier, limit), steps[width:], 0)
+        if jumps.any():
+            return int(jumps.argmax() + 2 * width)
+    return None

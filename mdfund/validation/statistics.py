@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mdfund.analysis.statistics import effective_samples
+from mdfund.analysis.statistics import initial_inefficiency, mean
 from mdfund.base.errors import InputError
 from mdfund.base.units import KB, Array
 
@@ -34,7 +34,7 @@ def inefficiency(series: Array) -> float:
     """Return how many samples make an independent one, for the mean and for the width alike."""
     if series.std() <= 1e-9 * abs(series.mean()):
         return 1.0
-    return len(series) / min(effective_samples(series), effective_samples((series - series.mean()) ** 2))
+    return max(initial_inefficiency(series), initial_inefficiency((series - series.mean()) ** 2))
 
 
 def independent(series: Array) -> Array:
@@ -42,9 +42,9 @@ def independent(series: Array) -> Array:
 
 
 def standard_error(series: Array) -> float:
-    """From block means, which also credit a thermostat whose oscillations cancel."""
+    """That of `mean`, but at least that of blocks, so that one too small by chance fails no right method."""
     means = [block.mean() for block in np.array_split(series, _BLOCKS)]
-    return float(np.std(means, ddof=1) / np.sqrt(_BLOCKS))
+    return max(mean(series).error, float(np.std(means, ddof=1) / np.sqrt(_BLOCKS)))
 
 
 def kinetic_energy_p_value(kinetic: Array, dof: int, temperature: float) -> float:

@@ -43,6 +43,19 @@ def overlap(solved: Solved) -> Array:
     return np.asarray(solved.N_k * (solved.W_nk.T @ solved.W_nk))
 
 
+def effects(solved: Solved) -> list[Array] | None:
+    """Return a series for each state, whose means add up to the noise in f_last − f_first, to first order.
+
+    The free energies solve Σ_n W_ni = 1, whose derivative by them is the unit matrix less the `overlap`. If
+    that leaves some states unconnected, the noise is unbounded, and None is returned.
+    """
+    derivative = (np.eye(len(solved.N_k)) - overlap(solved))[1:, 1:]  # the first free energy is fixed
+    if np.linalg.svd(derivative, compute_uv=False).min() < 1e-12:
+        return None
+    by_sample = -solved.W_nk[:, 1:] @ np.linalg.inv(derivative)[-1]
+    return [len(each) * each for each in np.split(by_sample, solved.N_k.cumsum()[:-1])]
+
+
 def neighbours(overlaps: Array) -> Array:
     """Return the `overlap` of each state with the next, in whichever direction it is less."""
     return np.asarray(np.minimum(overlaps.diagonal(1), overlaps.diagonal(-1)))

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mdfund.analysis import FEWEST_SAMPLES, Frames, effective_samples
+from mdfund.analysis import FEWEST_SAMPLES, Frames, slow_samples
 from mdfund.units import Indices
 
 
@@ -29,6 +29,6 @@ def atom_names(frames: Frames, atoms: Indices, separator: str = " ") -> list[str
 
 def few_samples(series: ArrayLike) -> list[str]:
     """Return a note if the error of this series' mean cannot be trusted."""
-    if (samples := effective_samples(series)) >= FEWEST_SAMPLES or np.size(series) == 1:
+    if (samples := slow_samples(series)) >= FEWEST_SAMPLES or np.size(series) == 1:
         return []
     return [f"Only about {samples:.0f} of the frames are independent, so the error is likely too small."]

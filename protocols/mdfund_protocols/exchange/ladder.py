@@ -16,7 +16,7 @@ from mdfund.units import BAR, KB, TEMPERATURE, TIME, Array, Indices, QuantityLik
 from mdfund_protocols import mbar
 from mdfund_protocols.exchange import replica_states
 
-_BLOCKS = 8
+_BLOCKS, _FEWEST_SAMPLES = 20, 8
 _OF_POSITIONS = ("potential_kJ_mol", "volume_nm3", "density_g_ml")
 _MOST_ENERGIES = 2_000_000  # states × samples, for MBAR
 
@@ -101,7 +101,7 @@ class Ladder:
         `of` is a column of energies.csv, or a function that returns a number for each of a state's frames.
         It must depend on the positions and the box alone, since the weights know nothing of velocities.
         The columns are `temperature_K`, `mean` and `error`. Exchanges correlate the states, so the error is
-        a jackknife's over 8 blocks of time, and too small if a block is shorter than a round trip.
+        a jackknife's over 20 blocks of time, and too small if the run holds only a few round trips.
         """
         with error_context("temperatures"):
             wanted = np.array([TEMPERATURE.read(each) for each in temperatures])
@@ -111,7 +111,7 @@ class Ladder:
                 f"temperatures: give some from {low:g} to {high:g} K; beyond, MBAR has no samples"
             )
         energies, values = self._samples(of)
-        if (count := values.shape[1]) < _BLOCKS:
+        if (count := values.shape[1]) < _FEWEST_SAMPLES:
             raise InputError(
                 f"each state has only {count} samples; run for longer, or log and save more often"
             )
@@ -127,8 +127,9 @@ class Ladder:
             free = mbar.solve(reduced, counts, free).f_k
             return mbar.weights(reduced, counts, free, targets) @ values[:, kept].ravel()
 
-        block = np.arange(values.shape[1]) * _BLOCKS // values.shape[1]
-        mean, without = means(block >= 0), [means(block != each) for each in range(_BLOCKS)]
+        blocks = min(_BLOCKS, values.shape[1])
+        block = np.arange(values.shape[1]) * blocks // values.shape[1]
+        mean, without = means(block >= 0), [means(block != each) for each in range(blocks)]
         label = of if isinstance(of, str) else "Mean"
         columns = (
             Column("temperature_K", "Temperature (K)", wanted),

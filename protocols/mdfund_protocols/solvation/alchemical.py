@@ -26,7 +26,8 @@ class Estimator:
 
     name: str
     estimate: Callable[["Windows", "Samples"], "Steps"]
-    """Returns ΔG, and an array of its steps between the windows, in kJ/mol."""
+    """Returns ΔG, and an array of its steps between the windows, in kJ/mol. The samples are correlated, so
+    take the error from `analysis.mean` or `analysis.jackknife`."""
     one_sided: bool = False
     """Whether it uses one direction alone, so that forward and backward must agree more closely."""
     integrates: bool = False
@@ -84,7 +85,8 @@ class Alchemical(SolvationProtocol):
         return found.solvation(self.estimator), (
             f"A soft core (α = 0.5, p = 1) was grown in windows at λ = {core}"
             + (f", and then the charges linearly at λ = {charges}" if couplings[-1] > 1 else "")
-            + f". The free energy was found by {self.estimator.name.upper()} from decorrelated samples."
+            + f". The free energy was found by {self.estimator.name.upper()} from all samples, with an "
+            "error that allows for their correlation."
         )
 
 

@@ -1,7 +1,10 @@
-"""Free energies along a path of windows. All energies are in kT, and the samples independent.
+"""Free energies along a path of windows. All energies are in kT, and the samples evenly spaced in time.
 
 `works[k]` has a row for each sample of window k, and a column for each window: its energy there, less
 that in k.
+
+To first order, each estimate is a sum over the windows of a mean of its samples' effects on it. So its error
+is that of a mean, and allows for their correlation.
 """
 
 from collections.abc import Sequence
@@ -11,7 +14,7 @@ from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 from scipy.special import log_expit, logsumexp
 
-from mdfund.analysis import Estimate
+from mdfund.analysis import Estimate, mean
 from mdfund.units import Array
 from mdfund_protocols import mbar as multistate
 
@@ -20,12 +23,12 @@ Works = Sequence[Array]
 
 def fep(works: Works, backward: bool = False) -> tuple[Estimate, Array]:
     """Return ΔG = −Σ ln⟨exp(−ΔU)⟩ from each window to the next, or back (Zwanzig), and its steps."""
-    steps, variance = [], 0.0
+    steps, effects = [], []
     for k in range(len(works) - 1):
         log_mean, ratios = _average(-(works[k + 1][:, k] if backward else works[k][:, k + 1]))
         steps.append(log_mean if backward else -log_mean)
-        variance += ratios.var(ddof=1) / len(ratios)
-    return Estimate(sum(steps), variance**0.5), np.array(steps)
+        effects.append(ratios)
+    return Estimate(sum(steps), _error(effects)), np.array(steps)
 
 
 def bar(works: Works) -> tuple[Estimate, Array]:
@@ -41,7 +44,7 @@ def bar(works: Works) -> tuple[Estimate, Array]:
         steps.append(shift + np.log(len(there) / len(back)))
         effects[k] -= _average(log_expit(shift - there))[1]
         effects[k + 1] += _average(log_expit(-shift - back))[1]
-    return Estimate(sum(steps), sum(each.var(ddof=1) / len(each) for each in effects) ** 0.5), np.array(steps)
+    return Estimate(sum(steps), _error(effects)), np.array(steps)
 
 
 def _bennetts_constant(there: Array, back: Array) -> float:
@@ -57,10 +60,9 @@ def mbar(works: Works) -> tuple[Estimate, Array, Array]:
     solved = multistate.solve(
         np.vstack(works).T, [len(each) for each in works], np.cumsum([0, *bar(works)[1]])
     )
-    with np.errstate(invalid="ignore"):  # without overlap there is no error
-        found = solved.compute_free_energy_differences()
-    estimate = Estimate(float(found["Delta_f"][0, -1]), float(found["dDelta_f"][0, -1]))
-    return estimate, np.diff(found["Delta_f"][0]), multistate.overlap(solved)
+    steps, effects = np.diff(solved.f_k), multistate.effects(solved)
+    error = np.nan if effects is None else _error(effects)
+    return Estimate(float(steps.sum()), error), steps, multistate.overlap(solved)
 
 
 def ti(couplings: Array, slopes: Sequence[Array]) -> tuple[Estimate, Array]:
@@ -69,9 +71,23 @@ def ti(couplings: Array, slopes: Sequence[Array]) -> tuple[Estimate, Array]:
     The error is that of the means alone, not that of the quadrature.
     """
     basis = np.diff(CubicSpline(couplings, np.eye(len(couplings))).antiderivative()(couplings), axis=0)
-    means, variances = np.array([(each.mean(), each.var(ddof=1) / len(each)) for each in slopes]).T
-    steps = basis @ means
-    return Estimate(float(steps.sum()), float(np.sqrt(basis.sum(axis=0) ** 2 @ variances))), steps
+    steps = basis @ [each.mean() for each in slopes]
+    effects = [weight * each for weight, each in zip(basis.sum(axis=0), slopes, strict=True)]
+    return Estimate(float(steps.sum()), _error(effects)), steps
+
+
+def _error(effects: Sequence[Array]) -> float:
+    """Return the error of a sum of the windows' means.
+
+    Windows of one length are added row by row. Each error allows for its own uncertainty, so a sum of the
+    squares of many would be about 10% too large.
+    """
+    if not all(np.isfinite(each).all() for each in effects):
+        return np.nan
+    sums: dict[int, Array] = {}
+    for each in effects:
+        sums[len(each)] = sums.get(len(each), 0) + each
+    return float(np.hypot.reduce([mean(each).error for each in sums.values()]))
 
 
 def _average(logs: Array) -> tuple[float, Array]:

@@ -1,7 +1,7 @@
 """From the logs of alchemical windows to the free energy by every estimator, and to warnings about it."""
 
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from mdfund_protocols.solvation.alchemical import Estimator
 
 Samples = Sequence[pandas.DataFrame]
-"""For each window, rows of its energies.csv."""
+"""For each window, successive rows of its energies.csv, which are correlated."""
 Steps = tuple[Estimate, Array]
 
 _FEWEST = 30  # independent samples in a window
@@ -35,17 +35,30 @@ class Windows:
         # For each leg, its windows. Its name is in the column of its derivative.
         legs = {"core": range(whole_core + 1), "charges": range(whole_core, len(logs))}
         self.legs = {name: windows for name, windows in legs.items() if len(windows) > 1}
-        self.samples = [log.iloc[self._independent(number)] for number, log in enumerate(logs)]
 
-    def _independent(self, number: int) -> np.ndarray:
+    @cached_property
+    def _fewest_samples(self) -> int:
+        return int(min(map(self._independent, range(len(self.logs)))))
+
+    def _independent(self, number: int) -> float:
         log = self.logs[number]
         count = min(
             effective_samples(log[f"du_d{leg}_kJ_mol"]) for leg, its in self.legs.items() if number in its
         )
         # Where overlaps with the solvent make the derivative spiky, the energy of a neighbour shows more.
         near = [other for other in (number - 1, number + 1) if 0 <= other < len(self.logs)]
-        count = min(count, *(effective_samples(log[f"du_{other:02}_kJ_mol"]) for other in near))
-        return np.linspace(0, len(log) - 1, max(int(count), min(len(log), 10))).round().astype(int)
+        return min(count, *(effective_samples(log[f"du_{other:02}_kJ_mol"]) for other in near))
+
+    def estimate(self, method: str) -> Steps:
+        """Return ΔG and its steps in kJ/mol from all samples, by one of the built-in estimators."""
+        methods: dict[str, Callable[[Samples], Steps]] = {
+            "bar": self.bar,
+            "mbar": self.mbar,
+            "ti": self.ti,
+            "fep": self.fep,
+            "fep backward": partial(self.fep, backward=True),
+        }
+        return methods[method](self.logs)
 
     def works(self, samples: Samples) -> list[Array]:
         """Return for each window its samples' energies in all windows, less that in its own, in kT."""
@@ -60,7 +73,7 @@ class Windows:
         return self._in_kj_mol(*estimators.bar(self.works(samples)))
 
     def mbar(self, samples: Samples) -> Steps:
-        solved = self._mbar_of_all if samples is self.samples else estimators.mbar(self.works(samples))
+        solved = self._mbar_of_all if samples is self.logs else estimators.mbar(self.works(samples))
         return self._in_kj_mol(*solved[:2])
 
     def ti(self, samples: Samples) -> Steps:
@@ -73,33 +86,27 @@ class Windows:
 
     @cached_property
     def _mbar_of_all(self) -> tuple[Estimate, Array, Array]:
-        return estimators.mbar(self.works(self.samples))
+        return estimators.mbar(self.works(self.logs))
 
     def _in_kj_mol(self, total: Estimate, steps: Array) -> Steps:
         return Estimate(self.kT * total.value, self.kT * total.error), self.kT * steps
 
     def _between(self, estimator: "Estimator", first: float, last: float) -> Estimate:
         """Return ΔG from the samples between two fractions of each window's time."""
-        part = [rows.iloc[round(first * len(rows)) : round(last * len(rows))] for rows in self.samples]
+        part = [rows.iloc[round(first * len(rows)) : round(last * len(rows))] for rows in self.logs]
         try:
-            return estimator.estimate(self, self.samples if (first, last) == (0, 1) else part)[0]
+            return estimator.estimate(self, self.logs if (first, last) == (0, 1) else part)[0]
         except RunError:  # a few samples may not overlap where all of them do
             return Estimate(np.nan)
 
     def solvation(self, estimator: "Estimator") -> Solvation:
-        total, steps = estimator.estimate(self, self.samples)
-        found = {
-            "bar": self.bar(self.samples),
-            "mbar": self.mbar(self.samples),
-            "ti": self.ti(self.samples),
-            "fep": self.fep(self.samples),
-            "fep backward": self.fep(self.samples, backward=True),
-        }
+        total, steps = estimator.estimate(self, self.logs)
+        found = {name: self.estimate(name) for name in ("bar", "mbar", "ti", "fep", "fep backward")}
         found[estimator.name] = total, steps
         totals, overlap = {name: each[0] for name, each in found.items()}, self._mbar_of_all[2]
         legs = {name: Estimate(float(steps[its[0] : its[-1]].sum())) for name, its in self.legs.items()}
         least = neighbours(overlap)
-        figures = {"least_overlap": least.min(), "fewest_samples": min(map(len, self.samples))}
+        figures = {"least_overlap": least.min(), "fewest_samples": self._fewest_samples}
         plots = {
             "overlap": self._overlap(overlap),
             "directions": self._directions({name: each[1] for name, each in found.items()}),
@@ -113,9 +120,9 @@ class Windows:
     def _warnings(
         self, estimator: "Estimator", totals: dict[str, Estimate], overlaps: Array
     ) -> Iterator[str]:
-        if (fewest := min(map(len, self.samples))) < _FEWEST:
+        if (fewest := self._fewest_samples) < _FEWEST:
             yield (
-                f"A window has at most {fewest} independent samples, so the error is too small; run for "
+                f"A window has only about {fewest} independent samples, so the error is too small; run for "
                 "longer."
             )
         if overlaps.min() < LEAST_OVERLAP:

@@ -15,7 +15,7 @@ from mdfund.units import KB, TEMPERATURE, Array, Indices, QuantityLike
 from mdfund_protocols import mbar
 from mdfund_protocols.umbrella.axis import Axis
 
-_BLOCKS, _BINS_PER_WINDOW = 10, 3
+_BLOCKS, _BINS_PER_WINDOW = 20, 3
 _FEWEST_SAMPLES, _MOST_ENERGIES = 20, 4_000_000
 _A = "Free energy (kJ/mol)"
 
@@ -25,7 +25,7 @@ class Profile:
 
     MBAR gives each sample x the weight 1 / Σ_i N_i exp(f_i − U_i(x)/kT), and P is their histogram (Shirts and
     Chodera, J. Chem. Phys. 129, 124105, 2008). Errors are those of differences from the lowest bin, by the
-    jackknife over ten blocks of time. A bin without samples is NaN.
+    jackknife over 20 blocks of time. A bin without samples is NaN.
 
     `samples` has an evenly spaced series of q for each window, and `k` one value or one for each. `bins` is a
     number or their edges. Plain numbers are in the unit of the `variable`, or in nm without one, and k in
@@ -62,10 +62,8 @@ class Profile:
         if not (np.isfinite(places).all() and (springs >= 0).all()):
             raise InputError("the centres must be finite, and k not negative")
         series = [read_quantities("samples", each, axis.dimension) for each in samples]
-        if min(map(len, series)) < 2 * _BLOCKS:
-            raise InputError(
-                f"a window has under {2 * _BLOCKS} samples; run for longer, or sample more often"
-            )
+        if min(map(len, series)) < _BLOCKS:
+            raise InputError(f"a window has under {_BLOCKS} samples; run for longer, or sample more often")
         arranged, ring_start = axis.arrange(places, series)
         self._is_ring, order = ring_start is not None, np.argsort(arranged)
         self._centres, self._k = places[order], np.broadcast_to(springs, places.shape)[order]
@@ -257,8 +255,9 @@ class Profile:
                 f"{self._neighbours[gap]:.3f}, so the step between them is unsure; put a stiffer one between."
             )
         # The difference of two halves has twice the error of the whole. A drift would swell that error, so
-        # it is taken from the changes between successive blocks.
-        error = np.sqrt(np.mean(np.diff(self._without, axis=0) ** 2, axis=0) * (_BLOCKS - 1) / 2)
+        # it is taken from the changes between successive tenths of the time.
+        tenths = self._without[::2] + self._without[1::2]  # to first order, with two blocks left out
+        error = np.sqrt(np.mean(np.diff(tenths, axis=0) ** 2, axis=0) * (len(tenths) - 1) / 2)
         change = np.nan_to_num(abs(self._halves[1] - self._halves[0]))
         excess = change - np.fmax(self._kT, 4 * 2 * error)
         if excess.max() > 0:

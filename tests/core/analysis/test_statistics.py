@@ -3,8 +3,9 @@ import pytest
 from scipy.signal import lfilter
 
 import mdfund
-from mdfund.analysis import Estimate, effective_samples, equilibrated_from, mean
+from mdfund.analysis import Estimate, effective_samples, equilibrated_from, jackknife, mean, slow_samples
 from mdfund.analysis.statistics import lagged_products
+from series import KINDS, assert_covers, decaying
 
 
 def correlated(count, memory, seed):
@@ -25,6 +26,39 @@ def test_the_error_of_a_mean_is_its_scatter(memory):
     exact = np.sqrt((1 + memory) / (1 - memory) / 2000)
     assert np.mean([each.error for each in means]) == pytest.approx(exact, rel=0.05)
     assert np.std([each.value / each.error for each in means]) == pytest.approx(1, abs=4 / np.sqrt(2 * 400))
+
+
+@pytest.mark.parametrize("repeats", [300, pytest.param(3000, marks=pytest.mark.long)])
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_error_covers_the_truth(kind, repeats):
+    rng = np.random.default_rng(1)
+    found = [mean(KINDS[kind](rng)) for _ in range(repeats)]
+    assert_covers([each.value for each in found], [each.error for each in found])
+
+
+def test_the_count_of_samples_is_that_of_the_error():
+    """The variance is 1.25, and n times that of the mean is 0.25 × 400 and 0.5 from the vibration."""
+    rng = np.random.default_rng(1)
+    repeats = [KINDS["vibration and slow mode"](rng) for _ in range(40)]
+    counts = np.array([effective_samples(each) for each in repeats])
+    assert counts - 1 == pytest.approx([each.var() / mean(each).error ** 2 for each in repeats])
+    off = np.log(counts / (20_000 * 1.25 / 100.5))
+    assert abs(off.mean()) < 4 * off.std() / np.sqrt(40) < 0.6
+    assert effective_samples(KINDS["anticorrelated"](rng)) == 1000
+
+
+def test_a_jackknife_allows_for_correlated_blocks():
+    rng = np.random.default_rng(1)
+    blocks = np.array([decaying(rng, 1000, 50).reshape(20, -1).mean(axis=1) for _ in range(1000)]).T
+    assert_covers(blocks.mean(axis=0), jackknife((blocks.sum(axis=0) - blocks) / 19))
+    assert np.array_equal(jackknife([[1, np.nan]] * 20), [0, np.nan], equal_nan=True)
+
+
+def test_fast_noise_does_not_hide_that_a_series_is_short():
+    rng = np.random.default_rng(1)
+    short = [decaying(rng, 5000, 1) + 0.3 * decaying(rng, 5000, 1000) for _ in range(100)]
+    assert sum(slow_samples(each) < 10 for each in short) >= 50
+    assert sum(slow_samples(decaying(rng, 5000, 1)) < 10 for _ in range(100)) <= 5
 
 
 def test_a_transient_is_dropped():

@@ -1,10 +1,14 @@
 """Harmonic wells, between which the free energy is known: U = k (x − c)²/2 gives ΔG = ½ ln(k'/k)."""
 
 import numpy as np
+import pandas
 import pytest
 
 from mdfund import analysis
+from mdfund_protocols import mbar
 from mdfund_protocols.solvation import estimators
+from mdfund_protocols.solvation.windows import Windows
+from series import assert_covers, decaying
 from support import KB
 
 
@@ -35,6 +39,55 @@ def test_errors_are_the_scatter_of_repeats(method):
     values, errors = np.array([(each.value, each.error) for each in found]).T
     assert values.mean() == pytest.approx(np.log(3) / 2, abs=4 * values.std() / 10)
     assert errors.mean() == pytest.approx(values.std(), rel=0.28)  # four standard errors of the latter
+
+
+def shifted_wells(rng, time, count=3):
+    """U/kT = (x − 1.6λ)²/2 + 3λ, so that ΔG = 3 kT; and kT = 1 kJ/mol."""
+    couplings, logs = np.linspace(0, 1, count), []
+    for own in couplings:
+        x = 1.6 * own + decaying(rng, 500, time)
+        energies = (x[:, None] - 1.6 * couplings) ** 2 / 2 + 3 * couplings
+        columns = {
+            f"du_{n:02}_kJ_mol": each - (x - 1.6 * own) ** 2 / 2 - 3 * own
+            for n, each in enumerate(energies.T)
+        }
+        logs.append(pandas.DataFrame(columns | {"du_dcore_kJ_mol": 3 - 1.6 * (x - 1.6 * own)}))
+    return Windows(logs, list(couplings), 1 / KB)
+
+
+@pytest.mark.parametrize(
+    ("time", "count", "repeats"),
+    [
+        pytest.param(5, 3, 300, marks=pytest.mark.slow),
+        *(
+            pytest.param(time, count, 1000, marks=pytest.mark.long)
+            for time, count in [(0.01, 3), (5, 3), (5, 8)]
+        ),
+    ],
+)
+def test_errors_cover_the_truth_however_correlated_the_samples_are(time, count, repeats):
+    rng = np.random.default_rng(1)
+    calculations = [shifted_wells(rng, time, count) for _ in range(repeats)]
+    for method in ("bar", "mbar", "ti", "fep"):
+        found = [each.estimate(method)[0] for each in calculations]
+        assert_covers([each.value - 3 for each in found], [each.error for each in found])
+
+
+def test_repeating_each_sample_leaves_the_estimate_and_its_error():
+    """Taken as independent, eight copies would have 0.35 times the error."""
+    once = works([1, 2, 4], [0, 0.5, 1], [2000] * 3)
+    for method in (estimators.bar, estimators.mbar, estimators.fep):
+        first, second = method(once)[0], method([each.repeat(8, axis=0) for each in once])[0]
+        assert second.value == pytest.approx(first.value, abs=1e-6)
+        assert second.error == pytest.approx(first.error, rel=0.1)
+
+
+def test_the_effects_of_independent_samples_give_pymbars_error():
+    solved = mbar.solve(
+        np.vstack(works([1, 2, 3, 4], [0, 1, 2, 3], counts := [5000, 9000, 3000, 7000])).T, counts
+    )
+    error = np.sqrt(sum(each.var() / len(each) for each in mbar.effects(solved)))
+    assert error == pytest.approx(solved.compute_free_energy_differences()["dDelta_f"][0, -1], rel=0.05)
 
 
 def test_ti_follows_a_curved_integrand():
