@@ -70,7 +70,8 @@ def effective_samples(series: ArrayLike) -> float:
 def slow_samples(series: ArrayLike) -> float:
     """Return the `effective_samples` of at most 64 block means, in which fast noise hides no slow motion."""
     values = _checked(series)
-    return effective_samples([block.mean() for block in np.array_split(values, min(64, len(values)))])
+    edges = np.linspace(0, len(values), min(64, len(values)) + 1).astype(int)
+    return effective_samples(np.add.reduceat(values - values[0], edges[:-1]) / np.diff(edges))
 
 
 def _error_of_mean(values: Array) -> float:

@@ -152,7 +152,8 @@ def _steady(name: str, series: Array, thermal: float = np.inf) -> Verdict:
         return _verdict(name, FAIL, f"{number}; the level shifts")
     if trend.samples < ENOUGH_SAMPLES or abs(trend.change) > max(trend.fluctuation, _SUSPECT * trend.error):
         return _verdict(name, TOO_SHORT, number, _LONGER)
-    if (width := Trend.of(np.abs(series - series.mean()))).exceeds(trend.fluctuation):
+    width = Trend.of(np.abs(series - series.mean()), slow_motions=False)  # a curved growth would pass for one
+    if width.exceeds(trend.fluctuation):
         return _verdict(
             name, FAIL, f"{number}; the fluctuation {'grows' if width.change > 0 else 'dies down'}"
         )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from mdfund.analysis.statistics import effective_samples, initial_inefficiency
+from mdfund.analysis.statistics import effective_samples, initial_inefficiency, slow_samples
 from mdfund.base.units import Array
 
 FEWEST_ROWS = 8
@@ -28,16 +28,18 @@ class Trend:
     """The degrees of freedom of an error that rests on `samples`."""
 
     @classmethod
-    def of(cls, series: Array) -> "Trend":
+    def of(cls, series: Array, slow_motions: bool = True) -> "Trend":
         progress, centred = np.linspace(-0.5, 0.5, len(series)), series - series.mean()
         change = progress @ centred / (progress @ progress)
         scatter = centred - change * progress
-        # The line has taken up the slowest motion, so the more cautious of two counts is taken.
-        fitted, initial = effective_samples(scatter), len(series) / initial_inefficiency(scatter)
-        # The correlation is itself estimated, which leaves a third as many degrees of freedom, and the fit
-        # about seven. Without that, a stretch of a slow swing is taken for a drift once in twenty times.
-        freedom = max(1, min(initial / 3, max(fitted / 3, 7)))
-        return cls(float(change), float(scatter.std(ddof=2)), min(fitted, initial), freedom)
+        samples = support = len(series) / initial_inefficiency(scatter)
+        if slow_motions and len(series) >= ENOUGH_SAMPLES:
+            # The line has taken up the slowest of them, so the more cautious count is kept.
+            samples = min(samples, effective_samples(scatter))
+            support = min(support, max(slow_samples(scatter), 12))
+        # The correlation behind the error is itself estimated, which leaves about a third as many degrees of
+        # freedom. Without that, a stretch of a slow swing is taken for a drift once in twenty times.
+        return cls(float(change), float(scatter.std(ddof=2)), samples, max(1, support / 3))
 
     @property
     def error(self) -> float:
@@ -61,7 +63,7 @@ def has_shift(series: Array) -> bool:
     trends = [Trend.of(quarter) for quarter in quarters]
     # Medians, because one quarter holds the shift. Its limit is at least seven errors of a difference.
     sampled = np.median([trend.samples for trend in trends]) >= ENOUGH_SAMPLES
-    limit = 2 * np.median([trend.fluctuation for trend in trends])
+    limit = 2.5 * np.median([trend.fluctuation for trend in trends])
     return bool(sampled and np.ptp([quarter.mean() for quarter in quarters]) > limit)
 
 
@@ -74,7 +76,8 @@ def find_jump(series: Array, least: float = 0.0) -> int | None:
     count, tails = len(series), np.inf
     if count < 2 * FEWEST_ROWS:
         return None
-    least = max(least, 2 * np.median([Trend.of(part).fluctuation for part in np.array_split(series, 5)]))
+    fifths = np.array_split(series, 5)
+    least = max(least, 2 * np.median([Trend.of(part, slow_motions=False).fluctuation for part in fifths]))
     sums = np.cumsum(np.append(0, series - series.mean()))
     for width in 2 ** np.arange(int(np.log2(count)) - 2):
         steps = (sums[2 * width :] - 2 * sums[width:-width] + sums[: -2 * width]) / width
@@ -84,13 +87,18 @@ def find_jump(series: Array, least: float = 0.0) -> int | None:
             continue
         # A skewed series has rare large steps by nature. A jump swells the tails too, but only of wide steps.
         tails = min(tails, large / usual)
-        quantile = -special.stdtrit(count / width / 2, _FALSE_ALARMS / 2 * width / count)
-        limit = max(least, quantile * usual * max(1, tails) ** 4)
         # A relaxation slows down, so its steps are never far above those since half the time.
         squares, ends = np.cumsum(np.append(0, steps**2)), np.arange(1, len(steps) - width + 1)
         starts = np.maximum(0, ends // 2 - width)
         earlier = np.sqrt((squares[ends] - squares[starts]) / (ends - starts))
-        jumps = np.where(steps[width:] > np.maximum(3 * earlier, limit), steps[width:], 0)
-        if jumps.any():
-            return int(jumps.argmax() + 2 * width)
+        sudden = np.where(steps[width:] > 3 * earlier, steps[width:], 0)
+        size, row = sudden.max(), int(sudden.argmax() + 2 * width)
+        if size <= least:
+            continue
+        chance = usual * -special.stdtrit(count / width / 2, _FALSE_ALARMS / 2 * width / count)
+        if 32 * width >= count:  # so few steps say less than the scatter about the two levels does
+            rest = Trend.of(np.concatenate([part - part.mean() for part in np.split(series, [row])]))
+            chance = min(chance, rest.margin(rest.fluctuation * np.sqrt(2 * count / rest.samples / width)))
+        if size > chance * max(1, tails) ** 4:
+            return row
     return None

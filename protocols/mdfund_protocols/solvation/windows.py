@@ -122,8 +122,8 @@ class Windows:
     ) -> Iterator[str]:
         if (fewest := self._fewest_samples) < _FEWEST:
             yield (
-                f"A window has only about {fewest} independent samples, so the error is too small; run for "
-                "longer."
+                f"A window has too few independent samples, about {fewest}, so the error is likely too "
+                "small; run for longer."
             )
         if overlaps.min() < LEAST_OVERLAP:
             low, high = self.couplings[overlaps.argmin() :][:2]
