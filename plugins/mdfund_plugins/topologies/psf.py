@@ -34,7 +34,9 @@ def _atoms(path: Path, text: str) -> list[tuple[Place, FileAtom]]:
     rows = []
     for line in [line for line in section.split("\n") if line.strip()][:count]:
         words = line.split()
-        if len(words) > 5 and "." in words[5]:  # the charge comes early where the segment is blank
+        if len(words) > 5 and re.match(
+            r"-?\d*\.\d", words[5]
+        ):  # the charge comes early where the segment is blank
             words.insert(1, "")
         if len(words) < 8 or not (number := re.fullmatch(r"(-?\d+)([A-Za-z]?)", words[2])):
             raise InputError(

@@ -18,6 +18,7 @@ from mdfund.contracts import InputError, Selection, StageFacts, error_context
 from mdfund.model import minimum_image
 from mdfund.store import ENERGIES, SERIES, find_run
 from mdfund.units import Array, QuantityLike
+from mdfund_plugins.analyses.selections import taken
 from mdfund_plugins.analyses.series.columns import TimeSeries, declared_period, of_table, with_period
 from mdfund_plugins.analyses.series.files.choice import is_named_as_frames, is_table, read_table
 from mdfund_plugins.analyses.series.names import named
@@ -193,6 +194,7 @@ def _of_frames(frames: Frames, column: str | tuple[Selection, Selection]) -> Tim
     else:
         name, values = "distance_nm", _distance(frames, *column)
         notes = [f"The distance between the centres of mass of {column[0]!r} and {column[1]!r}."]
+        notes += taken(frames, first=column[0], second=column[1])
     return TimeSeries(name, frames.times, values[:, None], frames.interval, notes, from_frames=True)
 
 
