@@ -28,7 +28,7 @@ _MOST_HEAT = 0.03  # kT per degree of freedom in all, where no thermostat takes 
 # Relative to the thermal fluctuation of the kinetic energy. At 4 fs, rigid water has 0.03, and a peptide
 # with heavy hydrogens 0.14.
 _WATER_NOISE, _MOST_NOISE = 0.06, 0.2
-_LEAST_JUMP = 0.01  # likewise relative; rounding, or a pair that crosses a cutoff, may make smaller ones
+_LEAST_JUMP = 1.0  # kT in all; one hard collision in a sound run of argon or water makes up to 0.7
 _TRANSIENT = 0.2  # the share at the start in which the energy may settle
 RULE = (
     f"Per degree of freedom, the drift is under {_MOST_DRIFT:g} kT/ns, and without a thermostat under "
@@ -96,7 +96,7 @@ def _judge(history: History, stage: StageHistory, time: Array, energy: Array, pr
         )
     rows, freedom = stage.unbroken, stage.degrees_of_freedom
     temperature = rows.temperature_K.tail(1 if probed and stage.ramp_start else len(rows)).mean()
-    jump = find_jump(energy, _LEAST_JUMP * KB * temperature * np.sqrt(freedom / 2))
+    jump = find_jump(energy, _LEAST_JUMP * KB * temperature)
     energy = energy[-count:] / (KB * temperature * freedom)
     trend, nanoseconds = Trend.of(energy), (time[-1] - time[-count]) / 1000
     # From differences, because the distance from a line grows without limit in a long run, however good.

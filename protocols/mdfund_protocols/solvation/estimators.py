@@ -19,6 +19,7 @@ from mdfund.units import Array
 from mdfund_protocols import mbar as multistate
 
 Works = Sequence[Array]
+_ALLOWANCE = 0.09  # by which the root mean square of the errors from `mean` exceeds the true error
 
 
 def fep(works: Works, backward: bool = False) -> tuple[Estimate, Array]:
@@ -77,17 +78,15 @@ def ti(couplings: Array, slopes: Sequence[Array]) -> tuple[Estimate, Array]:
 
 
 def _error(effects: Sequence[Array]) -> float:
-    """Return the error of a sum of the windows' means.
-
-    Windows of one length are added row by row. Each error allows for its own uncertainty, so a sum of the
-    squares of many would be about 10% too large.
-    """
+    """Return the error of a sum of the means of independent windows."""
     if not all(np.isfinite(each).all() for each in effects):
         return np.nan
-    sums: dict[int, Array] = {}
-    for each in effects:
-        sums[len(each)] = sums.get(len(each), 0) + each
-    return float(np.hypot.reduce([mean(each).error for each in sums.values()]))
+    variances = np.array([mean(each).error ** 2 for each in effects])
+    if not (total := variances.sum()):
+        return 0.0
+    # The more windows share the sum, the less of each error's allowance for its own scatter is needed.
+    shared = 1 - np.sum((variances / total) ** 2)
+    return float(np.sqrt(total) / (1 + _ALLOWANCE * shared))
 
 
 def _average(logs: Array) -> tuple[float, Array]:

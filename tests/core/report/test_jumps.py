@@ -14,7 +14,7 @@ from support import KB
 
 TIMES = np.arange(1.0, 1001)
 COLUMNS = {
-    "conserved energy": ("conserved_kJ_mol", -100, 0.05),
+    "conserved energy": ("conserved_kJ_mol", -100, 0.3),
     "temperature": ("temperature_K", 100, 1),
     "potential energy": ("potential_kJ_mol", -200, 5),
     "density": ("density_g_ml", 1.3, 0.01),
