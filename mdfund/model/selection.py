@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 
 from mdfund.base.errors import InputError
 from mdfund.model.names import Mask, Names, counts_as_solvent, file_names, former_names, names_of_model
-from mdfund.model.residues import identify_residue
+from mdfund.model.residues import Identity, identify_residue
 
 
 def _text_or_indices(value: Any) -> Any:
@@ -37,9 +37,13 @@ _ODD_NAMES = re.compile(r""""[^"]*"|'[^']*'|\b(\d*[A-Za-z]\w*['+-][\w'+-]*|\d+[A
 _ATTRIBUTE = re.compile(r"\batom\.[\w.]+")
 
 
+def identify(residue: app.Residue) -> Identity:
+    return identify_residue(residue.name, tuple(atom.name for atom in residue.atoms()))
+
+
 def is_solvent(residue: app.Residue) -> bool:
     """Water and single-atom residues (ions) are solvent; all else is solute."""
-    return counts_as_solvent(identify_residue(residue.name, tuple(atom.name for atom in residue.atoms())))
+    return counts_as_solvent(identify(residue))
 
 
 def select(topology: app.Topology, atoms: Selection) -> list[int]:

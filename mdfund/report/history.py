@@ -11,8 +11,8 @@ from mdfund.base.errors import InputError
 from mdfund.base.registry import plugin
 from mdfund.base.units import KB, TIME
 from mdfund.model.model import Model
-from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES, WATER_NAMES
-from mdfund.model.selection import is_solvent
+from mdfund.model.residues import AMINO_ACIDS, NUCLEOTIDES
+from mdfund.model.selection import identify, is_solvent
 from mdfund.run.publishing import Live
 from mdfund.run.stage import Stage, with_forces
 from mdfund.store.facts import DynamicsFacts
@@ -150,17 +150,18 @@ class History:
 
     @cached_property
     def waters(self) -> int:
-        return sum(residue.name in WATER_NAMES for residue in self.topology.residues())
+        return sum(identify(residue).kind == "water" for residue in self.topology.residues())
 
     @cached_property
     def lone_atoms(self) -> Counter[str]:
         """How many there are of each kind of ion, or of other single atoms."""
-        return Counter(r.name for r in self.topology.residues() if len(r) == 1 and r.name not in WATER_NAMES)
+        lone = (residue for residue in self.topology.residues() if len(residue) == 1)
+        return Counter(residue.name for residue in lone if identify(residue).kind != "water")
 
     @cached_property
     def polymers(self) -> set[str]:
         """Which of "protein", "DNA" and "RNA" there are."""
-        names = {residue.name for residue in self.solute}
+        names = {identify(residue).name for residue in self.solute}
         dna = {name for name in NUCLEOTIDES if name.startswith("D")}
         kinds = {"protein": AMINO_ACIDS, "DNA": dna, "RNA": NUCLEOTIDES - dna}
         return {kind for kind, members in kinds.items() if names & members}

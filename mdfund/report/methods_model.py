@@ -10,7 +10,7 @@ from mdfund.base.plugin import Phrase, joined
 from mdfund.base.units import Array, strip_units
 from mdfund.model.model import Model
 from mdfund.model.nonbonded import describe_nonbonded
-from mdfund.model.residues import WATER_NAMES
+from mdfund.model.selection import identify
 from mdfund.model.system import constraints, forces_of
 from mdfund.report import references
 from mdfund.report.history import History
@@ -109,8 +109,9 @@ class ModelWords:
 
     def _constraints(self, model: Model) -> str:
         atoms, rigid = list(model.topology.atoms()), set(map(frozenset, constraints(model.system)))
-        in_water = {pair for pair in rigid if atoms[min(pair)].residue.name in WATER_NAMES}
-        bonds = [bond for bond in model.topology.bonds() if bond[0].residue.name not in WATER_NAMES]
+        water = {residue for residue in model.topology.residues() if identify(residue).kind == "water"}
+        in_water = {pair for pair in rigid if atoms[min(pair)].residue in water}
+        bonds = [bond for bond in model.topology.bonds() if bond[0].residue not in water]
         every = {frozenset((i.index, j.index)) for i, j in bonds}
         light = {
             frozenset((i.index, j.index)) for i, j in bonds if app.element.hydrogen in (i.element, j.element)

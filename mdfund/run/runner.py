@@ -34,7 +34,7 @@ from mdfund.store.atomic import write_atomically
 from mdfund.store.folders import folder_kind
 from mdfund.store.lock import locked
 from mdfund.store.manifest import Event, Fingerprint, Manifest, StageRecord
-from mdfund.store.model_files import read_model, stored_digest, write_model
+from mdfund.store.model_files import read_model, read_topology, stored_digest, write_model
 from mdfund.store.output import FINAL, SYSTEM, TRAJECTORY
 from mdfund.store.stage_folder import StageFolder
 
@@ -141,6 +141,9 @@ class Runner:
             source = as_model(source)
         if recorded and source.digest() != recorded.digest:
             continuation.refuse_changes(self.folder, ["model: has another System or other coordinates"])
+        if recorded and stored.exists() and read_topology(stored).is_former:
+            source = source.copy()
+            source.topology.is_former = True  # its selections must take the atoms that they began with
         return source
 
     def _resolve(

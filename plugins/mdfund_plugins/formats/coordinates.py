@@ -23,6 +23,7 @@ from mdfund.store import read_xml
 from mdfund.units import Array, strip_units
 from mdfund_plugins.formats.entries import first_locations, is_mmcif, parse_entry
 from mdfund_plugins.formats.entry import Entry
+from mdfund_plugins.formats.gro import parse_gro
 from mdfund_plugins.formats.lattice import fills
 from mdfund_plugins.formats.namd import binary_vectors, read_restart
 
@@ -182,22 +183,14 @@ def _restart(lines: list[str]) -> Coordinates:
 
 
 def _gro(lines: list[str]) -> Coordinates:
-    """OpenMM's reader drops the velocities, and ParmEd's rounds all numbers on their way through Å."""
     atoms = int(lines[1].replace(",", " ").split()[0])
     if len(lines) < atoms + 3:
         raise InputError(f"it ends before its {atoms} atoms and their box do; is it cut short?")
-    points = [point.start() for point in re.finditer(r"\.", lines[2][20:])]
-    if len(points) < 3:
-        raise InputError(f"the line {lines[2][:90]!r} has no three numbers with decimal points")
-    width, count = points[1] - points[0], 6 if len(points) >= 6 else 3  # files differ in their precision
-    numbers = np.array([_columns(line, 20, width, count) for line in lines[2 : 2 + atoms]])
-    cell = lines[2 + atoms].split()
-    if len(cell) not in (3, 9):
-        raise InputError(f"the line after its {atoms} atoms is no box; correct the number on line 2")
-    box = np.array([*cell, 0, 0, 0, 0, 0, 0], float)[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]]
-    velocities = numbers[:, 3:] if count == 6 else None
+    xyz, box, velocities = parse_gro(lines, atoms)
+    if velocities is None and lines[2][20:].count(".") >= 6:
+        raise InputError("only some of its atoms have velocities; is it cut short or edited?")
     names, frames = [line[10:15].strip() for line in lines[2 : 2 + atoms]], len(lines) // (atoms + 3)
-    return Coordinates(numbers[:, :3], velocities, box if box.any() else None, frames, names)
+    return Coordinates(xyz, velocities, box if box.any() else None, frames, names)
 
 
 def _crd(lines: list[str]) -> Coordinates:

@@ -33,10 +33,25 @@ def parse_entry(text: str) -> Entry:
 
 
 def first_locations(records: list[Record]) -> list[Record]:
-    """Return an mmCIF file's records without the further alternate locations of each atom."""
+    """Return an mmCIF file's records as OpenMM's reader counts them, with each atom's first location."""
     kept, seen = [], set()
     for record in records:
         if not (record.altloc and record.key in seen):
             kept.append(record)
         seen.add(record.key)
+    return kept
+
+
+def first_conformation(records: list[Record]) -> list[Record]:
+    """Keep each atom's first location, and the first residue where the alternatives are other residues."""
+    if not any(record.altloc for record in records):
+        return records
+    kept, seen = [], set()
+    names: dict[object, str] = {}
+    for record in records:
+        place = record.chain, record.segment, record.number, record.insertion
+        is_first = not record.altloc or names.setdefault(place, record.residue) == record.residue
+        if is_first and not (record.altloc and (place, record.name) in seen):
+            kept.append(record)
+        seen.add((place, record.name))
     return kept

@@ -11,6 +11,7 @@ import numpy as np
 from mdfund.base import read_bytes
 from mdfund.contracts import FileTopology, InputError, TopologyFormat
 from mdfund_plugins.formats.files import temporary_file
+from mdfund_plugins.formats.gro import parse_gro
 from mdfund_plugins.formats.gromacs import molecules
 from mdfund_plugins.formats.gromacs.format import Gromacs
 from mdfund_plugins.formats.gromacs.tables import Tables
@@ -19,7 +20,7 @@ from mdfund_plugins.topologies.building import build_topology, without_collectio
 from mdfund_plugins.topologies.elements import symbol_of
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head
-from mdfund_plugins.trajectories.gro import parse_frame
+from mdfund_plugins.trajectories.frame import Frame, upright
 from mdfund_plugins.trajectories.text import decoded, open_bytes
 
 _WRAP = 100_000  # five columns hold a residue's number
@@ -45,7 +46,7 @@ class Gro(TopologyFormat):
             raise InputError(
                 f"{path} lacks its number of atoms on line 2, some atoms, or its box; is it cut short?"
             )
-        first = parse_frame(lines, count)
+        first = upright(Frame(*parse_gro(lines, count)))
         rows, columns, number, wraps, atom_of = [], "", 0, 0, cache(FileAtom)
         for line in lines[2:-1]:
             if line[:10] != columns:

@@ -10,8 +10,8 @@ from mdfund.base import reading
 from mdfund.contracts import FileTopology, TopologyFormat
 from mdfund.units import Array
 from mdfund_plugins.formats.coordinates import box_vectors
-from mdfund_plugins.formats.entries import parse_entry
-from mdfund_plugins.formats.entry import Entry, Record
+from mdfund_plugins.formats.entries import first_conformation, parse_entry
+from mdfund_plugins.formats.entry import Entry
 from mdfund_plugins.topologies.building import build_topology, without_collection
 from mdfund_plugins.topologies.residues import FileAtom, Place
 from mdfund_plugins.topologies.text import head
@@ -32,7 +32,7 @@ class Pdb(TopologyFormat):
     def read(self, path: Path) -> FileTopology:
         with reading(path, "a PDB or mmCIF file"):
             entry = parse_entry(_first_model(path))
-        records = _first_locations(entry.models[0])
+        records = first_conformation(entry.models[0])
         # The format keeps column 13 for elements of two letters, but CHARMM begins every name there.
         is_aligned = not any(len(record.name) == 1 and record.column_13 for record in records)
         rows, place_of, atom_of = [], cache(Place), cache(FileAtom)  # most repeat, and are slow to make
@@ -56,21 +56,6 @@ def _first_model(path: Path) -> str:
                 break
         kept += [line for line in file if line.startswith(b"CONECT")]
     return decoded(b"".join(kept))
-
-
-def _first_locations(records: list[Record]) -> list[Record]:
-    """Keep each atom's first location, and the first residue where the alternatives are other residues."""
-    if not any(record.altloc for record in records):
-        return records
-    kept, seen = [], set()
-    names: dict[object, str] = {}
-    for record in records:
-        place = record.chain, record.segment, record.number, record.insertion
-        is_first = not record.altloc or names.setdefault(place, record.residue) == record.residue
-        if is_first and not (record.altloc and (place, record.name) in seen):
-            kept.append(record)
-        seen.add((place, record.name))
-    return kept
 
 
 def _box(entry: Entry) -> Array | None:

@@ -12,6 +12,7 @@ from mdtraj.utils import lengths_and_angles_to_box_vectors
 from mdfund.analysis import Chunk, batches
 from mdfund.contracts import InputError, Reader
 from mdfund.units import Array, Indices
+from mdfund_plugins.formats import lattice
 
 
 @dataclass(frozen=True)
@@ -101,11 +102,8 @@ def upright(frame: Frame) -> Frame:
         return frame
     if not np.isfinite(box).all() or not np.linalg.det(box):
         raise ValueError("its box is flat or not finite")
-    # The opposite of a vector gives the same lattice; without it, turning a left-handed box would mirror.
-    signs = np.array([1, 1, np.sign(np.linalg.det(box))])
-    box = box * signs[:, None]
-    turned = np.linalg.cholesky(box @ box.T)
-    rotation = np.linalg.solve(box, turned)
+    turned, rotation = lattice.upright(box)
+    signs = np.array([1, 1, np.sign(np.linalg.det(box))])  # that reverses a left-handed box's third vector
     velocities = None if frame.velocities is None else frame.velocities @ rotation
     images = None if frame.images is None else frame.images * signs
     return replace(frame, xyz=frame.xyz @ rotation, box=turned, velocities=velocities, images=images)

@@ -5,20 +5,12 @@ from pathlib import Path
 from typing import IO
 
 import mdtraj
-import numpy as np
 
 from mdfund.analysis import check_atoms
 from mdfund.contracts import Model, Reader, TrajectoryFormat
-from mdfund.units import Array
+from mdfund_plugins.formats.gro import parse_gro
 from mdfund_plugins.trajectories.frame import Frame, upright
-from mdfund_plugins.trajectories.text import (
-    TextReader,
-    decoded,
-    fixed_columns,
-    next_filled_line,
-    skip_lines,
-    time_in_title,
-)
+from mdfund_plugins.trajectories.text import TextReader, decoded, next_filled_line, skip_lines, time_in_title
 
 
 class Gro(TrajectoryFormat):
@@ -52,25 +44,4 @@ class _Reader(TextReader):
         return time_in_title(title)
 
     def parse(self, lines: list[str], number: int) -> Frame:
-        return parse_frame(lines, self._topology.n_atoms)
-
-
-def parse_frame(lines: list[str], count: int) -> Frame:
-    """Return the frame of so many atoms from its lines, the title first and the box last."""
-    atoms = lines[2 : 2 + count]
-    points = [point.start() for point in re.finditer(r"\.", atoms[0][20:])]
-    if len(points) < 3:
-        raise ValueError(f"the line {atoms[0][:90]!r} has no three numbers with decimal points")
-    width = points[1] - points[0]  # which is how GROMACS tells the precision
-    moving = all(len(line.rstrip()) >= 20 + 6 * width for line in atoms)
-    velocities = fixed_columns(atoms, 20 + 3 * width, width, 3) if moving and len(points) >= 6 else None
-    return upright(Frame(fixed_columns(atoms, 20, width, 3), _box(lines[-1]), velocities))
-
-
-def _box(line: str) -> Array:
-    cells = line.split()
-    if any(cell.count(".") > 1 for cell in cells):
-        cells = re.findall(r"-?\d+\.\d{5}", line)
-    if len(cells) not in (3, 9):
-        raise ValueError(f"the line after the atoms, {line[:90]!r}, is no box of three or nine numbers")
-    return np.array([*cells, 0, 0, 0, 0, 0, 0], float)[[[0, 3, 4], [5, 1, 6], [7, 8, 2]]]
+        return upright(Frame(*parse_gro(lines, self._topology.n_atoms)))

@@ -14,13 +14,13 @@ from mdfund.base import read_text
 from mdfund.contracts import InputError, Model, Reader, TrajectoryFormat
 from mdfund.units import Array, strip_units
 from mdfund_plugins.formats.coordinates import read_coordinates
+from mdfund_plugins.formats.fixed_columns import fixed_columns
 from mdfund_plugins.trajectories.frame import Frame, cell_box
 from mdfund_plugins.trajectories.netcdf import NetCDF
 from mdfund_plugins.trajectories.single import SingleReader
 from mdfund_plugins.trajectories.text import (
     TextReader,
     decoded,
-    fixed_columns,
     next_filled_line,
     next_line,
     open_bytes,

@@ -12,9 +12,8 @@ from mdfund.analysis import check_atoms
 from mdfund.base import reading
 from mdfund.contracts import Model, Reader, TrajectoryFormat
 from mdfund.units import Array
-from mdfund_plugins.formats.entries import is_mmcif, parse_entry
+from mdfund_plugins.formats.entries import first_conformation, is_mmcif, parse_entry
 from mdfund_plugins.formats.entry import Record
-from mdfund_plugins.topologies.pdb import _first_locations
 from mdfund_plugins.trajectories.frame import Frame, FrameReader, cell_box
 from mdfund_plugins.trajectories.text import TextReader, decoded, open_bytes, time_in_title
 
@@ -87,7 +86,7 @@ class _MmcifReader(FrameReader):
 
 def _frame(records: list[Record], cell: list[float] | None, topology: mdtraj.Topology) -> Frame:
     if len(records) != topology.n_atoms:
-        records = _first_locations(records)
+        records = first_conformation(records)
     check_atoms(len(records), topology)
     return Frame(np.array([record.xyz for record in records]) / 10, _box(cell, len(records)))
 

@@ -16,10 +16,8 @@ from typing import IO, cast
 import numpy as np
 
 from mdfund.base import read_text
-from mdfund.units import Array
+from mdfund_plugins.formats.fixed_columns import NUMBER
 from mdfund_plugins.trajectories.frame import Frame, FrameReader
-
-NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 
 class TextReader(FrameReader):
@@ -103,14 +101,16 @@ def open_bytes(path: Path) -> IO[bytes]:
     head = b""
     with suppress(EOFError):
         head = file.read(1024)
-    if head.count(0) > len(head) / 3 or (b"\r" in head and b"\n" not in head):
-        file.close()  # UTF-16 and bare carriage returns are an editor's, whose files fit into memory
+    if head.count(0) > len(head) / 3 or (b"\r" in head and b"\n" not in head) or b"\x1b[" in head:
+        file.close()  # UTF-16, bare carriage returns and colours come from editing, so the file is not huge
         return io.BytesIO(read_text(path).encode())
     file.seek(len(codecs.BOM_UTF8) if head.startswith(codecs.BOM_UTF8) else 0)
     return file
 
 
 def decoded(content: bytes) -> str:
+    if b"\x1b[" in content:
+        raise ValueError("it has a terminal's colour codes, which shift its columns; write it without them")
     text = content.decode(errors="replace").replace("\N{NO-BREAK SPACE}", " ")
     return text.replace("\r\n", "\n").rstrip("\x1a")
 
@@ -134,19 +134,6 @@ def skip_lines(file: IO[bytes], count: int) -> None:
     last = deque(enumerate(islice(file, count), 1), maxlen=1)
     if count and (not last or last[0][0] < count):
         raise EOFError
-
-
-def fixed_columns(lines: list[str], start: int, width: int, count: int) -> Array:
-    """Return `count` numbers from each line. They may touch, so spaces cannot be relied on."""
-    end = start + width * count
-    if short := next((line for line in lines if len(line.rstrip()) < end), None):
-        raise ValueError(f"the line {short[:90]!r} lacks {count} numbers, each {width} wide")
-    cells = np.frombuffer("".join(line[start:end] for line in lines).encode("ascii", "replace"), f"S{width}")
-    try:
-        return cells.astype(float).reshape(len(lines), count)
-    except ValueError:
-        bad = next((cell for cell in cells if not re.fullmatch(NUMBER, cell.decode().strip())), b"")
-        raise ValueError(f"{bad.decode()!r} is no number; it has overflowed or left its columns") from None
 
 
 def time_in_title(title: str) -> float:

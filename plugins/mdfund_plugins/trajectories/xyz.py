@@ -9,8 +9,9 @@ import numpy as np
 
 from mdfund.analysis import check_atoms
 from mdfund.contracts import Model, Reader, TrajectoryFormat
+from mdfund_plugins.formats.fixed_columns import NUMBER
 from mdfund_plugins.trajectories.frame import Frame, upright
-from mdfund_plugins.trajectories.text import NUMBER, TextReader, next_filled_line, next_line, skip_lines
+from mdfund_plugins.trajectories.text import TextReader, next_filled_line, next_line, skip_lines
 
 
 class Xyz(TrajectoryFormat):

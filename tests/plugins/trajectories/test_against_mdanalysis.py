@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from frames import argon, has_note, saved
+from frames import has_note, saved
 from mdfund.analysis import Frames
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
@@ -28,7 +28,7 @@ def test_the_frames_are_those_that_mdanalysis_reads(data, name):
     import MDAnalysis
 
     path, top = (data / "trajectories" / each for each in (name, TOPOLOGIES.get(name, name)))
-    frames = Frames(path, argon(1) if name == "huge_box.gro" else top if name in TOPOLOGIES else None)
+    frames = Frames(path, top if name in TOPOLOGIES else None)
     found = saved(frames)
     reader = MDAnalysis.coordinates.core.get_reader_for(str(path), "LAMMPSDUMP" if name in DUMPS else None)
     expected = reader(str(path), n_atoms=frames.topology.n_atoms)

@@ -226,4 +226,4 @@ def _counterparts(frames: Frames, atoms: Indices, other: Frames) -> Indices:
 
 
 def _elements(frames: Frames) -> list[str]:
-    return [atom.element.symbol for atom in frames.topology.atoms]
+    return [atom.element.symbol for atom in map(frames.topology.atom, range(frames.topology.n_atoms))]
