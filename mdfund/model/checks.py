@@ -2,7 +2,7 @@
 
 import numpy as np
 import openmm
-from openmm import app, unit
+from openmm import unit
 
 from mdfund.base.errors import InputError
 from mdfund.base.units import Array, Indices
@@ -14,7 +14,7 @@ from mdfund.model.selection import describe_atom
 from mdfund.model.system import forces_of
 
 _SAME_MASS = 0.012  # Da; a united CH2 is 0.02 from nitrogen
-_STRETCHED, _TORN = 0.06, 0.15  # nm beyond a stiff bond's length
+_STRETCHED, _TORN, _COVALENT = 0.06, 0.15, 0.25  # nm: two excesses over a bond's length, and the longest bond
 _ORDER = "the System, the topology and the positions must list the atoms in one order, virtual sites too"
 
 
@@ -29,30 +29,30 @@ def refuse_drude(system: openmm.System) -> None:
 def checked(model: Model) -> Model:
     """Refuse a model whose atoms are out of order, and return it with no bonded term cut by the box."""
     connections = Connections.of(model)
-    _check_masses(model)
+    _check_masses(model, connections)
     model = _joined(model, connections)
     _check_bonds(model, connections)
     return model
 
 
-def _check_masses(model: Model) -> None:
+def _check_masses(model: Model, connections: Connections) -> None:
     """Masses may be changed on purpose. But if two atoms have each other's, the order is wrong."""
     elements, masses = [atom.element for atom in model.topology.atoms()], model.masses
+    # Beside a hydrogen of 3 Da, oxygen is left with the mass of nitrogen, and nitrogen with that of carbon.
+    lighter = masses[connections.stiff].min(axis=1)
+    repartitioned = connections.stiff[(lighter > 1.1) & (lighter < 6)]
     owner = np.full(len(masses), None)
     for element in filter(None, set(elements)):
         owner[abs(masses - element.mass.value_in_unit(unit.dalton)) < _SAME_MASS] = element
+    owner[repartitioned] = None
     wrong = [i for i, element in enumerate(elements) if owner[i] not in (None, element)]
     taken = {owner[i] for i in wrong}
     for index in wrong:
-        if elements[index] in taken and not _are_isotopes(elements[index], owner[index]):
+        if elements[index] in taken and elements[index].atomic_number != owner[index].atomic_number:
             raise InputError(
                 f"{describe_atom(model.topology, index)} has the mass of {owner[index].name} in the System, "
                 f"and another atom that of {elements[index].name}; {_ORDER}"
             )
-
-
-def _are_isotopes(one: app.Element, other: app.Element) -> bool:
-    return bool(one.atomic_number == other.atomic_number)
 
 
 def _joined(model: Model, connections: Connections) -> Model:
@@ -94,7 +94,7 @@ def _check_bonds(model: Model, connections: Connections) -> None:
     loose = [atom for bond in bonds if frozenset(bond) not in tied for atom in bond]
     has_element = np.array([atom.element is not None for atom in model.topology.atoms()])
     wrong = (excess > _STRETCHED) & np.isin(pairs, loose).all(axis=1)
-    torn = (excess > _TORN) & has_element[pairs].all(axis=1)
+    torn = (excess > _TORN) & has_element[pairs].all(axis=1) & (connections.stiff_lengths < _COVALENT)
     if torn.sum() > max(4, 0.02 * len(pairs)):
         wrong |= torn
     if wrong.any():

@@ -91,7 +91,7 @@ def test_sites_at_the_end_of_the_system_but_not_of_the_topology_are_refused():
         as_model(water.replace(system=system))
 
 
-@pytest.mark.parametrize("hydrogen", [2.014, 3.024, 4.032, 12.011])
+@pytest.mark.parametrize("hydrogen", [2.014, 3.0, 3.024, 4.032, 12.011])
 def test_other_masses_and_a_rough_start_are_no_fault(hydrogen):
     model = peptide().copy()
     for a, b in model.topology.bonds():
@@ -162,6 +162,14 @@ def test_a_molecule_bonded_to_its_image_needs_periodic_forces(periodic):
     else:
         with pytest.raises(mdfund.InputError, match="its own image"):
             as_model(model)
+
+
+def test_stiff_restraints_that_are_far_from_met_are_no_torn_bonds():
+    model = peptide().copy()
+    model.system.addForce(force := openmm.HarmonicBondForce())
+    for atom in range(6):
+        force.addBond(atom, len(model.xyz) - 1, 0.3, 1e5)
+    assert as_model(model.replace(box=[9] * 3))
 
 
 def test_a_restraint_over_more_than_half_the_box_is_left_alone():
