@@ -19,10 +19,10 @@ from mdfund_plugins.formats.terms import constraint_lengths, rows_of
 
 _ENOUGH = 2
 _LONGEST_TO_HYDROGEN, _LONG_BOND, _WIDE = 0.16, 0.25, 0.4  # nm
-_BEAD_MASSES = (24, 36, 45, 50, 54, 72)  # Martini's, SIRAH's 50, and SPICA's water
+_BEAD_MASSES = (24, 36, 45, 54, 72)  # Martini's; SPICA's bead of three waters has 54 too
 _NAMES = r"martini|sirah|spica|(?<![a-z])sdk"
 _MARTINI_TYPES = r"[ST]?(W|[CNPQX][1-6][adehnpqr]{0,2}|[NQ](0|a|d|da))|BP4|AC[12]|POL"
-_OTHER_TYPES = r"WT|WL|G[CNO]|Y\d\w*|C[MT]2?|EO"  # SIRAH's and SPICA's
+_SPICA_TYPES = r"C[MT]2?"  # those of its alkyl chains
 
 
 class Beads(NamedTuple):
@@ -49,7 +49,7 @@ def find_beads(prepared: Prepared) -> Beads | None:
     if prepared.diameters and _most(prepared.diameters[bead] > _WIDE for bead in beads):
         signs[f"diameters over {_WIDE} nm"] = 1
     types = [prepared.atom_types[bead] for bead in sorted(beads)] if prepared.atom_types else []
-    known = [name for name in types if re.fullmatch(f"{_MARTINI_TYPES}|{_OTHER_TYPES}", name)]
+    known = [name for name in types if re.fullmatch(f"{_MARTINI_TYPES}|{_SPICA_TYPES}", name)]
     if 2 * len(known) > len(beads):
         signs[f"types such as {known[0]}"] = 1
     if sum(signs.values()) < _ENOUGH:

@@ -5,6 +5,7 @@ import shutil
 import pytest
 
 import mdfund
+from entries import PROTEIN, peptide
 from mdfund import InputError
 from mdfund.model import make_builder
 from mdfund_protocols import Produce, Protocol
@@ -63,3 +64,19 @@ def test_a_prepared_folder_may_move_but_not_be_another(project):
     assert protocol(0.008).run(start("first"), project / "run", quiet=True).finished
     with pytest.raises(InputError, match=r"content of final\.xml has changed"):
         protocol(0.012).run(start("other"), project / "run", quiet=True)
+
+
+@pytest.mark.slow
+def test_ligands_may_move_but_not_change(project):
+    def structure():
+        files = {"structure": project / "peptide.pdb", "ligands": [project / "ligand.xml"]}
+        return make_builder(files | {"forcefield": PROTEIN, "solvent": "vacuum"})
+
+    (project / "peptide.pdb").write_text("\n".join(map(str, peptide("GA"))))
+    (project / "ligand.xml").write_text("<ForceField/>")
+    protocol(0.004).run(structure(), project / "run", quiet=True)
+    project = moved(project)
+    assert protocol(0.008).run(structure(), project / "run", quiet=True).finished
+    (project / "ligand.xml").write_text("<ForceField><Residues/></ForceField>")
+    with pytest.raises(InputError, match=r"ligand\.xml"):
+        protocol(0.012).run(structure(), project / "run", quiet=True)
