@@ -88,7 +88,7 @@ def load(files: tuple[str, ...], texts: Iterable[str] = ()) -> app.ForceField:
 
 def _add_caps(forcefield: app.ForceField) -> None:
     """CHARMM has its caps only as patches inside the ends of a chain. Here they are residues."""
-    for name, patch_name, link in (("ACE", "ACE", "CY"), ("NME", "CT3", "NT")):
+    for name, patch_name, link in (("ACE", "ACE", "CY"), ("NME", "CT3", "NT"), ("NH2", "CT2", "NT")):
         patch = forcefield._patches.get(patch_name)
         if patch is None or name in forcefield._templates or link not in patch.allAtomNames:
             continue
@@ -102,6 +102,24 @@ def _add_caps(forcefield: app.ForceField) -> None:
                 template.addBondByName(first.name, second.name)
         template.addExternalBondByName(link)
         forcefield.registerResidueTemplate(template)
+        if name == "NH2":
+            forcefield._forces.insert(0, _AmideCarbonyl(patch))
+
+
+class _AmideCarbonyl:
+    """Gives the C and O next to an NH2 cap the types and charges of CHARMM's patch. It makes no force."""
+
+    def __init__(self, patch: Any) -> None:
+        self.changed = {atom.name: atom for atom in patch.changedAtoms[0]}
+
+    def createForce(self, system: openmm.System, data: Any, *_: object) -> None:
+        for cap in (atom for atom in data.atoms if atom.residue.name == "NH2"):
+            for bonded in (data.atoms[index] for index in data.bondedToAtom[cap.index]):
+                if bonded.name != "C":
+                    continue
+                for atom in bonded.residue.atoms():
+                    if changed := self.changed.get(atom.name):
+                        data.atomType[atom], data.atomParameters[atom] = changed.type, changed.parameters
 
 
 def _sources(path: Path, seen: set[Path]) -> Iterator[str | io.StringIO]:

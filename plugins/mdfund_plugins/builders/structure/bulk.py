@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from mdfund_plugins.builders.structure.from_file import StructureBuilder
 from mdfund_plugins.builders.structure.residues import is_polymer, is_water, listing
 from mdfund_plugins.builders.structure.structure import Residue, atoms_of, drop, positions
 
@@ -15,8 +16,12 @@ _FEWEST = 20  # remote waters in such a crowd
 _BOUND = 3  # atoms of the solute around an ion in a binding site
 
 
-def drop_bulk_solvent(residues: list[Residue], is_experimental: bool, notes: list[str]) -> None:
+def drop_bulk_solvent(
+    residues: list[Residue], is_experimental: bool, settings: StructureBuilder, notes: list[str]
+) -> None:
     """If the file holds a liquid, drop the waters that do not touch the solute, and the free ions."""
+    if settings.keep_water and not settings.has_water:
+        return  # water that is asked for in vacuum or in implicit solvent is meant to stay as it is
     waters = [r for r in residues if is_water(r) and r.heavy]
     single = (r for r in residues if len(r.atoms) == 1 and r.heavy and not r.links)
     ions = [r for r in single if not (is_water(r) or is_polymer(r))]
@@ -50,10 +55,15 @@ def drop_bulk_solvent(residues: list[Residue], is_experimental: bool, notes: lis
         is_bound = len(tree.query_ball_point(ion.heavy[0].xyz, _TOUCHING)) >= _BOUND
         if ion in remote or (ion.heavy[0].element in SALT and not is_bound):
             free.append(ion)
+    if not (free or settings.keep_water or settings.has_water):
+        return  # all water is dropped anyway, and none is added
+    remedy = "bulk_solvent = 'keep'" if settings.keep_water else "keep_water = true"
+    if settings.has_water and not settings.keep_water:
+        remedy = "bulk_solvent = 'keep' with keep_water = true"
     also = f" and {len(free)} free ions ({listing(sorted({ion.name for ion in free}))})" if free else ""
     notes.append(
         f"Warning: took the file for a solvated box of liquid, since {evidence}. Dropped {len(bulk)} bulk "
-        f"waters{also}; bulk_solvent = 'keep' keeps them as part of the solute. To use the box as it is, "
+        f"waters{also}; {remedy} keeps them as part of the solute. To use the box as it is, "
         "give the file its cell (CRYST1) and all its hydrogens."
     )
     drop(residues, bulk + free)

@@ -85,9 +85,8 @@ def from_file(settings: StructureBuilder) -> Model:
         solvated = is_solvated(residues, box)
         # No shape can be cut from a box of liquid, whose edges and salt may lie anywhere.
         keep_water = bool(settings.keep_water) and not (solvated and settings.solvent in OPEN_SHAPES)
-        # Water that is asked for in vacuum or in implicit solvent is meant to stay as it is.
-        if not solvated and settings.bulk_solvent == "drop" and (settings.has_water or not keep_water):
-            drop_bulk_solvent(residues, entry.is_experimental, notes)
+        if not solvated and settings.bulk_solvent == "drop":
+            drop_bulk_solvent(residues, entry.is_experimental, settings, notes)
         strip_solvent(residues, keep_water, solvated, notes)
         is_ready = solvated and settings.keep_water and settings.solvent == "explicit"
         if is_ready:

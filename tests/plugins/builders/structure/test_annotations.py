@@ -173,6 +173,11 @@ def test_bulk_solvent_can_be_kept(make):
     assert len(residues(make(lines, keep_water=True))) == 6
 
 
+def test_in_vacuum_the_warning_is_for_salt_and_names_the_key_that_keeps_it(make):
+    assert not said(make(peptide("GAG") + waters(3.1, 8)), "Warning")
+    assert said(make(peptide("GAG") + waters(9, 2)[:3] + SALT), "keep_water = true keeps them")
+
+
 def test_the_waters_and_ions_of_a_crystal_are_no_liquid(make):
     model = make(["EXPDTA    NEUTRON DIFFRACTION", *peptide("GAG"), *waters(4.5, 6), *SALT])
     assert not said(model, "solvated") and residues(model)[-2:] == ["K90", "CL91"]

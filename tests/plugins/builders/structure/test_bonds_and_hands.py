@@ -258,6 +258,22 @@ def test_a_clash_is_named_but_is_no_bond(make, length):
     assert len(model.molecules) == 2
 
 
+def at_a_sulfur(second, other_tip):
+    """The tip of a side chain where a bond to a cysteine would have a fair length and fair angles."""
+    lines = meeting("C", ("CB", "SG"), second, other_tip, 1.7)
+    sulfur, tip = atom(lines, 2, "SG").xyz, atom(lines, 12, other_tip[1]).xyz
+    aside = np.cross(tip - sulfur, [0, 0, 1])
+    shift = 1.35 * aside / np.linalg.norm(aside) - 0.4 * (tip - sulfur)
+    return [a.moved(shift) if a.chain == "B" else a for a in lines]
+
+
+def test_a_cysteine_forms_a_thioether_but_only_clashes_with_an_oxygen(make):
+    with pytest.raises(InputError, match="SG of CYS A 2 is bonded to CB of ALA B 12"):
+        make(at_a_sulfur("A", ("CA", "CB")))
+    model = make(at_a_sulfur("S", ("CB", "OG")))
+    assert said(model, "not bonded: SG of CYS A 2 and OG of SER B 12") and len(model.molecules) == 2
+
+
 def test_a_clash_that_defeats_the_minimiser_is_named(make, monkeypatch):
     def fail(*arguments):
         raise openmm.OpenMMException("Particle coordinate is NaN")

@@ -31,8 +31,9 @@ def test_charmms_patches_become_caps(make):
 
 
 @pytest.mark.slow
-def test_with_charmm36_the_caps_have_the_energy_of_its_patches(make):
-    model = make(patched(), forcefield="charmm36", constraints="none")
+@pytest.mark.parametrize("without", [[], ["CAT"]], ids=["NME", "NH2"])
+def test_with_charmm36_the_caps_have_the_energy_of_its_patches(make, without):
+    model = make(patched(without), forcefield="charmm36", constraints="none")
     merged = app.Topology()
     chain = merged.addChain()
     ends = [merged.addResidue(name, chain) for name in ("MET", "SER")]
