@@ -83,8 +83,10 @@ def split_caps(residues: list[Residue], notes: list[str]) -> None:
 
 def recognise_dna(residues: list[Residue], notes: list[str]) -> None:
     """CHARMM and old files call the bases of DNA and RNA alike. A chain without any O2' is DNA."""
-    rna = {residue.chain for residue in residues if residue.name in NUCLEOTIDES and "O2'" in residue.atoms}
-    dna = [r for r in residues if r.name in ("A", "C", "G") and "C2'" in r.atoms and r.chain not in rna]
+    # CHARMM's strands may differ in their segment ids alone.
+    rna = {(r.chain, r.segment_id) for r in residues if r.name in NUCLEOTIDES and "O2'" in r.atoms}
+    unclear = (r for r in residues if r.name in ("A", "C", "G") and "C2'" in r.atoms)
+    dna = [r for r in unclear if (r.chain, r.segment_id) not in rna]
     if dna:
         notes.append(f"Took for DNA, since their chain has no O2': {listing(dna)}.")
     for residue in dna:

@@ -125,6 +125,18 @@ def test_neither_hydrogens_nor_listed_bonds_change_a_model(make, kind, seed):
             assert same(make(file, **settings), expected)
 
 
+def test_the_dna_of_a_hybrid_is_known_by_its_segment_alone(make):
+    def segment(lines, name, shift):
+        charmm = [
+            a.moved([0, 0, shift], chain="", residue={"A": "ADE", "G": "GUA"}[a.residue[-1]]) for a in lines
+        ]
+        return [f"{str(a)[:72]}{name}" for a in charmm]
+
+    lines = segment(strand(["A", "G"]), "RNAA", 0) + segment(strand(["DA", "DG"]), "DNAB", 40)
+    model = make(lines, forcefield=["amber14/RNA.OL3.xml", "amber14/DNA.OL15.xml"])
+    assert residues(model) == ["A1", "G2", "DA1", "DG2"]
+
+
 # Modified residues
 
 
