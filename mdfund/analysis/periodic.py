@@ -21,6 +21,7 @@ from mdfund.model.molecules import bond_tree, label_molecules
 _SLACK = 0.5  # nm by which a contact may stretch before the contacts are found again
 _LONG_STEP = 0.4  # of the box; a step of 0.6 looks the same
 _LONG_SHARE = 1e-4  # if so many diffusive steps are that long, one in a million is read wrongly
+_BROKEN = "Warning: molecules seem broken, with bonds of over 1 nm; give frames that have their box."
 
 
 def averaging_matrix(labels: Indices, weights: Array) -> sparse.csr_array:
@@ -124,14 +125,22 @@ def _only(chunk: Chunk, kept: Indices) -> Chunk:
 
 
 def _whole(frames: Frames, members: Indices) -> Iterator[Chunk]:
-    tree = None
+    links = _bonds_in_residues(frames, members) if frames.first.box is None else _tree(frames, members)
     for chunk in frames.chunks(members):
         if chunk.box is not None:
             if chunk.images is not None:
                 chunk.xyz[:] += chunk.images @ chunk.box
-            tree = _tree(frames, members) if tree is None else tree
-            _follow(chunk.xyz, chunk.box, tree)
+            _follow(chunk.xyz, chunk.box, links)
+        elif (np.ptp(chunk.xyz[[0, -1]][:, links], axis=2) > 1).any() and _BROKEN not in frames.notes:
+            frames.notes.append(_BROKEN)
         yield chunk
+
+
+def _bonds_in_residues(frames: Frames, members: Indices) -> Indices:
+    """Those between residues may be wrong guesses. A run has its box, so its bonds need no check."""
+    pairs = [(a.index, b.index) for a, b in frames.topology.bonds if a.residue is b.residue]
+    bonds = np.array(pairs if frames.facts is None else [], np.intp).reshape(-1, 2)
+    return np.searchsorted(members, bonds[np.isin(bonds, members).all(axis=1)])
 
 
 def _tree(frames: Frames, members: Indices) -> Indices:

@@ -58,7 +58,7 @@ def open_source(source: Any, top: Any, stage: str | None) -> Source:
             )
         if top is None and stage is None and (found := _owner(source)):
             source, stage = found
-        if source.is_dir():
+        if source.is_dir() and source.suffix != ".dtr":  # Desmond's trajectory is a folder
             source = Run(source) if folder_kind(source) else _prepared(source)
     if isinstance(source, Run):
         if top is not None:
@@ -182,7 +182,7 @@ def _of_file(name: str, source: list[Path] | Model | mdtraj.Trajectory, top: Any
     topology, masses, notes = names.topology, found.masses, found.notes
     if masses is None and model is None:
         masses = np.array([topology.atom(index).element.mass for index in range(topology.n_atoms)])
-        notes = ["Any masses are those of the elements in the topology.", *notes]
+        notes = ["Masses are those of the elements.", *notes]
     with reading(name):
         reader = open_reader(source, topology, Path(top) if isinstance(top, str | Path) else model)
 

@@ -101,19 +101,9 @@ def former_names(topology: app.Topology) -> Names:
     converted, rows = mdtraj.Topology.from_openmm(topology), []
     for atom in converted.atoms:
         residue = atom.residue
-        kind = next(
-            (kind for kind in ("protein", "nucleic", "water") if getattr(residue, f"is_{kind}")), "other"
-        )
-        rows.append(
-            (
-                kind,
-                residue.name in WATER_NAMES or residue.n_atoms == 1,
-                atom.name,
-                residue.name,
-                residue.name,
-                "",
-            )
-        )
+        kinds = [kind for kind in ("protein", "nucleic", "water") if getattr(residue, f"is_{kind}")]
+        is_solvent = residue.name in WATER_NAMES or residue.n_atoms == 1
+        rows.append((kinds[0] if kinds else "other", is_solvent, atom.name, residue.name, residue.name, ""))
     return Names(converted, *map(np.array, zip(*rows, strict=True)))
 
 
@@ -156,11 +146,11 @@ def _modified(topology: "mdtraj.Topology", found: list[Identity]) -> dict[int, s
     others = [topology.residue(index) for index, each in enumerate(found) if each.kind == "other"]
     # mdtraj knows many by name. That serves for a lone Cα, and for those without the usual backbone.
     kinds = {r.index: "protein" for r in others if found[r.index].atoms == ("CA",) and r.is_protein}
-    for bond in topology.bonds if others else ():
-        for atom, partner in (bond, bond[::-1]) if bond[0].residue is not bond[1].residue else ():
-            own, next_to = found[atom.residue.index], found[partner.residue.index]
-            chain = next_to.backbone or next_to.kind.replace("cap", "protein")
-            joined = own.kind == "other" and partner.name.replace("*", "'") in _LINKS.get(chain, ())
-            if joined and (own.backbone == chain or (chain == "protein" and atom.residue.is_protein)):
-                kinds[atom.residue.index] = chain
+    between = [(a, b) for a, b in topology.bonds if a.residue is not b.residue] if others else []
+    for atom, partner in between + [(b, a) for a, b in between]:
+        own, next_to = found[atom.residue.index], found[partner.residue.index]
+        chain = next_to.backbone or next_to.kind.replace("cap", "protein")
+        joined = own.kind == "other" and partner.name.replace("*", "'") in _LINKS.get(chain, ())
+        if joined and (own.backbone == chain or (chain == "protein" and atom.residue.is_protein)):
+            kinds[atom.residue.index] = chain
     return kinds

@@ -98,7 +98,7 @@ def _evaluate(node: ast.expr, names: Names, among: Mask) -> Mask:
         return ~_evaluate(node.operand, names, among)
     if isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
         return np.asarray(np.any([_evaluate(term, names, among) for term in node.values], axis=0))
-    if isinstance(node, ast.BoolOp):
+    if isinstance(node, ast.BoolOp):  # names come last, since the others say whether water is meant
         for term in sorted(node.values, key=lambda term: "atom.name" in ast.unparse(term)):
             among = among & _evaluate(term, names, among)
         return among
@@ -108,10 +108,11 @@ def _evaluate(node: ast.expr, names: Names, among: Mask) -> Mask:
         return np.asarray(ours[word[1]])
     standard = _test(condition, names.standard)
     written = _test(condition, names.written) if "'" in condition or '"' in condition else standard
-    either = standard & written if " != " in condition else standard | written
+    is_negated = " != " in condition
+    either = standard & written if is_negated else standard | written
     # A water's oxygen is an O only where no other O can be meant, as in `water and name O`.
-    named = among & ~names.is_solvent & (~either if " != " in condition else either)
-    if "atom.name" in condition and (named.any() or (among & names.is_polymer).any()):
+    has_name = ~either if is_negated else either
+    if "atom.name" in condition and (has_name & among & ~names.is_solvent).any():
         return np.where(names.kind == "water", written, either)
     return either
 
@@ -119,9 +120,8 @@ def _evaluate(node: ast.expr, names: Names, among: Mask) -> Mask:
 def _test(condition: str, values_of: Callable[[str], Iterable[Any]]) -> Mask:
     """Evaluate a condition that mdtraj has written in Python, such as `atom.name in ['N', 'C']`."""
     keys = list(dict.fromkeys(_ATTRIBUTE.findall(condition))) or ["atom.index"]
-    test = eval(
-        "lambda row: " + _ATTRIBUTE.sub(lambda key: f"row[{keys.index(key[0])}]", condition), {"re": re}
-    )
+    code = _ATTRIBUTE.sub(lambda key: f"row[{keys.index(key[0])}]", condition)
+    test = eval(f"lambda row: {code}", {"re": re})
     return np.array([bool(test(row)) for row in zip(*map(values_of, keys), strict=True)], bool)
 
 

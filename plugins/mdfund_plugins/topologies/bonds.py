@@ -49,7 +49,17 @@ def bonds_within(residue: FileResidue, symbols: list[str], distances: Array | No
 def links(residues: list[FileResidue], symbols: list[str], xyz: Array, box: Array | None) -> list[Pair]:
     """Return the bonds between residues. `symbols` are those of all atoms."""
     solute = [each for each in residues if each.identity.kind not in ("water", "ion")]
-    found = [pair for first, second in pairwise(solute) for pair in _next(first, second, symbols, xyz, box)]
+    found: list[Pair] = []
+    # Copies of one residue are a polymer's units or separate molecules, and the first two show which.
+    is_unit: dict[object, bool] = {}
+    for first, second in pairwise(solute):
+        are_copies = first.form == second.form and not first.is_listed
+        if are_copies and not is_unit.get(first.form, len(first.atoms) > 1 or first.find("BB") is not None):
+            continue
+        link = list(_next(first, second, symbols, xyz, box))
+        found += link
+        if are_copies:
+            is_unit.setdefault(first.form, bool(link))
     # A ring closes on its first residue, and some programs write modified residues after all others.
     taken = {atom for pair in found for atom in pair}
     monomers = [each for each in solute if each.is_listed or each.identity.backbone]
@@ -77,7 +87,7 @@ def _next(
             a, b = first.find(names[0]), second.find(names[1])
             if a is not None and b is not None:
                 yield a, b
-    elif first.place.residue != second.place.residue:  # such as a chromophore, or the parts of AMBER's lipids
+    else:  # such as a chromophore, the parts of AMBER's lipids, or sugars
         one, other = (
             [i for i in range(each.span.start, each.span.stop) if symbols[i] in ("C", "N", "O", "P", "S")]
             for each in (first, second)

@@ -79,6 +79,11 @@ def build_topology(
             raise InputError(f"{path} has a mass that is negative or not finite; correct it")
     elif is_bead.any():
         masses = np.where(is_bead, BEAD_MASS, [atom.element.mass for atom in topology.atoms])
+    elif any(map(_has_united_atoms, examples.values())):
+        notes.append(
+            f"{path.name} has hydrogens on N but none on Cα. If its carbons are united atoms, they lack "
+            "their hydrogens' mass; a TPR, PSF or .top file as top gives it."
+        )
     if is_bead.any():
         names = [each.place.residue for each in examples.values() if beads[each.start]]
         notes.append(_note_on_beads(path, names, has_masses=atoms[0].mass is not None))
@@ -110,6 +115,12 @@ def _is_contact(topology: mdtraj.Topology, first: int, second: int) -> bool:
     """Structure files also list the contacts of metals, which join no molecules."""
     a, b = topology.atom(first), topology.atom(second)
     return a.residue is not b.residue and any(gemmi.Element(each.element.symbol).is_metal for each in (a, b))
+
+
+def _has_united_atoms(residue: FileResidue) -> bool:
+    atoms = residue.identity.atoms
+    is_complete = residue.identity.kind == "protein" and {"N", "H", "CA", "C", "O"} <= set(atoms)
+    return is_complete and not any(name.startswith(("HA", "DA")) for name in atoms)
 
 
 def _note_on_beads(path: Path, residues: list[str], has_masses: bool) -> str:

@@ -64,6 +64,7 @@ def read_header(file: IO[bytes]) -> Header | None:
     while True:
         match line.split():
             case ["ITEM:", "ATOMS", *columns]:
+                _check_bytes(line)
                 header.columns = columns
                 return header
             case ["ITEM:", "TIMESTEP"]:
@@ -86,6 +87,12 @@ def read_header(file: IO[bytes]) -> Header | None:
         line = next_line(file)
 
 
+def _check_bytes(text: str) -> None:
+    """A damaged name would pass for that of another column, type or element."""
+    if "\0" in text:
+        raise ValueError("it has zero bytes, as a crash or a faulty copy leaves them")
+
+
 def _box(rows: Array) -> tuple[Array, Array]:
     """Return the vectors and the corner. A tilted box is given by the bounds of the brick around it."""
     if rows.shape[1] == 4:  # "abc origin", the general triclinic form
@@ -102,6 +109,8 @@ def read_columns(header: Header, lines: list[str], names: list[str], kind: type 
         return None
     if len(lines[0].split()) != len(header.columns):
         raise ValueError(f"the line {lines[0][:90]!r} does not have the columns {' '.join(header.columns)}")
+    if kind is str:  # numbers are refused anyway
+        _check_bytes("".join(lines))
     places = [header.columns.index(name) for name in names]
     return np.loadtxt(lines, kind, usecols=places, ndmin=2, comments=None)
 

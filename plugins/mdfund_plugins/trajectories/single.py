@@ -3,16 +3,16 @@
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Self
-from xml.etree import ElementTree
 
 import mdtraj
 import numpy as np
+from openmm import unit
 
 from mdfund.analysis import check_atoms
 from mdfund.base import read_text
 from mdfund.contracts import InputError, Model, Reader, TrajectoryFormat
 from mdfund.model import POLYMER
-from mdfund.units import Array
+from mdfund.store import read_xml
 from mdfund_plugins.formats.coordinates import read_coordinates
 from mdfund_plugins.trajectories.frame import Frame, FrameReader
 
@@ -52,19 +52,18 @@ class State(TrajectoryFormat):
     suffixes = (".xml",)
 
     def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
-        state = ElementTree.fromstring(read_text(path).strip())
-        if state.tag != "State":
-            raise InputError(f"{path} is a {state.tag}; give a State, as Simulation.saveState writes it")
-        if (xyz := _vectors(state, "Positions")) is None:
-            raise InputError(f"{path} has no positions; save a State of getState(positions=True)")
-        box = _vectors(state, "PeriodicBoxVectors")
-        is_default = box is not None and np.array_equal(box, 2 * np.eye(3))
+        if "<System" in read_text(path)[:200]:
+            raise InputError(f"{path} is a System; give a State, as Simulation.saveState writes it")
+        time = read_xml(path, "State").getTime().value_in_unit(unit.picosecond)
+        found = read_coordinates(path)
+        is_default = found.doubtful_box is not None
+        box = found.doubtful_box if is_default else found.box
         if isinstance(top, Model):
             periodic = top.box is not None
         else:  # a liquid or a crystal may well have such a box
             periodic = not is_default or (topology.n_residues > 1 and not _is_dry_polymer(topology))
-        frame = Frame(xyz, box if periodic else None, _vectors(state, "Velocities"))
-        reader = SingleReader(path, topology, frame, float(state.get("time", "nan")))
+        frame = Frame(found.xyz, box if periodic else None, found.velocities)
+        reader = SingleReader(path, topology, frame, time)
         if is_default and not isinstance(top, Model):
             reader.note(
                 f"{path.name} has OpenMM's default box, a cube of 2 nm, which is taken to be "
@@ -76,10 +75,3 @@ class State(TrajectoryFormat):
 def _is_dry_polymer(topology: mdtraj.Topology) -> bool:
     residues = list(topology.residues)
     return any(each.name in POLYMER for each in residues) and not any(each.is_water for each in residues)
-
-
-def _vectors(state: ElementTree.Element, tag: str) -> Array | None:
-    found = state.find(tag)
-    return (
-        None if found is None else np.array([[each.attrib[axis] for axis in "xyz"] for each in found], float)
-    )

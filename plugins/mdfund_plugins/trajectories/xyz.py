@@ -64,6 +64,8 @@ class _Reader(TextReader):
             first = sum(map(int, fields[2::3][: fields[::3].index("pos")]))
         elif len(words := atoms[0].split()) > 4 and words[0].isdecimal() and words[1][0].isalpha():
             raise ValueError("its atoms are numbered, as Tinker's are; name such a file .arc")
+        elif len(words) <= 4 and all(len(line.split()) in (3, 4) for line in atoms):
+            first = -3  # MDAnalysis writes no symbol for a virtual site
         xyz = np.loadtxt(atoms, usecols=range(first, first + 3), ndmin=2, comments=None)
         lattice = _value("Lattice", comment)
         return upright(Frame(xyz / 10, np.array(lattice, float).reshape(3, 3) / 10 if lattice else None))

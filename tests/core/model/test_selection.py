@@ -91,6 +91,7 @@ def foreign():
         ("resname != SOL", [*range(20), *range(23, 28)]),
         ("resname != HOH", [*range(20), 26, 27]),
         ("name OW", [20]),
+        ("name H1 H2", [21, 22, 24, 25]),
         ("water and name O", [20, 23]),
         ("name O and resname HOH", [20, 23]),
         ("water and not name O", [21, 22, 24, 25]),

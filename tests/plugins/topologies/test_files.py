@@ -236,3 +236,31 @@ def test_masses_residues_and_bonds_are_those_that_mdanalysis_reads(data, name):
         np.testing.assert_allclose(found.masses, universe.atoms.masses, rtol=1e-7)
         bonds = {(a.index, b.index) for a, b in found.topology.bonds}
         assert bonds == {tuple(sorted(pair)) for pair in universe.bonds.indices.tolist()}
+
+
+@pytest.mark.parametrize(("gap", "molecules"), [(0, 1), (0.25, 30)])
+def test_like_residues_form_a_chain_if_they_touch(write, gap, molecules):
+    xyz = np.array([[0.126 * i + gap * (i // 2), 0.087 * (i % 2), 0.5] for i in range(60)])
+    lines = [
+        f"{i // 2 + 1:5}PE      C{i % 2 + 1}{i + 1:5}{x % 4:8.3f}{y:8.3f}{z:8.3f}\n"
+        for i, (x, y, z) in enumerate(xyz)
+    ]
+    frames = Frames(write("chain.gro", f"longer than its box\n60\n{''.join(lines)}4 4 4\n"))
+    assert frames.molecule_of.max() + 1 == molecules
+    if molecules == 1:
+        assert analysis.rg(frames)["mean_rg_nm"].value == pytest.approx(radius(xyz, np.ones(60)), abs=1e-3)
+
+
+@pytest.mark.parametrize("shift", [0, 30])
+def test_a_molecule_that_is_broken_in_frames_without_a_box_draws_a_warning(write, shift):
+    atoms = "    1ETH     C1    1   0.000   0.000   0.000\n    1ETH     C2    2   0.150   0.000   0.000\n"
+    top = write("a.gro", f"ethane\n2\n{atoms}3 3 3\n")
+    path = write("a.xyz", "".join(f"2\n\nC {x} 0 0\nC 1.5 0 0\n" for x in (0, 0, shift)))
+    assert said(analysis.rg(path, top=top), "seem broken") == bool(shift)
+
+
+@pytest.mark.parametrize(("hydrogens", "is_united"), [([], False), (["H"], True), (["H", "HA1"], False)])
+def test_united_atoms_without_masses_get_a_note(write, hydrogens, is_united):
+    rows = [(1, "GLY", name) for name in ["N", "CA", "C", "O", *hydrogens]]
+    xyz = [[0.14 * index, 0, 0] for index in range(len(rows))]
+    assert said(Frames(write("a.gro", gro(rows, xyz, 3))), "united atoms") == is_united

@@ -163,3 +163,10 @@ def test_the_atoms_of_a_molecule_need_not_be_consecutive(write):
     assert list(frames.select("water")) == [0, 1, 3, 4, 5, 6]
     assert frames.masses == pytest.approx([16, 16, 23, 1, 1, 1, 1], abs=0.02)
     assert list(frames.molecule_of) == [0, 1, 2, 0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("after", ["ATOMS id", "xs ys zs i", "Ar"])
+def test_a_zero_byte_is_no_part_of_a_name(write, after):
+    text = dump("id element xs ys zs ix iy iz", element=["Ar"] * 7)
+    with pytest.raises(InputError, match="zero bytes"):
+        Frames(write(text.replace(after, f"{after}\0", 1)))

@@ -4,6 +4,7 @@ import bz2
 import gzip
 import struct
 
+import mdtraj
 import numpy as np
 import openmm
 import pytest
@@ -165,3 +166,14 @@ def test_a_state_has_its_time_and_velocities(tmp_path):
     path.write_text(openmm.XmlSerializer.serialize(system))
     with pytest.raises(InputError, match="is a System"):
         opened(path)
+
+
+def test_a_site_without_a_symbol_in_an_xyz_file(tmp_path):
+    (path := tmp_path / "a.xyz").write_text("3\nframe 0\n  1 2 3\nAr 4 5 6\n  7 8 9\n")
+    assert saved(opened(path, argon(3))).xyz.ravel() == pytest.approx(np.arange(1, 10) / 10)
+
+
+def test_desmonds_trajectory_is_a_folder(tmp_path):
+    edges, angles = (np.tile(values, (4, 1)) for values in cell(BOX))
+    mdtraj.Trajectory(XYZ, argon(), np.arange(4.0), edges / 10, angles).save(str(tmp_path / "a.dtr"))
+    assert saved(opened(tmp_path / "a.dtr")).xyz == pytest.approx(XYZ, abs=1e-5)
