@@ -84,10 +84,12 @@ class ForceGroups:
         """Refuse a System whose forces would not act once each, if the bits of `wanted` are to act."""
         for part, group in groups_of(system).items():
             is_wanted = wanted >> group & 1
-            if self.assigned.get(part, group) != group:
-                raise InputError(
-                    f"{part.name} has moved from force group {self.assigned[part]} to {group}; {_LAST}"
-                )
+            if (before := self.assigned.get(part, group)) != group:
+                moved = f"{part.name} has moved from force group {before} to {group}"
+                if self._level(group) > self._level(before):
+                    raise InputError(f"{moved}; {_LAST}")
+                if self._level(group) < self._level(before):
+                    warnings.warn(f"{moved}, which is right, but slow; {_LAST}", stacklevel=4)
             if is_wanted and group not in read:
                 raise InputError(f"{part.name} is in force group {group}, which would not act; {_LAST}")
             if group in read and not is_wanted:
@@ -101,6 +103,10 @@ class ForceGroups:
                     f"forces, so the energy of that group is not its own; {_LAST}",
                     stacklevel=4,
                 )
+
+    def _level(self, group: int) -> int:
+        levels = (level for level, groups in self.of_level.items() if group in groups)
+        return next(levels, _GROUPS if self.of_level else group)
 
 
 def _divide_default_group(system: openmm.System, groups: dict[Part, int], levels: dict[Part, int]) -> None:

@@ -91,8 +91,12 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         self._starting_values = {name: np.array(self.getGlobalVariableByName(name)) for name in names}
         self._starting_values |= self.program.per_dof_starts
         names += map(self.getPerDofVariableName, range(self.getNumPerDofVariables()))
-        self._checksum = -1.0 - zlib.crc32(" ".join(names).encode()) % 2**23  # exact in single precision
+        layout = " ".join(names).encode() + b"".join(mask.tobytes() for mask in self._masks().values())
+        self._checksum = -1.0 - zlib.crc32(layout) % 2**23  # exact in single precision
         self.accept_variables()
+
+    def _masks(self) -> dict[str, Array]:
+        return {name: start for name, start in self._starting_values.items() if name.startswith("mask_")}
 
     def __setstate__(self, state: tuple[str, int, dict[str, Any]]) -> None:
         super().__setstate__(state)
@@ -122,17 +126,26 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
     def _check_variables(self) -> None:
         """OpenMM fills the variables from any checkpoint by their order, even beyond its end."""
         mark = self.getGlobalVariable(self._steps_left)
-        if mark == self._checksum:
-            return
-        # Steps that did not go through `step` leave no mark, and nor did the first release.
-        factors = [self.getGlobalVariableByName(name) for name in self.program.scale_factors()]
-        if mark != 0 or any(factor != 1 for factor in factors):
+        if mark != self._checksum and not (mark == 0 and self._variables_fit()):
             self.set_variables(self._starting_values | {"kT": np.array(KB * self._temperature)})
             warnings.warn(
                 "the Context was loaded with the state of another method; its positions, velocities and box "
                 "are kept, and the thermostat starts afresh",
                 stacklevel=3,
             )
+
+    def _variables_fit(self) -> bool:
+        """Steps that did not go through `step` leave no mark, and nor did the first release."""
+        now, context = self.variables(), self.watcher.context(self)
+        masks = [np.array_equal(self.getPerDofVariableByName(n), mask) for n, mask in self._masks().items()]
+        if not all(masks) or any(now[name] != 1 for name in self.program.scale_factors()):
+            return False
+        if context is None or not context.getStepCount() or "by" not in now:
+            return True
+        # The last scaling and the kinetic energy come after the variables that tell thermostats apart.
+        tracked = sum(value for name, value in now.items() if name.startswith("K_"))
+        kinetic = context.getState(energy=True).getKineticEnergy()._value
+        return bool(0.5 < now["by"] < 2 and kinetic / 2 <= tracked <= 2 * kinetic)
 
     def getTemperature(self) -> unit.Quantity:
         """Return the set point."""

@@ -19,7 +19,7 @@ from mdfund.dynamics.surface import FORCE
 from mdfund.dynamics.terms import split_terms
 from mdfund.model.box import is_triclinic
 from mdfund.model.model import SPEED
-from mdfund.model.system import constraints, fixed_atoms, has_parameter, masses
+from mdfund.model.system import constraints, fixed_atoms, forces_of, has_parameter, masses
 
 # Where to take the finite difference, and with what strain. Reference misses pairs in a triclinic box.
 _RECTANGULAR, _TRICLINIC = (Platform("Reference"), 1e-6), (Platform("CPU"), 5e-4)
@@ -67,6 +67,7 @@ class VirialPressure:
         self._masses = masses(system)
         self._molecules = Molecules(context.getMolecules(), self._masses)
         split, self._groups = split_terms(system)
+        self._in_python = {force.getForceGroup() for force in forces_of(split, openmm.PythonForce)}
         box = strip_units(context.getState().getPeriodicBoxVectors(asNumpy=True), unit.nanometer)
         platform, size = _TRICLINIC if is_triclinic(box) else _RECTANGULAR
         self._probes = {strain: platform.context(strained(split, strain)) for strain in (size, -size)}
@@ -84,16 +85,16 @@ class VirialPressure:
         for strain, probe in self._probes.items():
             for name in dict(probe.getParameters()):
                 probe.setParameter(name, state.getParameters()[name])
-            probe.setPeriodicBoxVectors(*(box * math.exp(strain)).tolist())
-            probe.setPositions(x * math.exp(strain))
-            probe.computeVirtualSites()
+            _place(probe, x, box, strain)
             for name, group in self._groups.items():
                 term = probe.getState(energy=True, forces=molecular, groups={group})
-                virial[name] -= term.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole) / (
-                    2 * strain
-                )
+                if group not in self._in_python:
+                    virial[name] -= term.getPotentialEnergy()._value / (2 * strain)
                 if molecular:  # take out the part that only stretches molecules; each probe gives half
                     virial[name] -= float(np.vdot(arms, strip_units(term.getForces(asNumpy=True), FORCE))) / 2
+        for name, group in self._groups.items():
+            if group in self._in_python:
+                virial[name] -= _slope_between_jumps(probe, x, box, group)
 
         kinetic = self._molecules.kinetic_energy(v) if molecular else _kinetic_energy(self._masses, v)
         system = self._context.getSystem()
@@ -101,6 +102,21 @@ class VirialPressure:
             forces = strip_units(state.getForces(asNumpy=True), FORCE)
             virial["constraints"] = _constraint_virial(system, self._masses, x, v, forces)
         return PressureReading(kinetic, virial, float(box.diagonal().prod()))
+
+
+def _place(probe: openmm.Context, x: Array, box: Array, strain: float) -> None:
+    probe.setPeriodicBoxVectors(*(box * math.exp(strain)).tolist())
+    probe.setPositions(x * math.exp(strain))
+    probe.computeVirtualSites()
+
+
+def _slope_between_jumps(probe: openmm.Context, x: Array, box: Array, group: int) -> float:
+    """A PythonForce may hide a cutoff, which cannot be strained. Few of seven short steps cross it."""
+    energies, step = [], 1e-7
+    for strain in step * np.arange(-3.5, 4):
+        _place(probe, x, box, strain)
+        energies.append(probe.getState(energy=True, groups={group}).getPotentialEnergy()._value)
+    return float(np.median(np.diff(energies))) / step
 
 
 def require_pressure(system: openmm.System) -> None:

@@ -2,6 +2,7 @@
 
 import gc
 import weakref
+from functools import partial
 from typing import Any
 
 import openmm
@@ -53,7 +54,14 @@ class ContextWatcher:
             context = next((c for c in contexts if getattr(c, "_integrator", None) is integrator), None)
             self._context = weakref.ref(context) if context else None
             self._has_looked, self._size = not self._has_sites, None  # virtual sites cannot do without it
+            if context:
+                context.reinitialize = partial(self._reinitialize, weakref.ref(context))
         return context
+
+    def _reinitialize(self, context: weakref.ref[openmm.Context], preserveState: bool = False) -> None:
+        """Stands in for the Context's method. New masses act only through it, and show in no other way."""
+        self._size = None
+        type(context()).reinitialize(context(), preserveState)
 
     def check(self, integrator: openmm.Integrator, groups_read: set[int]) -> None:
         """Called before each run of steps, since a script can add a force and reinitialise at any time."""

@@ -4,6 +4,7 @@ import copy
 import itertools
 import pickle
 import warnings
+import weakref
 
 import numpy as np
 import openmm
@@ -78,6 +79,41 @@ def test_a_checkpoint_of_another_method_is_noticed(saved, loaded):
         assert kinetic(argon, second) == pytest.approx(
             kinetic(argon, fresh), rel=0.3 if loaded == "bussi" else 1e-9
         )
+
+
+def warns_after_loading(model, checkpoint, thermostat):
+    integrator = mdfund.integrator(model.system, "5 fs", 120, thermostat, topology=model.topology)
+    moving = context(model, integrator)
+    moving.loadCheckpoint(checkpoint)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        integrator.step(2)
+    assert np.isfinite(xyz(moving)).all()
+    return any("another method" in str(each.message) for each in caught)
+
+
+@pytest.mark.parametrize("saved", THERMOSTATS[1:])
+def test_a_checkpoint_without_a_mark_is_judged_by_its_kinetic_energy(saved):
+    """The first release left none, and nor does OpenMM's own `step`."""
+    argon = mdfund.systems.lj_liquid(n=32, density=0.6, cutoff=0.6)
+    first = context(argon, mdfund.integrator(argon.system, "5 fs", 120, saved, seed=1), temperature=120)
+    first.getIntegrator().setGlobalVariableByName("steps_left", 0)
+    assert not warns_after_loading(argon, first.createCheckpoint(), saved)
+    openmm.CustomIntegrator.step(first.getIntegrator(), 20)
+    for loaded in (saved, "nose-hoover-chain", "nose"):
+        assert warns_after_loading(argon, first.createCheckpoint(), loaded) == (saved != loaded)
+
+
+@pytest.mark.parametrize("has_mark", [True, False])
+def test_a_checkpoint_brings_no_other_groups_of_atoms(has_mark):
+    argon = mdfund.systems.lj_liquid(n=32, density=0.6, cutoff=0.6)
+    few, most = (NoseHooverChain(groups=[f"index 0 to {last}"]) for last in (3, 27))
+    integrator = mdfund.integrator(argon.system, "5 fs", 120, few, topology=argon.topology)
+    first = context(argon, integrator, temperature=120)
+    integrator.step(5)
+    if not has_mark:
+        integrator.setGlobalVariableByName("steps_left", 0)
+    assert warns_after_loading(argon, first.createCheckpoint(), most)
+    assert not warns_after_loading(argon, first.createCheckpoint(), few.replace(tau="0.3 ps"))
 
 
 def pushed(groups):
@@ -161,11 +197,28 @@ def test_respa_takes_a_later_force_or_refuses_it():
         later(2, wanted={0, 1})
 
 
-def test_respa_refuses_groups_that_change_later_even_in_a_copy_of_the_system():
+def test_respa_refuses_a_force_that_moves_to_a_slower_level_even_in_a_copy_of_the_system():
+    system = pushed([0, 0])
+    integrator = mdfund.integrator(system, integrator="respa")
+    other = copy.deepcopy(system)
+    other.getForce(0).setForceGroup(2)
+    with pytest.raises(mdfund.InputError, match="has moved from force group 0 to 2"):
+        total_force(other, integrator)
+
+
+def test_respa_goes_on_with_a_force_that_moves_to_a_faster_level():
     system = pushed([0, 0])
     earlier = copy.deepcopy(system)
-    with pytest.raises(mdfund.InputError, match="has moved from force group 1 to 0"):
-        total_force(earlier, mdfund.integrator(system, integrator="respa"))
+    with pytest.warns(UserWarning, match="has moved from force group 1 to 0"):
+        assert total_force(earlier, mdfund.integrator(system, integrator="respa")) == pytest.approx(3)
+
+
+@pytest.mark.filterwarnings("error")
+def test_respa_goes_on_when_one_of_two_like_forces_is_removed():
+    system = pushed([10, 0, 11])
+    integrator = mdfund.integrator(system, integrator="respa")
+    system.removeForce(0)
+    assert total_force(system, integrator) == pytest.approx(6)
 
 
 def test_metadynamics_still_reads_its_own_bias():
@@ -190,6 +243,24 @@ def test_a_force_that_is_added_after_some_steps_is_checked_too(force, fault):
     system.addForce(force())
     with pytest.raises(mdfund.InputError, match=fault):
         integrator.step(1)
+
+
+def test_atoms_that_are_fixed_after_some_steps_are_noticed():
+    """The thermostat would give the others their share of the energy."""
+    argon = mdfund.systems.lj_liquid(n=32, density=0.6, cutoff=0.6)
+    moving = context(argon, mdfund.integrator(argon.system, "5 fs", 120), temperature=120)
+    integrator = moving.getIntegrator()
+    for mass in (40, 20):
+        argon.system.setParticleMass(0, mass)
+        moving.reinitialize(preserveState=True)
+        integrator.step(1)
+    argon.system.setParticleMass(0, 0)
+    moving.reinitialize(True)
+    with pytest.raises(mdfund.InputError, match="degrees of freedom"):
+        integrator.step(1)
+    alive = weakref.ref(moving)
+    del moving
+    assert alive() is None  # a GPU's memory is freed at once
 
 
 def test_a_barostat_that_is_added_after_some_steps_is_noticed():

@@ -151,6 +151,19 @@ def as_variable(inner):
     return force
 
 
+def cut_off_pair(state):
+    first, second = state.getPositions(asNumpy=True)._value
+    r = np.linalg.norm(first - second)
+    force = (r < CUTOFF) * (first - second) / r**3
+    return (r < CUTOFF) / r, np.array([force, -force])
+
+
+def in_python():
+    force = openmm.PythonForce(cut_off_pair)
+    force.setUsesPeriodicBoundaryConditions(True)
+    return force
+
+
 WITH_CUTOFFS = {
     **{
         f"{method} switch={switch} offsets={offsets}": partial(nonbonded, method, switch, offsets)
@@ -162,6 +175,7 @@ WITH_CUTOFFS = {
     "custom switched": partial(custom, True),
     "hydrogen bond": hydrogen_bond,
     "many-particle": many_particle,
+    "in Python": in_python,
     "custom in a variable": lambda: as_variable(custom()),
     "PME in a variable": lambda: as_variable(nonbonded("PME")),
 }
