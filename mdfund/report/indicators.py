@@ -11,7 +11,7 @@ from mdfund.analysis.statistics import equilibrated_from, mean
 from mdfund.base.units import KB, Array
 from mdfund.report.accuracy import NAME, RULE, Accuracy, accuracy
 from mdfund.report.history import History, StageHistory, duration
-from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, find_jump, has_shift
+from mdfund.report.trend import ENOUGH_SAMPLES, FEWEST_ROWS, Trend, find_jump, has_shift, may_be_beats
 from mdfund.report.verdict import FAIL, NOT_APPLICABLE, PASS, TOO_SHORT, Outcome, Verdict
 
 TEMPERATURE, POTENTIAL, DENSITY = "temperature", "potential energy", "density"
@@ -154,9 +154,10 @@ def _steady(name: str, series: Array, thermal: float = np.inf) -> Verdict:
         return _verdict(name, TOO_SHORT, number, _LONGER)
     width = Trend.of(np.abs(series - series.mean()), slow_motions=False)  # a curved growth would pass for one
     if width.exceeds(trend.fluctuation):
-        return _verdict(
-            name, FAIL, f"{number}; the fluctuation {'grows' if width.change > 0 else 'dies down'}"
-        )
+        number += f"; the fluctuation {'grows' if width.change > 0 else 'dies down'}"
+        if may_be_beats(series, width, trend.fluctuation):
+            return _verdict(name, TOO_SHORT, number, _LONGER)
+        return _verdict(name, FAIL, number)
     return _verdict(name, PASS, number)
 
 

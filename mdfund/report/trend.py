@@ -1,11 +1,11 @@
 """Decides whether a correlated series is steady, drifts, jumps, or is too short to tell."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
-from mdfund.analysis.statistics import effective_samples, initial_inefficiency, slow_samples
+from mdfund.analysis.statistics import effective_samples, initial_inefficiency, lagged_products, slow_samples
 from mdfund.base.units import Array
 
 FEWEST_ROWS = 8
@@ -53,6 +53,18 @@ class Trend:
     def exceeds(self, limit: float) -> bool:
         """Tell whether the change is larger than `limit`, and than chance can explain."""
         return abs(self.change) > max(limit, self.margin(self.error))
+
+
+def may_be_beats(series: Array, width: Trend, limit: float) -> bool:
+    """Tell whether chance explains the trend of the `width`, since a vibration keeps its amplitude for long.
+
+    Squares correlate as R², and an estimate of Σ R² over all lags is half noise. Few beats are fourfold.
+    """
+    covariance = lagged_products(series - series.mean()) * np.arange(len(series), 0, -1)
+    samples = min(width.samples, len(series) / (np.sum((covariance / covariance[0]) ** 2) - 0.5))
+    first, *_, last = (quarter.std() for quarter in np.array_split(series, 4))
+    is_proven = replace(width, samples=samples, freedom=max(1, samples / 3)).exceeds(limit)
+    return bool(not is_proven and last / 4 < first < 4 * last)
 
 
 def has_shift(series: Array) -> bool:

@@ -9,7 +9,7 @@ import mdfund
 from mdfund.report import indicators, verdicts
 from mdfund.report.trend import find_jump
 from mdfund_protocols import Produce, Protocol
-from series import KINDS, decaying
+from series import KINDS, decaying, vibrating
 from support import KB
 
 TIMES = np.arange(1.0, 1001)
@@ -86,3 +86,17 @@ def test_steady_series_seldom_fail(kind, repeats):
         settled = series[mdfund.analysis.equilibrated_from(series) :] if repeats > 15 else series
         failed += indicators._steady("density", settled).outcome == "fail" or find_jump(series) is not None
     assert failed <= stats.binom.isf(1e-3, repeats, 0.01)
+
+
+def test_the_beats_of_a_vibration_are_no_change_of_its_fluctuation():
+    """It keeps its amplitude for a fifth of the series."""
+    rng = np.random.default_rng(1)
+    outcomes = [indicators._steady("density", vibrating(rng, 300, 17, 60)).outcome for _ in range(200)]
+    assert outcomes.count("fail") <= stats.binom.isf(1e-3, 200, 0.005)
+
+
+@pytest.mark.parametrize(("rate", "word"), [(3, "grows"), (-3, "dies down")])
+def test_noise_or_a_vibration_that_swells_or_fades_fails(rate, word):
+    for series in (decaying(np.random.default_rng(1), 1000, 2), np.sin(TIMES / 5)):
+        verdict = indicators._steady("density", series * np.exp(rate * TIMES / 1000))
+        assert verdict.outcome == "fail" and word in verdict.number
