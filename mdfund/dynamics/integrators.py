@@ -16,6 +16,7 @@ from mdfund.dynamics.contracts import Thermostat
 from mdfund.dynamics.couplings import has_coupling
 from mdfund.dynamics.step import Bath, Step
 from mdfund.dynamics.watcher import ContextWatcher
+from mdfund.model.system import masses
 
 
 class Integrator(openmm.Integrator):  # type: ignore[misc]
@@ -144,7 +145,9 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
             return True
         # The last scaling and the kinetic energy come after the variables that tell thermostats apart.
         tracked = sum(value for name, value in now.items() if name.startswith("K_"))
-        kinetic = context.getState(energy=True).getKineticEnergy()._value
+        # Asking OpenMM for the energy would use up random numbers.
+        velocities = context.getState(velocities=True).getVelocities(asNumpy=True)._value
+        kinetic = masses(context.getSystem()) @ np.square(velocities).sum(axis=1) / 2
         return bool(0.5 < now["by"] < 2 and kinetic / 2 <= tracked <= 2 * kinetic)
 
     def getTemperature(self) -> unit.Quantity:

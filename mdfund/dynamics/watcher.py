@@ -61,7 +61,7 @@ class ContextWatcher:
     def _reinitialize(self, context: weakref.ref[openmm.Context], preserveState: bool = False) -> None:
         """Stands in for the Context's method. New masses act only through it, and show in no other way."""
         self._size = None
-        type(context()).reinitialize(context(), preserveState)
+        openmm.Context.reinitialize(context(), preserveState)
 
     def check(self, integrator: openmm.Integrator, groups_read: set[int]) -> None:
         """Called before each run of steps, since a script can add a force and reinitialise at any time."""

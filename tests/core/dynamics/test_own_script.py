@@ -103,6 +103,20 @@ def test_a_checkpoint_without_a_mark_is_judged_by_its_kinetic_energy(saved):
         assert warns_after_loading(argon, first.createCheckpoint(), loaded) == (saved != loaded)
 
 
+def test_judging_a_checkpoint_draws_no_random_numbers():
+    argon = mdfund.systems.lj_liquid(n=32, density=0.6, cutoff=0.6)
+    moving = context(argon, mdfund.integrator(argon.system, "5 fs", 120, "bussi", seed=1), temperature=120)
+    integrator, ends = moving.getIntegrator(), []
+    integrator.step(5)
+    marked = moving.createCheckpoint()
+    integrator.setGlobalVariableByName("steps_left", 0)
+    for checkpoint in (marked, moving.createCheckpoint()):
+        moving.loadCheckpoint(checkpoint)
+        integrator.step(5)
+        ends.append(xyz(moving))
+    np.testing.assert_array_equal(*ends)
+
+
 @pytest.mark.parametrize("has_mark", [True, False])
 def test_a_checkpoint_brings_no_other_groups_of_atoms(has_mark):
     argon = mdfund.systems.lj_liquid(n=32, density=0.6, cutoff=0.6)

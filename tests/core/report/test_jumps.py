@@ -88,6 +88,7 @@ def test_steady_series_seldom_fail(kind, repeats):
     assert failed <= stats.binom.isf(1e-3, repeats, 0.01)
 
 
+@pytest.mark.slow
 def test_the_beats_of_a_vibration_are_no_change_of_its_fluctuation():
     """It keeps its amplitude for a fifth of the series."""
     rng = np.random.default_rng(1)
