@@ -57,6 +57,8 @@ def _element(residue: FileResidue, atom: FileAtom, standard_name: str) -> str:
     elif residue.identity.kind != "ion":
         name = ""  # it may be called SOL or C and be something else
         if not stated and mass is None:
+            if _has_prefix(residue, letters):
+                return letters[1]
             if re.match(r"D\D", letters):  # a dummy, not deuterium
                 return ""
             has_two_letters = letters[1:2].islower() or not _valid(letters[:1])
@@ -65,6 +67,14 @@ def _element(residue: FileResidue, atom: FileAtom, standard_name: str) -> str:
         atom.name, mass, is_alone, name, "" if is_site(atom) and not atom.element else stated
     )
     return found.symbol if found else ""
+
+
+def _has_prefix(residue: FileResidue, name: str) -> bool:
+    """GROMOS names a cofactor's atoms by its part first: AC4 is adenine's carbon, FN5 flavin's nitrogen."""
+    if not re.match(r"[AFN][CHNOP]", name):
+        return False
+    following = {atom.name[1:2] for atom in residue.atoms if atom.name[0] == name[0]}
+    return following >= {"C", "N", "O"}
 
 
 def _is_alpha_carbon(residue: FileResidue) -> bool:

@@ -264,3 +264,10 @@ def test_united_atoms_without_masses_get_a_note(write, hydrogens, is_united):
     rows = [(1, "GLY", name) for name in ["N", "CA", "C", "O", *hydrogens]]
     xyz = [[0.14 * index, 0, 0] for index in range(len(rows))]
     assert said(Frames(write("a.gro", gro(rows, xyz, 3))), "united atoms") == is_united
+
+
+def test_the_prefixes_of_gromos_cofactors_are_no_elements(tmp_path):
+    names = ["AP", "AO1P", "AC4", "AN9", "AH61", "O3P", "NP", "NO7", "NC4", "NN1"]
+    lines = [f"    1NADH {name:>5}{i + 1:5}{0.15 * i:8.3f}{0:8.3f}{0:8.3f}" for i, name in enumerate(names)]
+    (path := tmp_path / "nadh.gro").write_text("\n".join(["NADH", "10", *lines, "5 5 5", ""]))
+    assert "".join(atom.element.symbol for atom in Frames(path).topology.atoms) == "POCNHOPOCN"
