@@ -40,6 +40,7 @@ def peptide(tmp_path_factory):
     return run(home / HOSTILE, model, *stages).folder
 
 
+@pytest.mark.slow
 def test_names_stay_text(peptide):
     class Reader(HTMLParser):
         def handle_starttag(self, tag, attributes):
@@ -154,6 +155,7 @@ def test_thinning_keeps_a_spike():
     assert time[values.argmax()] == 123_457
 
 
+@pytest.mark.slow
 def test_the_picture_is_never_a_mirror_image():
     for points in np.random.default_rng(1).standard_normal((20, 4, 3)):
         turned = solute._along_principal_axes(points)

@@ -182,6 +182,7 @@ def correlated(rng, rows, memory):
 
 
 @pytest.mark.parametrize(("rows", "memory"), [(20, 1), (20, 10), (200, 1), (200, 10), (200, 100), (2000, 10)])
+@pytest.mark.slow
 def test_false_alarms_are_rare_however_correlated_a_series_is(rows, memory):
     rng = np.random.default_rng(rows + memory)
     found = Counter(indicators._steady("density", correlated(rng, rows, memory)).outcome for _ in range(400))

@@ -133,6 +133,7 @@ def test_a_subclass_is_not_taken_for_its_parent(tmp_path):
     ],
     ids=["mtk", "c-rescale", "ramp"],
 )
+@pytest.mark.slow
 def test_baths_pistons_ramps_and_random_numbers_continue(tmp_path, monkeypatch, settings):
     again = Protocol(
         [Produce(duration=0.6, checkpoint_every=0.066, **settings)], seed=1, platform="Reference"

@@ -79,6 +79,7 @@ def half(tmp_path):
 
 
 @pytest.mark.parametrize("fails_at", [1, 3, 8, 15, 22, 27, 40, 62])
+@pytest.mark.slow
 def test_a_full_disk(tmp_path, monkeypatch, whole, fails_at):
     """The nth write stores half of its bytes, and all later ones store none."""
     writes, real_open = [], Path.open
@@ -235,6 +236,7 @@ def test_a_step_too_long_for_a_free_bond_is_pointed_out(tmp_path, capsys):
     assert "a period of 9.0 fs, under 5 steps" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_dry_run_foresees_the_disk(tmp_path, capsys):
     protocol = Protocol([Produce(duration=1, save_every="4 fs", log_every=0.1)], platform="CPU")
     protocol.dry_run(water(), tmp_path / "run")

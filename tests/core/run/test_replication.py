@@ -48,6 +48,7 @@ def test_a_models_velocities_do_not_make_replicas_alike_and_replicas_that_are_ge
     assert "identical" in " ".join(Comparison(tmp_path / "alike").warnings)
 
 
+@pytest.mark.slow
 def test_replicas_that_stay_apart_are_called_undersampled(tmp_path):
     replicate(tmp_path, 4, Produce(duration=6, thermostat="none", log_every=0.02))  # each keeps its energy
     assert "differ by more than their own errors" in " ".join(Comparison(tmp_path).warnings)

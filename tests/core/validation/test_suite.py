@@ -79,6 +79,7 @@ def test_rejects_a_wrong_count_of_degrees_of_freedom():
     assert failed(validate("thermostat", Miscounted(tau=0.1), tests=["temperature"])) == {"temperature"}
 
 
+@pytest.mark.slow
 def test_holds_a_scheme_to_its_claims():
     from mdfund_plugins import SymplecticEuler
 
@@ -94,6 +95,7 @@ def test_holds_a_scheme_to_its_claims():
     "system", ["free-centre", "fixed-atoms", pytest.param("four-site-water", marks=pytest.mark.long)]
 )
 @pytest.mark.parametrize("name", ["nose-hoover-chain", "nose-hoover", "nose", "gauss"])
+@pytest.mark.slow
 def test_deterministic_thermostats_are_reversible_on_every_system(name, system):
     report = validate("thermostat", name, system=system, tests=["reversal"])
     assert report.verdicts["reversal"].passed, report

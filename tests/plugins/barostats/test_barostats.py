@@ -47,6 +47,7 @@ def test_volume_distribution_of_an_ideal_gas(barostat, removal):
     assert stats.kstest(statistics.independent(volumes), law.cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_andersen_follows_its_equations():
     """For an ideal gas K ∝ V^(−2/3), so the piston is a particle in one dimension."""
     piston = Andersen(tau=0.5, interval=1)

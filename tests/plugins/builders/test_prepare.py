@@ -96,6 +96,7 @@ def test_ph_sets_the_charge(tmp_path):
     assert count(prepare(peptide(tmp_path), ph=2, salt=0, padding=0.6))["CL"] == 1  # the lysine
 
 
+@pytest.mark.slow
 def test_repair_is_the_same_in_another_process(tmp_path):
     path = peptide(tmp_path, lambda line: line[22:26] != "   7" or line[12:16].strip() not in ("CE", "NZ"))
     state = random.getstate()
@@ -185,6 +186,7 @@ def test_unreadable_files(tmp_path, content):
         prepare(tmp_path / "bad.pdb")
 
 
+@pytest.mark.slow
 def test_pdb_and_mmcif_agree_and_keep_the_crystal(data):
     paths = (data / "structures" / name for name in ("1UBQ.pdb", "1UBQ.cif"))
     pdb, cif = (prepare(path, solvent="vacuum", keep_water=True) for path in paths)
@@ -200,6 +202,7 @@ def test_pdb_and_mmcif_agree_and_keep_the_crystal(data):
     assert np.ptp(moved, axis=0).max() < 1e-6
 
 
+@pytest.mark.slow
 def test_dna_is_neutralised_and_its_hydrogens_are_well_placed(data):
     model = prepare(data / "structures/1BNA.pdb", padding=0.3, salt=0)
     assert count(model)["NA"] == 22  # one for each phosphate

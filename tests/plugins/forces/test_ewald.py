@@ -47,6 +47,7 @@ def test_the_error_follows_the_tolerance(method):
 
 
 @pytest.mark.parametrize("method", ["classical", "pme"])
+@pytest.mark.slow
 def test_a_net_charge_sits_in_a_uniform_background(method):
     lone = point_charges([2.0], [[0.1, 0.2, 0.3]], np.full(3, 2.0))
     for alpha in (4, 6):

@@ -170,6 +170,7 @@ def test_a_blow_up_names_its_temperature(tmp_path):
         exchange(tmp_path, temperatures=[100, 90_000], timestep=0.02, duration=4, exchange_every=2)
 
 
+@pytest.mark.slow
 def test_the_report_shows_the_exchange(tmp_path):
     exchange(tmp_path, report=True, duration=3, log_every=0.05)
     page, methods = ((tmp_path / name).read_text("utf-8") for name in ("report.html", "methods.md"))

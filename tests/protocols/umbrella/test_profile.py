@@ -78,6 +78,7 @@ def deviation(found):
     return np.nanmax(abs(off - np.nanmean(off))) / np.nanmax(found.result["error_kJ_mol"])
 
 
+@pytest.mark.slow
 def test_a_periodic_profile_closes_and_a_bias_without_the_period_fails():
     class Unaware(Dihedral):
         period = None

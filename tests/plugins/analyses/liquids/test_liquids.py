@@ -44,6 +44,7 @@ def universe(run):
     return MDAnalysis.Universe.empty(108).load_new(str(run.folder / "02-produce" / "trajectory.xtc"))
 
 
+@pytest.mark.slow
 def test_rdf_agrees_with_mdanalysis(argon):
     from MDAnalysis.analysis.rdf import InterRDF
 

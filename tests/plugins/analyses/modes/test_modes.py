@@ -144,6 +144,7 @@ def test_components_of_harmonic_motion_are_its_normal_modes(harmonic):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("shape", ["cube", "dodecahedron"])
+@pytest.mark.slow
 def test_components_agree_with_mdanalysis(shape, tmp_path):
     model = mdfund.prepare(sequence="AGA", solvent="vacuum")
     edge, half = 2.4, 1.2
@@ -200,6 +201,7 @@ def cold(data, tmp_path_factory):
     return path, model, PER_CM * np.sqrt(modes.eigenvalues) / (2 * np.pi)
 
 
+@pytest.mark.slow
 def test_the_density_of_states_peaks_at_the_normal_modes(cold, monkeypatch):
     path, model, expected = cold
     result = analysis.density_of_states(Frames(path, model))
