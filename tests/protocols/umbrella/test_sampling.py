@@ -136,7 +136,8 @@ def round_the_ring(**changes):
 
 @pytest.mark.slow
 def test_a_torsion_has_its_potential_all_the_way_round(tmp_path):
-    found = round_the_ring().run(rotor(TORSION), tmp_path, quiet=True)
+    # Each error is itself uncertain, so the largest of many needs a longer run to be small.
+    found = round_the_ring(duration=3 * sampling().duration).run(rotor(TORSION), tmp_path, quiet=True)
     table, q = found.result, found.result["q_rad"]
     assert not found.warnings and table["error_kJ_mol"].max() < 1
     assert deviation(table, 5 * (1 + np.cos(3 * q)) + 3 * np.sin(q)) < 2.5
