@@ -5,11 +5,11 @@ import openmm
 from openmm import unit
 
 from mdfund.base.errors import InputError
-from mdfund.base.units import Array, Indices
+from mdfund.base.units import Indices
 from mdfund.model.box import minimum_image
 from mdfund.model.connections import Connections
 from mdfund.model.model import Model
-from mdfund.model.molecules import made_whole
+from mdfund.model.molecules import are_cut, made_whole
 from mdfund.model.selection import describe_atom
 from mdfund.model.system import forces_of
 
@@ -61,10 +61,10 @@ def _joined(model: Model, connections: Connections) -> Model:
         return model
     box = model.box._value
     pairs = connections.to_keep_whole(model.xyz, box)
-    if not _is_cut(pairs, model.xyz, box).any():
+    if not are_cut(pairs, model.xyz, box).any():
         return model
     xyz = made_whole(pairs, model.xyz, box)
-    if len(cut := pairs[_is_cut(pairs, xyz, box)]):
+    if len(cut := pairs[are_cut(pairs, xyz, box)]):
         raise InputError(
             f"{_names(model, cut[0])} are bonded across the box, in a molecule that is bonded to its own "
             "image. Check the box; if that is meant, call setUsesPeriodicBoundaryConditions(True) on each "
@@ -72,11 +72,6 @@ def _joined(model: Model, connections: Connections) -> Model:
         )
     notes = (*model.notes, "Joined the molecules that lay across the faces of the box.")
     return model.replace(positions=xyz, notes=notes)
-
-
-def _is_cut(pairs: Indices, xyz: Array, box: Array) -> np.typing.NDArray[np.bool]:
-    apart = xyz[pairs[:, 1]] - xyz[pairs[:, 0]]
-    return np.asarray(abs(minimum_image(apart, box) - apart).max(axis=1, initial=0) > 1e-6)
 
 
 def _check_bonds(model: Model, connections: Connections) -> None:

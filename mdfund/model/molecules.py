@@ -32,11 +32,16 @@ def bond_tree(bonds: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     return np.column_stack([order, parents[order]]).astype(np.intp)
 
 
+def are_cut(bonds: NDArray[np.intp], xyz: Array, box: Array) -> NDArray[np.bool]:
+    """Tell for each bond whether its atoms have nearer images across the box."""
+    apart = xyz[bonds[:, 1]] - xyz[bonds[:, 0]]
+    return np.asarray(abs(minimum_image(apart, box) - apart).max(axis=1, initial=0) > 1e-6)
+
+
 def made_whole(bonds: NDArray[np.intp], xyz: Array, box: Array) -> Array:
     """Return positions in which each atom is the image nearest to an atom that it is bonded to."""
     xyz = xyz.copy()
-    apart = xyz[bonds[:, 1]] - xyz[bonds[:, 0]]
-    is_cut = np.abs(minimum_image(apart, box) - apart).max(axis=1) > 1e-6
+    is_cut = are_cut(bonds, xyz, box)
     # Whole molecules are left alone, so that not even rounding moves them.
     piece = label_molecules(np.arange(len(xyz)), bonds)
     tree = bond_tree(bonds, len(xyz))
