@@ -18,6 +18,7 @@ ALL = (
     "electrostatics",
     "replicas",
     "solvation",
+    "transfers",
 )
 
 if __name__ == "__main__":

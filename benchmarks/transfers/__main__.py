@@ -1,0 +1,5 @@
+import sys
+
+from benchmarks.transfers.cli import main
+
+main(sys.argv[1:])
