@@ -10,7 +10,6 @@ from openmm import unit
 from mdfund.base.units import Array, strip_units
 from mdfund.dynamics.freedom import holds_momentum
 from mdfund.dynamics.molecules import Molecules
-from mdfund.model.model import SPEED
 
 # The strain of the finite difference. Less would drown in single-precision noise; this errs by about 1 bar.
 _PROBE = 1e-3
@@ -54,7 +53,7 @@ class Cell:
     @property
     def kinetic(self) -> float:
         """The kinetic energy of the molecular centres."""
-        return self._molecules.kinetic_energy(self._start[1]) * self._velocity_factor**2
+        return self._first_kinetic * self._velocity_factor**2
 
     @cached_property
     def random(self) -> np.random.Generator:
@@ -76,30 +75,37 @@ class Cell:
 
     def commit(self) -> None:
         """Leave the Context as strained, or as it was found."""
-        self._place(self._strain)
+        positions, velocities = self._start
+        if self._strain:
+            positions = positions + math.expm1(self._strain) * self._molecules.centres(positions)
+        # Setting the positions also tells the integrator that its forces are out of date.
+        place(self._context, positions, self._box * math.exp(self._strain))
         if self._velocity_factor != 1:
-            velocities = self._start[1]
             self._context.setVelocities(
                 velocities + (self._velocity_factor - 1) * self._molecules.centres(velocities)
             )
 
     @cached_property
-    def _start(self) -> tuple[Array, Array, Array]:
+    def _start(self) -> tuple[Array, Array]:
         state = self._context.getState(positions=True, velocities=True)
-        positions = strip_units(state.getPositions(asNumpy=True), unit.nanometer)
-        return (
-            positions,
-            strip_units(state.getVelocities(asNumpy=True), SPEED),
-            self._molecules.centres(positions),
-        )
+        return state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
 
-    def _place(self, strain: float) -> None:
-        positions, _, centres = self._start
-        self._context.setPeriodicBoxVectors(*(self._box * math.exp(strain)).tolist())
-        # Setting the positions also tells the integrator that its forces are out of date.
-        self._context.setPositions(positions + math.expm1(strain) * centres)
+    @cached_property
+    def _first_kinetic(self) -> float:
+        return self._molecules.kinetic_energy(self._start[1])
+
+    @cached_property
+    def _wrapped(self) -> tuple[Array, Array]:
+        return self._molecules.wrapped(self._start[0], self._box)
 
     def _potential(self, strain: float) -> float:
-        self._place(strain)
+        positions, centres = self._wrapped
+        place(self._context, positions + math.expm1(strain) * centres, self._box * math.exp(strain))
         energy = self._context.getState(energy=True).getPotentialEnergy()
         return float(energy.value_in_unit(unit.kilojoule_per_mole))
+
+
+def place(context: openmm.Context, positions: Array, box: Array) -> None:
+    """Set both, in the order in which a GPU need not send the old positions to and fro to unwrap them."""
+    context.setPositions(positions)
+    context.setPeriodicBoxVectors(*box.tolist())

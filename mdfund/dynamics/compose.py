@@ -1,9 +1,9 @@
 """Puts a scheme, a thermostat and a barostat together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 import openmm
@@ -15,7 +15,7 @@ from mdfund.base.errors import InputError
 from mdfund.base.registry import Choice, build
 from mdfund.base.settings import Settings
 from mdfund.base.units import Pressure, QuantityLike, Temperature, Time
-from mdfund.dynamics.contracts import Barostat, Piston, Scheme, Thermostat
+from mdfund.dynamics.contracts import Barostat, Piston, ScalingThermostat, Scheme, Thermostat
 from mdfund.dynamics.force_groups import ForceGroups
 from mdfund.dynamics.freedom import share_of_freedom
 from mdfund.dynamics.integrators import ComposedIntegrator, Integrator
@@ -23,6 +23,11 @@ from mdfund.dynamics.step import Bath, Step
 from mdfund.model.checks import refuse_drude
 from mdfund.model.selection import Selection, describe_atom, select
 from mdfund.model.system import constraints, masses
+
+# In steps. They divide the usual intervals of rows and frames, and longer ones would gain little.
+_EXCHANGE_INTERVALS: tuple[int, ...] = (2, 5, 10)
+_PISTON_INTERVALS = (50, 100)
+P = TypeVar("P", ScalingThermostat, Piston)
 
 
 class DynamicsSettings(Settings):
@@ -71,6 +76,30 @@ class DynamicsSettings(Settings):
         self.thermostat.check(self, ramp=False)
         self.barostat.check(self)
         return self
+
+    def with_intervals(self, recorded: Mapping[str, Any]) -> Self:
+        """Return a copy whose piston and thermostat act as seldom as they may, unless given an interval.
+
+        An interval that is `recorded`, in the `dump` that a run began with, is kept.
+        """
+        method, exchanges = self, _EXCHANGE_INTERVALS
+        if isinstance(self.barostat, Piston):
+            piston = self._with_interval(self.barostat, _PISTON_INTERVALS, recorded)
+            method = method.replace(barostat=piston)
+            # A move within a period of the thermostat would make the step irreversible.
+            exchanges = tuple(steps for steps in exchanges if piston.interval % steps == 0)
+        if isinstance(self.thermostat, ScalingThermostat):
+            method = method.replace(thermostat=self._with_interval(self.thermostat, exchanges, recorded))
+        return method
+
+    def _with_interval(self, plugin: P, choices: Sequence[int], recorded: Mapping[str, Any]) -> P:
+        if "interval" in plugin.model_fields_set:
+            return plugin
+        allowed = [
+            steps for steps in choices if steps * self.timestep <= plugin.longest_interval() * (1 + 1e-9)
+        ]
+        interval = recorded.get(plugin.kind, {}).get("interval") or max([plugin.interval, *allowed])
+        return plugin if interval == plugin.interval else plugin.replace(interval=interval)
 
 
 @dataclass(frozen=True)

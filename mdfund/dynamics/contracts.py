@@ -142,10 +142,14 @@ class ScalingThermostat(Thermostat):
     groups: tuple[Selection, ...] = ()
     """Selections with baths of their own, such as ["solute", "solvent"]. Other atoms share one more."""
     interval: int = Field(1, ge=1)
-    """Steps between exchanges of heat. More is faster, but keep their time under a twentieth of tau."""
+    """Steps between exchanges of heat; 1 gives the book's equations. A stage takes up to 10 unless given."""
 
     def period(self) -> int:
         return self.interval
+
+    def longest_interval(self) -> float:
+        """Return the longest time between exchanges, in ps, that a stage may choose."""
+        return 0.0
 
     def selections(self) -> tuple[Selection, ...]:
         return self.groups
@@ -193,10 +197,14 @@ class Piston(Barostat):
     """A barostat driven by the pressure. An integrator cannot change the box, so it acts between steps."""
 
     interval: int = Field(20, ge=1)
-    """Steps between two moves; 1 gives the book's equations. A move costs three force evaluations or more."""
+    """Steps between two moves; 1 gives the book's equations. A stage takes 20 to 100 unless given."""
 
     def period(self) -> int:
         return self.interval
+
+    def longest_interval(self) -> float:
+        """Return the longest time between moves, in ps, that a stage may choose. Each costs three forces."""
+        return 0.0
 
     @abstractmethod
     def move(self, cell: Cell, h: float) -> None:

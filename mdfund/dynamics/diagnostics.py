@@ -7,7 +7,7 @@ import openmm
 
 from mdfund.base.errors import RunError
 from mdfund.base.units import Array, strip_units
-from mdfund.dynamics.dynamics import Dynamics
+from mdfund.dynamics.dynamics import Dynamics, Snapshot
 from mdfund.dynamics.surface import FORCE, Point
 from mdfund.model.box import longest_cutoff
 from mdfund.model.model import Model
@@ -82,7 +82,7 @@ def check_row(dynamics: Dynamics, row: dict[str, float], last: dict[str, float])
                 raise FloatingPointError(f"the {energy} energy jumped by {jump:.0f} kJ/mol")
 
 
-def explain_failure(dynamics: Dynamics, last_good: openmm.State, cause: Exception) -> RunError:
+def explain_failure(dynamics: Dynamics, last_good: Snapshot, cause: Exception) -> RunError:
     """Return the error to report. Afterwards the dynamics is at `last_good`."""
     if _box_is_too_small(dynamics):
         error = RunError(
@@ -108,7 +108,7 @@ def _box_is_too_small(dynamics: Dynamics) -> bool:
     return any(0 < longest_cutoff(box) < cutoff for cutoff in periodic_cutoffs(dynamics.system))
 
 
-def _replay(dynamics: Dynamics, last_good: openmm.State, seen: int) -> tuple[int, list[int], str]:
+def _replay(dynamics: Dynamics, last_good: Snapshot, seen: int) -> tuple[int, list[int], str]:
     """By the time a blow-up is seen, every atom is lost. Go through it again to see which go first."""
     dynamics.restore(last_good)
     first = dynamics.steps
@@ -131,9 +131,9 @@ def _worst(sizes: Array) -> list[int]:
     return [int(atom) for atom in np.argsort(-sizes, kind="stable")[:3]]
 
 
-def require_finite(state: openmm.State) -> openmm.State:
-    """Return the state, unless it has blown up."""
-    values = state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
-    if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
-        raise FloatingPointError("positions or velocities are out of range")
-    return state
+def require_finite(snapshot: Snapshot) -> Snapshot:
+    """Return the snapshot, unless it has blown up."""
+    for values in (snapshot.positions, snapshot.velocities):
+        if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
+            raise FloatingPointError("positions or velocities are out of range")
+    return snapshot

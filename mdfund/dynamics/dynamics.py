@@ -1,8 +1,8 @@
 """A model in motion: the Context, its integrator and its barostat."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import openmm
@@ -12,10 +12,11 @@ from mdfund.base.errors import RunError
 from mdfund.base.units import BAR, G_PER_ML, KB, Array, strip_units
 from mdfund.dynamics import motion
 from mdfund.dynamics.assembly import assemble
-from mdfund.dynamics.cell import Cell
+from mdfund.dynamics.cell import Cell, place
 from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF, STAGE_FRACTION, Piston
 from mdfund.dynamics.freedom import holds_momentum
+from mdfund.dynamics.images import wrappable_atoms
 from mdfund.dynamics.integrators import ComposedIntegrator
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform, keeping_locale
@@ -44,6 +45,8 @@ class Snapshot:
     box: Array
     variables: dict[str, Array]
     """Those of the integrator, such as a thermostat's."""
+    parameters: dict[str, float] = field(default_factory=dict)
+    """Those of the Context."""
 
 
 class Dynamics:
@@ -53,6 +56,7 @@ class Dynamics:
         self.model = model
         self.method = method
         self.platform = platform
+        self.on_gpu = platform.name not in ("CPU", "Reference")
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
         if isinstance(self.integrator, ComposedIntegrator):
@@ -65,7 +69,11 @@ class Dynamics:
         self.masses, self._total_mass = model.masses, float(model.weights.sum())
         self.periodic = model.box is not None
         self._seed = seed
-        self._molecules = Molecules(self.context.getMolecules(), self.masses) if self.has_pressure else None
+        self._molecules = None
+        if self.has_pressure:
+            # A GPU finds energies from positions in single precision, whose digits run out far from the box.
+            wrappable = wrappable_atoms(self.system) if self.on_gpu else None
+            self._molecules = Molecules(self.context.getMolecules(), self.masses, wrappable)
 
         # What is done between blocks of steps, and how often.
         self._callbacks: list[tuple[int, Callable[[], None]]] = []
@@ -165,24 +173,38 @@ class Dynamics:
         return row | self.integrator.readings()
 
     def state(self) -> openmm.State:
-        """Return all that is needed to go on, but the random numbers, in a form that any platform reads."""
+        """Return what any platform needs to go on, but random numbers and the integrator's `variables`."""
+        # OpenMM would print each of those as text, for every atom.
+        opaque = not self.integrator.variables()
         return self.context.getState(
-            positions=True, velocities=True, parameters=True, integratorParameters=True
+            positions=True, velocities=True, parameters=True, integratorParameters=opaque
         )
 
-    def restore(self, saved: bytes | openmm.State) -> None:
-        """Go back to a binary checkpoint, or to a `state`."""
+    def restore(
+        self, saved: bytes | openmm.State | Snapshot, variables: dict[str, Array] | None = None
+    ) -> None:
+        """Go back to a binary checkpoint, a `state` or a `snapshot`.
+
+        The integrator's `variables` overrule what is saved. Any that are not among them stay as they are.
+        """
+        integrator = self.integrator
+        named = (
+            {} if variables is None else integrator.variables() | variables | integrator.unsaved_variables()
+        )
+
+        def load() -> None:
+            if isinstance(saved, bytes):
+                self.context.loadCheckpoint(saved)
+            elif isinstance(saved, Snapshot):
+                self._load(saved)
+            else:
+                self.context.setState(saved)
+            integrator.set_variables(named)
+
         with keeping_locale():
             self.context.reinitialize()
-        self._load_saved(saved)
-        self._wind_barostat(lambda: self._load_saved(saved))
-
-    def _load_saved(self, saved: bytes | openmm.State) -> None:
-        if isinstance(saved, bytes):
-            self.context.loadCheckpoint(saved)
-        else:
-            self.context.setState(saved)
-        self.integrator.accept_variables()
+        load()
+        self._wind_barostat(load)
 
     def _wind_barostat(self, load_again: Callable[[], None]) -> None:
         """OpenMM's barostats count the steps to their next move outside any state. Bring a new one there."""
@@ -191,15 +213,20 @@ class Dynamics:
             load_again()
 
     def snapshot(self) -> Snapshot:
-        state = self.context.getState(positions=True, velocities=True)
+        state = self.context.getState(positions=True, velocities=True, parameters=True)
         arrays = state.getPositions(True), state.getVelocities(True), state.getPeriodicBoxVectors(True)
-        positions, velocities, box = (np.array(each._value) for each in arrays)
-        return Snapshot(self.steps, positions, velocities, box, self.integrator.variables())
+        positions, velocities, box = (each._value for each in arrays)
+        variables, parameters = self.integrator.variables(), dict(state.getParameters())
+        return Snapshot(self.steps, positions, velocities, box, variables, parameters)
 
     def load_snapshot(self, snapshot: Snapshot, temperature: float, seed: int) -> None:
         """Go on from a snapshot of the same model and method, at the set point that it was made at."""
         self._seed = seed
-        load = partial(self._load, snapshot, temperature)
+
+        def load() -> None:
+            self.set_temperature(temperature)
+            self._load(replace(snapshot, parameters={}))
+
         if self.platform.name != "Reference":
             return load()
         # With fresh random numbers and a fresh barostat, it does not matter what this Context did before.
@@ -208,13 +235,13 @@ class Dynamics:
         load()
         return self._wind_barostat(load)
 
-    def _load(self, snapshot: Snapshot, temperature: float) -> None:
-        self.set_temperature(temperature)
+    def _load(self, snapshot: Snapshot) -> None:
+        for name, value in snapshot.parameters.items():
+            self.context.setParameter(name, value)
         self.integrator.set_variables(snapshot.variables)
         self.context.setStepCount(snapshot.step)
         self.context.setTime(snapshot.step * self.method.timestep)
-        self.context.setPeriodicBoxVectors(*snapshot.box.tolist())
-        self.context.setPositions(snapshot.positions)
+        place(self.context, snapshot.positions, snapshot.box)
         self.context.setVelocities(snapshot.velocities)
 
     def draw_velocities(self, temperature: float) -> None:

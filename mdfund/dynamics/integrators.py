@@ -42,8 +42,9 @@ class Integrator(openmm.Integrator):  # type: ignore[misc]
     def set_variables(self, variables: dict[str, Array]) -> None:
         """Take back what `variables` has returned. Any that this integrator does not have are ignored."""
 
-    def accept_variables(self) -> None:
-        """Take the variables for this method's own, after a state that is known to fit has been loaded."""
+    def unsaved_variables(self) -> dict[str, Array]:
+        """Return the starting values of the variables that `variables` leaves out."""
+        return {}
 
     # OpenMM copies and pickles only its own part of an integrator.
     def __getstate__(self) -> tuple[str, int, dict[str, Any]]:
@@ -173,10 +174,13 @@ class ComposedIntegrator(openmm.CustomIntegrator, Integrator):  # type: ignore[m
         names = map(self.getGlobalVariableName, range(self.getNumGlobalVariables()))
         found = {name: np.array(self.getGlobalVariable(index)) for index, name in enumerate(names)}
         for index in range(self.getNumPerDofVariables()):
-            # The old positions last only within a step, and the masks of baths never change.
-            if (name := self.getPerDofVariableName(index)) != "x_old" and not name.startswith("mask_"):
+            if (name := self.getPerDofVariableName(index)) not in self.unsaved_variables():
                 found[name] = np.array(self.getPerDofVariable(index))
         return found
+
+    def unsaved_variables(self) -> dict[str, Array]:
+        """Scratch does not outlast a call of `step`, and the masks of baths never change."""
+        return {name: self._starting_values[name] for name in self.program.scratch_names} | self._masks()
 
     def set_variables(self, variables: dict[str, Array]) -> None:
         for index in range(self.getNumGlobalVariables()):

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import spsolve
 
 from mdfund.base.errors import InputError
 from mdfund.base.units import BAR, Array, strip_units
+from mdfund.dynamics.cell import place
 from mdfund.dynamics.contracts import DISCONTINUOUS_CUTOFF
 from mdfund.dynamics.molecules import Molecules
 from mdfund.dynamics.platform import Platform
@@ -105,8 +106,7 @@ class VirialPressure:
 
 
 def _place(probe: openmm.Context, x: Array, box: Array, strain: float) -> None:
-    probe.setPeriodicBoxVectors(*(box * math.exp(strain)).tolist())
-    probe.setPositions(x * math.exp(strain))
+    place(probe, x * math.exp(strain), box * math.exp(strain))
     probe.computeVirtualSites()
 
 

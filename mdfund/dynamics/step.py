@@ -3,6 +3,9 @@
 A pass over all atoms is what a CustomIntegrator pays for (about 4% of a PME step on the CPU platform),
 while arithmetic on globals is free. So kicks and scalings are only noted here, and are folded into the
 next pass that has to run anyway. Methods can then be written just as their operator splitting reads.
+
+A GPU pays for something else: the host waits for it after each sum, and before each pass that names a global.
+So a pass names a scale factor only where that is sure to have been set.
 """
 
 import re
@@ -48,12 +51,15 @@ class Step:
         self.groups_read: set[int] = set()
         self.per_dof_starts: dict[str, Array] = {}
         self.odd: set[str] = set()
+        self.scratch_names: set[str] = set()
         self._names: set[str] = set()
         self._baths: list[Bath] = []
         self._bath_count = 0
         self._pending = ""  # the velocities as an expression, while that is not yet stored in v
         self._unprojected = False  # whether the velocities may point off the constraints
         self._summed: bool | None = None  # the global `summed`, where its value is known in advance
+        self._scaled: bool | None = None  # likewise `scaled`: whether a factor has yet to be applied
+        self._defers_scaling: bool | None = None  # only if a scaling comes before the first kick or drift
         self.variable("undisturbed")
         self.variable("summed")
         self.variable("scaled")
@@ -111,6 +117,14 @@ class Step:
                 self.integrator.setPerDofVariableByName(name, self.per_dof_starts[name])
         return name
 
+    def scratch(self, name: str) -> str:
+        """Declare a variable of every coordinate that no step reads before setting it, so none is saved.
+
+        A step with `undisturbed` = 1 may still read what the one before has set.
+        """
+        self.scratch_names.add(name)
+        return self.per_dof(name)
+
     def let(self, name: str, expression: str) -> None:
         """Set a global variable."""
         if _mentions(self._pending, name):
@@ -149,11 +163,12 @@ class Step:
         if not self.constrained:
             # Velocities are not taken from differences of positions here, which would cost digits at small h.
             self._store()
-        else:
-            if "x_old" in self._pending:
-                self._store()
-            self.integrator.addComputePerDof(self.per_dof("x_old"), "x")
-        self.integrator.addComputePerDof("x", f"x + ({h})*({self._velocity()})")
+        elif "x_old" in self._pending:
+            self._store()
+        velocity = self._velocity()
+        if self.constrained:
+            self.integrator.addComputePerDof(self.scratch("x_old"), "x")
+        self.integrator.addComputePerDof("x", f"x + ({h})*({velocity})")
         if self.constrained or self.substeps:
             self.integrator.addConstrainPositions()  # on a GPU this also moves the virtual sites
         if self.constrained:
@@ -170,16 +185,14 @@ class Step:
 
     def repeat_while(self, condition: str) -> AbstractContextManager[None]:
         """Repeat what is written inside the `with` block as long as `condition` holds."""
+        self._project()
+        self._scaled = None  # a later round starts as the one before has ended
         return self._block(self.integrator.beginWhileBlock, condition)
 
     def flush_velocities(self) -> None:
         """Make `v` the true velocities."""
         self._project()
-        if self._baths:
-            self.integrator.beginIfBlock("scaled = 1")
-            self.integrator.addComputePerDof("v", self._velocity())
-            self._reset_scales()
-            self.integrator.endBlock()
+        self._apply_factors()
 
     settle = flush_velocities
 
@@ -187,7 +200,7 @@ class Step:
     def _block(self, begin: Callable[[str], int], condition: str) -> Iterator[None]:
         # Nothing may stay pending across the border of a block that might not run.
         self._project()
-        self._summed = None
+        self._summed, scaled_before = None, self._scaled
         begin(condition)
         self._depth += 1
         yield
@@ -195,6 +208,8 @@ class Step:
         self._project()
         self.integrator.endBlock()
         self._summed = None
+        if self._scaled != scaled_before:
+            self._scaled = None
 
     def _with_groups(self, expression: str) -> str:
         """Return an expression with the System's own force groups in place of the levels that it names."""
@@ -208,7 +223,7 @@ class Step:
         self.groups_read |= set(groups)
         if len(groups) < 2:
             return f"f{groups[0]}" if groups else "0"
-        total = f"sum_of_{name}"
+        total = self.scratch(f"sum_of_{name}")
         for group in groups:  # a pass can read only one
             self._assign(total, f"f{group}" if group == groups[0] else f"{total} + f{group}")
         return total
@@ -216,7 +231,29 @@ class Step:
     def _velocity(self) -> str:
         if self._pending:
             return self._pending
-        return f"({' + '.join(f'{bath.mask}*{bath.factor}' for bath in self._baths) or 1})*v"
+        if self._defers_scaling is None:
+            self._defers_scaling = False
+        if self._defers_scaling and self._scaled is None:
+            self._apply_factors()
+        return self._scaled_velocity() if self._scaled else "v"
+
+    def _note_scaling(self) -> None:
+        self.let("scaled", "1")
+        self._scaled = True
+        if self._defers_scaling is None:
+            self._defers_scaling = True
+        if not self._defers_scaling:
+            self._apply_factors()
+
+    def _apply_factors(self) -> None:
+        if self._baths:
+            self.integrator.beginIfBlock("scaled = 1")
+            self.integrator.addComputePerDof("v", self._scaled_velocity())
+            self._reset_scales()
+            self.integrator.endBlock()
+
+    def _scaled_velocity(self) -> str:
+        return f"({' + '.join(f'{bath.mask}*{bath.factor}' for bath in self._baths)})*v"
 
     def _velocities_changed(self) -> None:
         self._unprojected = self.constrained
@@ -240,13 +277,14 @@ class Step:
         for bath in self._baths:
             self.let(bath.factor, "1")
         self.let("scaled", "0")
+        self._scaled = False
 
     def _sum_kinetic(self) -> None:
         if self._summed:
             return
-        with self.when("summed = 0"):
+        with self.when("summed = 0"):  # whatever has changed the velocities has applied the factors too
             for bath in self._baths:
-                self.integrator.addComputeSum(bath.variable("K"), f"{bath.mask}*m*({bath.factor}*v)^2/2")
+                self.integrator.addComputeSum(bath.variable("K"), f"{bath.mask}*m*v^2/2")
             self.let("summed", "1")
         self._summed = True
 
@@ -305,7 +343,7 @@ class Bath:
         if self._has_atoms:
             step.let(self.variable("K"), f"{self.variable('K')}*by^2")
             step.let(self.factor, f"{self.factor}*by")
-            step.let("scaled", "1")
+            step._note_scaling()
 
     def rescale(self, kinetic: str) -> None:
         """Scale the velocities to a new kinetic energy. Atoms that are all at rest stay so."""

@@ -10,7 +10,7 @@ from mdfund.model.model import Model
 from mdfund.run.fingerprint import same_system
 from mdfund.run.stage import Stage
 from mdfund.store.folders import folder_kind
-from mdfund.store.manifest import Fingerprint, Manifest, StageRecord
+from mdfund.store.manifest import Fingerprint, Manifest, ReplicaIndex, StageRecord
 from mdfund.store.model_files import read_model
 
 _OURS = re.compile(r"model|calculation\.json|protocol\.toml|\d\d+-[a-z-]+")
@@ -36,6 +36,14 @@ def check_vacant(folder: Path, model: Model) -> None:
         taken.remove("model")  # left by `mdfund prepare`
     if taken:
         raise InputError(f"{folder} is not a run folder, but has {', '.join(taken)}; choose another folder")
+
+
+def records_of_other_replica(folder: Path) -> list[StageRecord]:
+    """A replica that begins late must take the defaults that the others began with."""
+    parent = folder.absolute().parent
+    names = ReplicaIndex.read(parent).seeds if folder_kind(parent) == "replicas" else {}
+    begun = (parent / name for name in names if folder.name in names and folder_kind(parent / name) == "run")
+    return next((Manifest.read(other).stages for other in begun), [])
 
 
 def stage_changes(recorded: Manifest, stages: Sequence[Stage]) -> list[str]:

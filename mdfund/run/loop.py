@@ -1,13 +1,12 @@
 """Takes a dynamic stage from its last checkpoint to its end, through stops and blow-ups."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
-import numpy as np
 import openmm
 
 from mdfund.base.errors import Interrupted
 from mdfund.base.progress import Meter
-from mdfund.base.units import Array
 from mdfund.dynamics.compose import DynamicsSettings
 from mdfund.dynamics.contracts import Force
 from mdfund.dynamics.diagnostics import BlowUp, explain_failure, require_finite, starting_warnings
@@ -16,7 +15,7 @@ from mdfund.dynamics.recovery import relax
 from mdfund.run.reporter import Reporter
 from mdfund.run.stage import Job
 from mdfund.run.stepper import Plan, Stepper
-from mdfund.store.checkpoint import Checkpoint, saved_variables
+from mdfund.store.checkpoint import Checkpoint
 
 
 class Loop:
@@ -85,66 +84,57 @@ class Loop:
             step = self._stepper.advance(plan.steps, self.job.folder)
             over, reason = step == plan.steps or plan.settled(step), self.job.stop_reason()
             if step % plan.checkpoint == 0 or over or reason:
-                self._checkpoint(require_finite(self.dynamics.state()))
+                require_finite(self.dynamics.snapshot())
+                self._checkpoint()
             meter.update(step, self._stepper.row)
             if reason and not over:
                 raise Interrupted(f"{reason} at step {step} of {plan.steps}")
 
-    def _checkpoint(self, state: openmm.State | None = None) -> None:
-        binary = self.dynamics.context.createCheckpoint()
-        portable = openmm.XmlSerializer.serialize(state or self.dynamics.state())
-        self.job.folder.save_checkpoint(self.dynamics.steps, self._engine, binary, portable)
-        self.job.record.step = self.dynamics.steps
+    def _checkpoint(self) -> None:
+        dynamics = self.dynamics
+        binary, portable = (
+            dynamics.context.createCheckpoint(),
+            openmm.XmlSerializer.serialize(dynamics.state()),
+        )
+        variables = dynamics.integrator.variables()
+        self.job.folder.save_checkpoint(dynamics.steps, self._engine, binary, portable, variables)
+        self.job.record.step = dynamics.steps
         self.job.save_record()
         if self.job.platform.name == "Reference":
             # The one platform that repeats itself bit for bit. OpenMM's barostats tune their moves outside
             # the checkpoint, so only a run that goes on from its own checkpoints equals a resumed one.
-            self.dynamics.restore(binary)
+            dynamics.restore(binary)
 
     def _resume(self, checkpoint: Checkpoint) -> None:
-        job = self.job
+        job, integrator = self.job, self.dynamics.integrator
         job.record.step = checkpoint.step
         job.progress.say(f"{job.record.folder}: continuing from step {checkpoint.step}")
-        reason = f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}"
-        if changed := self._changed_variables(checkpoint):
-            reason = f"the integrator has gained or lost the variables {', '.join(changed)}"
-        elif checkpoint.engine == self._engine and self._restore_binary(checkpoint):
-            return
-        job.warn(
-            f"{reason}; continuing from the portable state at step {checkpoint.step}, "
-            "which is not bit for bit"
+        # Another release, or an edited plugin, may write the same method with other variables.
+        now, then = (
+            integrator.variables().keys(),
+            checkpoint.variables.keys() - integrator.unsaved_variables(),
         )
-        self._restore_portable(checkpoint)
-
-    def _variables(self) -> dict[str, Array]:
-        state = self.dynamics.context.getState(integratorParameters=True)
-        return saved_variables(openmm.XmlSerializer.serialize(state))
-
-    def _changed_variables(self, checkpoint: Checkpoint) -> list[str]:
-        """Another release, or an edited plugin, may write the same method with other variables."""
-        return sorted(saved_variables(checkpoint.portable).keys() ^ self._variables().keys())
-
-    def _restore_binary(self, checkpoint: Checkpoint) -> bool:
-        """Tell whether it fits. It knows variables by their order alone, so each one's value is checked."""
-        try:
-            self.dynamics.restore(checkpoint.binary)
-        except openmm.OpenMMException:
-            return False  # another machine of the same description
-        then, now = saved_variables(checkpoint.portable), self._variables()
-        then.pop("steps_left", None)  # which restoring has marked anew
-        return all(np.array_equal(then[name], now[name], equal_nan=True) for name in then)
+        if now and now != then:
+            job.warn(
+                f"the integrator has gained or lost the variables {', '.join(sorted(now ^ then))}; "
+                f"continuing from step {checkpoint.step} with those that it has kept"
+            )
+        if checkpoint.engine == self._engine:
+            with suppress(openmm.OpenMMException):  # another machine of the same description
+                return self.dynamics.restore(checkpoint.binary, checkpoint.variables)
+        job.warn(
+            f"the binary checkpoint of {checkpoint.engine} does not fit {self._engine}; continuing from the "
+            f"portable state at step {checkpoint.step}, which is not bit for bit"
+        )
+        return self._restore_portable(checkpoint)
 
     def _restore_portable(self, checkpoint: Checkpoint) -> None:
         # The portable state has no random numbers, and the old seed would repeat those already used.
         job = self.job
         seed = derive_seed(job.record.seed, checkpoint.step, job.record.recoveries)
         self.dynamics = Dynamics(job.model, self.dynamics.method, job.platform, seed)
-        if self._changed_variables(checkpoint):
-            variables = self.dynamics.integrator.variables() | saved_variables(checkpoint.portable)
-            self.dynamics.restore(checkpoint.state(integrator=False))
-            self.dynamics.integrator.set_variables(variables)
-        else:
-            self.dynamics.restore(checkpoint.state())
+        by_name = bool(self.dynamics.integrator.variables())
+        self.dynamics.restore(checkpoint.state(integrator=not by_name), checkpoint.variables)
 
     def _recover(self, error: BlowUp) -> None:
         job, checkpoint = self.job, self._rewind()

@@ -59,7 +59,8 @@ class Runner:
         self.model_settings = provenance.origin(source)
         self.model = self._find_model(source)
         records = self.recorded.stages if self.recorded else []
-        self.stages, self._fingerprints = self._resolve(stages_for(self.model, records), records)
+        choices = records or continuation.records_of_other_replica(folder)
+        self.stages, self._fingerprints = self._resolve(stages_for(self.model, choices), choices)
         if self.recorded:
             changes = continuation.stage_changes(self.recorded, self.stages)
             if protocol.seed not in (None, self.recorded.seed):

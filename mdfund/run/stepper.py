@@ -11,7 +11,8 @@ from mdfund.run.reporter import Observation, Reporter
 from mdfund.store.output import Output
 
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
-_BLOCK = 50
+# A GPU takes its steps so fast that it would otherwise wait for the host.
+_BLOCK, _GPU_BLOCK = 50, 250
 _RAMP_INCREMENTS = 200
 
 
@@ -29,9 +30,11 @@ class Plan:
     settled: Callable[[int], bool] = lambda step: False
     """Whether the stage may end at this step, before its last."""
 
-    def next_stop(self, step: int, ramped: bool) -> int:
+    def next_stop(self, step: int, ramped: bool, on_gpu: bool = False) -> int:
         """Return the next step at which the loop itself has anything to do."""
-        block = min(_BLOCK, max(1, self.steps // _RAMP_INCREMENTS)) if ramped else _BLOCK
+        block = _GPU_BLOCK if on_gpu else _BLOCK
+        if ramped:
+            block = min(_BLOCK, max(1, self.steps // _RAMP_INCREMENTS))
         intervals = (self.log, self.save, self.checkpoint, block, self.steps)
         return min(step + interval - step % interval for interval in intervals)
 
@@ -54,13 +57,14 @@ class Stepper:
 
     def start_from(self, row: dict[str, float]) -> None:
         """Take the present state, whose energies are `row`, as the one that a blow-up is measured from."""
-        self.row, self.last_good = row, self.dynamics.state()
+        self.row, self.last_good = row, self.dynamics.snapshot()
 
     def advance(self, end: int, output: Output) -> int:
         """Go on to the next step at which anything is due, but not past `end`, and return that step."""
         plan, dynamics, before = self.plan, self.dynamics, self._now()
         due = [before.step + reporter.steps_to_next(before) for reporter in self.reporters]
-        step = min(end, plan.next_stop(before.step, bool(plan.ramp) or dynamics.has_ramped_forces), *due)
+        ramped = bool(plan.ramp) or dynamics.has_ramped_forces
+        step = min(end, plan.next_stop(before.step, ramped, dynamics.on_gpu), *due)
         if plan.ramp:
             dynamics.set_temperature(plan.ramp(step / plan.steps))
         if dynamics.has_ramped_forces:
@@ -71,12 +75,12 @@ class Stepper:
         if checks:
             now.row = self.observe()
         if checks or step % plan.save == 0:
-            state = require_finite(dynamics.state())
+            snapshot = require_finite(dynamics.snapshot())
         for reporter, its_step in zip(self.reporters, due, strict=True):
             if its_step == step:
                 reporter.report(now, _DeclaredFiles(reporter, output))
         if checks:
-            self.last_good = state
+            self.last_good = snapshot
         return step
 
     def observe(self) -> dict[str, float]:

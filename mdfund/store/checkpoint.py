@@ -5,7 +5,6 @@ import re
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,8 +17,8 @@ from mdfund.store.model_files import deserialize
 _INTEGRATOR = re.compile(r"<IntegratorParameters\b(?:[^>]*/>|.*</IntegratorParameters>)", re.DOTALL)
 
 
-def saved_variables(state_xml: str) -> dict[str, Array]:
-    """Return the variables of a CustomIntegrator in a serialised State, and none for any other integrator."""
+def _variables_in(state_xml: str) -> dict[str, Array]:
+    """Return the variables of a CustomIntegrator in a serialised State, which is where format 1 has them."""
     found = _INTEGRATOR.search(state_xml)
     if not found:
         return {}
@@ -31,7 +30,7 @@ def saved_variables(state_xml: str) -> dict[str, Array]:
     return variables
 
 
-class Checkpoint(BaseModel):
+class Checkpoint(BaseModel, arbitrary_types_allowed=True):
     owner: str
     """The run and the stage that wrote it."""
     step: int
@@ -41,6 +40,8 @@ class Checkpoint(BaseModel):
     """The OpenMM version and platform, which alone can read `binary`."""
     binary: bytes = Field(b"", exclude=True)
     portable: str = Field("", exclude=True)
+    variables: dict[str, Array] = Field({}, exclude=True)
+    """The integrator's, by name. `binary` knows them only by their order."""
 
     def state(self, integrator: bool = True) -> openmm.State:
         """Return the portable state, with or without the integrator's variables."""
@@ -52,6 +53,9 @@ class Checkpoint(BaseModel):
             archive.writestr("checkpoint.json", self.model_dump_json())
             archive.writestr("context.chk", self.binary)
             archive.writestr("state.xml", self.portable)
+            for name, value in self.variables.items():
+                with archive.open(f"variables/{name}.npy", "w") as file:
+                    np.save(file, value)
         return buffer.getvalue()
 
     @classmethod
@@ -59,10 +63,13 @@ class Checkpoint(BaseModel):
         """Return the checkpoint in a file, or None if it is damaged."""
         try:
             with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as archive:
-                states: dict[str, Any] = {
-                    "binary": archive.read("context.chk"),
-                    "portable": archive.read("state.xml").decode(),
+                saved = cls.model_validate_json(archive.read("checkpoint.json"))
+                saved.binary, saved.portable = archive.read("context.chk"), archive.read("state.xml").decode()
+                arrays = (name for name in archive.namelist() if name.endswith(".npy"))
+                saved.variables = {
+                    Path(name).stem: np.load(io.BytesIO(archive.read(name))) for name in arrays
                 }
-                return cls.model_validate_json(archive.read("checkpoint.json")).model_copy(update=states)
+                saved.variables = saved.variables or _variables_in(saved.portable)
+                return saved
         except (zipfile.BadZipFile, zlib.error, KeyError, ValueError, OverflowError, EOFError, RuntimeError):
             return None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import openmm
 
 from mdfund.base.errors import InputError
+from mdfund.base.units import Array
 from mdfund.model.model import Model
 from mdfund.store import atomic
 from mdfund.store.atomic import write_atomically
@@ -116,11 +117,14 @@ class StageFolder(Output):
         with (self.path / name).open("ab") as file:
             file.write(content)
 
-    def save_checkpoint(self, step: int, engine: str, binary: bytes, portable: str) -> None:
+    def save_checkpoint(
+        self, step: int, engine: str, binary: bytes, portable: str, variables: dict[str, Array] | None = None
+    ) -> None:
         sizes = {name: atomic.sync(self.path / name) for name in self._present(*self._appended)}
         saved = Checkpoint(
             owner=self._owner, step=step, sizes=sizes, engine=engine, binary=binary, portable=portable
         )
+        saved.variables = variables or {}
         write_atomically(self._checkpoints[0], saved.pack(), previous=self._checkpoints[1])
 
     def save_final(self, context: openmm.Context, model: Model, velocities: bool = True) -> None:

@@ -29,7 +29,8 @@ class Experiment:
     def __init__(self, case: Case, settings: dict[str, Any], length: float, seed: int) -> None:
         self.case, self._seed = case, seed
         self.steps, self.wanted = round(length * _STEPS), length * _INDEPENDENT_SAMPLES
-        self.method = DynamicsSettings(**{"timestep": case.timestep, "temperature": TEMPERATURE} | settings)
+        given = DynamicsSettings(**{"timestep": case.timestep, "temperature": TEMPERATURE} | settings)
+        self.method = given.with_intervals({})  # as a stage would run it
         rotations = count_rotations(case.model.masses, case.model.xyz) * (
             self.method.remove_motion == "rotation"
         )

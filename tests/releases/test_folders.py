@@ -232,38 +232,27 @@ def test_it_continues_when_the_integrator_has_other_variables(name, folder, chan
     expected = readings.logs(mdfund.Run(unchanged))
     for stage, rows in readings.logs(mdfund.Run(folder)).items():
         assert np.allclose(rows, expected[stage], rtol=1e-6, equal_nan=True)
-    assert "portable state" in (folder / "run.json").read_text()
+    assert ("gained or lost" in (folder / "run.json").read_text()) == (change is another_variable)
 
 
 @pytest.mark.parametrize("name", ["mtk"])
 def test_it_continues_when_the_integrator_has_lost_a_variable(name, folder):
     path = next(folder.glob("*/checkpoint.zip"))
     saved = Checkpoint.unpack(path)
-    saved.portable = saved.portable.replace("<GlobalVariables ", '<GlobalVariables gone="1" ')
+    saved.variables["gone"] = np.array(1.0)
     path.write_bytes(saved.pack())
     go_on(name, folder, "continued")
     assert "lost the variables gone" in (folder / "run.json").read_text()
 
 
-@pytest.fixture
-def later_default():
-    """A release in which a chain acts every fifth step unless it is told otherwise."""
-    field = NoseHooverChain.model_fields["interval"]
-    field.default, NoseHooverChain.former_defaults = 5, {"interval": 1}
-    NoseHooverChain.model_rebuild(force=True)
-    yield
-    field.default = 1
-    del NoseHooverChain.former_defaults
-    NoseHooverChain.model_rebuild(force=True)
-
-
-@pytest.mark.parametrize("name", ["mtk", "monte-carlo"])
-def test_it_keeps_a_default_that_has_changed(name, folder, later_default):
-    assert NoseHooverChain().interval == 5
-    go_on(name, folder, "extended")
-    assert (
-        json.loads((folder / "run.json").read_text())["stages"][-1]["settings"]["thermostat"]["interval"] == 1
-    )
+@pytest.mark.parametrize("name", ["mtk", "monte-carlo", "replicas"])
+def test_it_keeps_the_intervals_that_it_began_with(name, folder):
+    """So does a replica that had not begun."""
+    COMMANDS[name](folder)
+    for run in readings.runs(folder).values():
+        settings = run.manifest.stages[-1].settings
+        assert settings["thermostat"]["interval"] == 1
+        assert settings["barostat"].get("tau", "2 ps") == "2 ps"
 
 
 @pytest.mark.parametrize("name", ["peptide", "amber", "exchange"])

@@ -33,6 +33,9 @@ class Andersen(Piston):
         step.variable("piston", odd=True)  # p_V/√W
         return []
 
+    def longest_interval(self) -> float:
+        return self.tau / 50
+
     def move(self, cell: Cell, h: float) -> None:
         root_mass = math.sqrt((cell.dof + 3) * cell["kT"]) * self.tau / (3 * cell.first_volume)
 

@@ -24,6 +24,9 @@ class BerendsenBarostat(Piston):
     compressibility: Compressibility = Field(4.5e-5, gt=0)
     """An estimate of κ; only κ/τ matters. The default is water's."""
 
+    def longest_interval(self) -> float:
+        return self.tau / 50
+
     def move(self, cell: Cell, h: float) -> None:
         cell.strain(-self.compressibility / BAR * h / self.tau * (cell.set_pressure - cell.pressure()) / 3)
 

@@ -1,4 +1,6 @@
 import math
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 from pydantic import Field
 
@@ -23,8 +25,9 @@ class CRescale(Piston):
     ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
     reference = "Bernetti and Bussi, J. Chem. Phys. 153, 114107 (2020)"
     order = 1
+    former_defaults: ClassVar[Mapping[str, Any]] = {"tau": 2.0}
 
-    tau: Time = Field(2.0, gt=0)
+    tau: Time = Field(10.0, gt=0)
     """Relaxation time τ. Keep it above 40 times the time between moves."""
     compressibility: Compressibility = Field(4.5e-5, gt=0)
     """An estimate of κ; only κ/τ matters. The default is water's."""
@@ -37,6 +40,9 @@ class CRescale(Piston):
     def attach(self, step: Step, baths: list[Bath]) -> list[tuple[Thermostat, Bath]]:
         step.variable("work")
         return []
+
+    def longest_interval(self) -> float:
+        return self.tau / 50
 
     def move(self, cell: Cell, h: float) -> None:
         kT = cell["kT"]

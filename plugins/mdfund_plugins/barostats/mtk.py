@@ -1,5 +1,6 @@
 import math
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal
 
 from pydantic import Field
 
@@ -36,8 +37,9 @@ class MTK(Piston):
     reference = (
         "Komeiji, sections 10.5 and 10.6.5; Martyna, Tobias and Klein, J. Chem. Phys. 101, 4177 (1994)"
     )
+    former_defaults: ClassVar[Mapping[str, Any]] = {"tau": 2.0}
 
-    tau: Time = Field(2.0, gt=0)
+    tau: Time = Field(10.0, gt=0)
     """Time scale τ of the piston and its chain. Water's volume oscillates with a period of about τ."""
     chains: Literal[1, 2] = 2
     """2 gives the piston its own chain; 1 puts it in the atoms' bath."""
@@ -58,6 +60,9 @@ class MTK(Piston):
         bath = baths[0] if self.chains == 1 else Bath(step, 0, members=False)
         bath.couple_momentum(step.variable("piston", odd=True))  # p_ε/√W
         return [] if self.chains == 1 else [(NoseHooverChain(tau=self.tau), bath)]
+
+    def longest_interval(self) -> float:
+        return self.tau / 50
 
     def move(self, cell: Cell, h: float) -> None:
         root_mass = math.sqrt((cell.dof + 3) * cell["kT"]) * self.tau

@@ -66,7 +66,7 @@ class Respa(Scheme):
         # OpenMM carries only one force over to the next step, and reads only one in a pass. Copies do better.
         with moves.step.when("undisturbed = 0"):
             for level in range(1, len(self.substeps) + 1):
-                moves.step.assign(f"slow{level}", f"f{level}")
+                moves.step.assign(moves.step.scratch(f"slow{level}"), f"f{level}")
         self._nest(moves, self.substeps, 1)
 
     def _nest(self, moves: Moves, substeps: tuple[int, ...], parts: int) -> None:

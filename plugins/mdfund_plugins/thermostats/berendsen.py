@@ -25,6 +25,9 @@ class Berendsen(ScalingThermostat):
     tau: Time = Field(0.1, gt=0)
     """Relaxation time τ."""
 
+    def longest_interval(self) -> float:
+        return self.tau / 5  # the solution is exact over any time
+
     def exchange(self, bath: Bath, h: str) -> None:
         target = f"{bath.dof}*kT/2"
         bath.rescale(f"{target} + ({bath.kinetic()} - {target})*exp(-({h})/{self.tau})")

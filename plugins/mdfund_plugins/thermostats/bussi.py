@@ -28,6 +28,9 @@ class Bussi(ScalingThermostat):
     tau: Time = Field(0.1, gt=0)
     """Relaxation time τ."""
 
+    def longest_interval(self) -> float:
+        return self.tau / 5  # the solution is exact over any time
+
     def exchange(self, bath: Bath, h: str) -> None:
         step, kinetic = bath.step, bath.kinetic()
         _draw_chi_squared(step, bath.dof - 1)

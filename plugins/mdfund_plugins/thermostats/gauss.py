@@ -32,7 +32,7 @@ class Gauss(Thermostat):
     def kick(self, bath: Bath, h: str, force: str) -> None:
         step, heat = bath.step, bath.variable("heat")
         step.let("pp", f"2*{bath.kinetic()}")
-        step.assign("v_old", "v")
+        step.assign(step.scratch("v_old"), "v")
         # Passing the acceleration through v projects it onto the constraints.
         step.assign("v", f"dt*{force}/m")
         step.sum("pf", "m*v_old*v/dt")

@@ -26,6 +26,9 @@ class NoseHoover(ScalingThermostat):
     tau: Time = Field(0.5, gt=0)
     """Time scale τ."""
 
+    def longest_interval(self) -> float:
+        return self.tau / 20
+
     def exchange(self, bath: Bath, h: str) -> None:
         NoseHooverChain(tau=self.tau, length=1).exchange(bath, h)
 

@@ -49,6 +49,9 @@ class NoseHooverChain(ScalingThermostat):
     yoshida: Literal[1, 3, 5, 7] = 1
     """Suzuki-Yoshida weights within each part: 3 or 5 integrate the chain to fourth order, 7 to sixth."""
 
+    def longest_interval(self) -> float:
+        return self.tau / 20
+
     def exchange(self, bath: Bath, h: str) -> None:
         for weight in _WEIGHTS[self.yoshida] * self.substeps:
             self._advance(bath, f"({weight / self.substeps}*{h})")

@@ -82,11 +82,11 @@ def run(key: str, segment: Segment, packed_setup: bytes | None) -> SegmentResult
     try:
         while dynamics.steps < segment.end:
             stepper.advance(segment.end, output)
-        require_finite(dynamics.state())
+        snapshot = require_finite(dynamics.snapshot())
         row = stepper.row if stepper.row["step"] == segment.end else stepper.observe()
     except (openmm.OpenMMException, FloatingPointError) as error:
         raise explain_failure(dynamics, stepper.last_good, error) from error
-    slot = ThermodynamicSlot(dynamics.snapshot(), row)
+    slot = ThermodynamicSlot(snapshot, row)
     if segment.closing:
         dynamics.synchronize(setup.masses)
         output.save_final(dynamics.context, setup.model)

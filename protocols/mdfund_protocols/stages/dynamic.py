@@ -115,7 +115,7 @@ class DynamicStage(Stage, DynamicsSettings):
                 chosen[key] = kept_intervals.get(key) or self._round_interval(
                     min(usual, self.duration / least)
                 )
-        return self.replace(**chosen)
+        return self.replace(**chosen).with_intervals(recorded)
 
     def _round_interval(self, longest: float) -> float:
         """Return the longest time of 1, 2 or 5 × 10ⁿ ps within `longest`, in whole steps."""
