@@ -1,19 +1,21 @@
 """Chooses the OpenMM platform. Every Context is given one, because OpenMM's own choice may be slow."""
 
-import ctypes
-import ctypes.util
 import locale
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal
+from dataclasses import dataclass, field, replace
+from functools import cache
+from typing import Annotated, Literal
 
 import openmm
 from pydantic import BeforeValidator, Field
 
 from mdfund.base.errors import InputError
+from mdfund.base.progress import Progress
 from mdfund.base.settings import Settings
+from mdfund.dynamics import devices
+from mdfund.dynamics.devices import Device
 
 DEVICE = "MDFUND_DEVICE"
 """The environment variable that says which of several GPUs to take, from 0."""
@@ -23,6 +25,7 @@ _REMEDIES = {
     "HIP": "install mdfund with the extra hip6 or hip7",
     "OpenCL": "install the OpenCL driver of the GPU",
 }
+_warned: set[str] = set()
 PlatformName = Annotated[
     Literal["auto", "CUDA", "HIP", "OpenCL", "CPU", "Reference"],
     BeforeValidator(lambda name: _NAMES.get(str(name).lower(), name)),
@@ -45,6 +48,8 @@ class Platform:
 
     name: str
     properties: dict[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
+    """What a user should know of how it was chosen, such as why a GPU was passed over."""
 
     @keeping_locale()
     def context(self, system: openmm.System, integrator: openmm.Integrator | None = None) -> openmm.Context:
@@ -57,6 +62,12 @@ class Platform:
                 f"OpenMM cannot set up this system on the {self.name} platform: {error}"
             ) from error
 
+    def announce(self, progress: Progress) -> None:
+        """Show the notes. Of many quiet runs in one process, only the first does."""
+        for note in self.notes:
+            (progress.say if note in _warned else progress.warn)(note)
+            _warned.add(note)
+
     def __str__(self) -> str:
         wording = {"DeviceName": "{}", "Precision": "{} precision", "Threads": "threads: {}"}
         details = [
@@ -65,84 +76,130 @@ class Platform:
         return f"{self.name} ({', '.join(details) or 'double precision'})"
 
 
+class NoDoublePrecision(InputError):
+    """The precision that was asked for needs arithmetic that the GPU lacks."""
+
+
 class Hardware(Settings):
     """Where to compute. These settings may change when a run is continued."""
 
     platform: PlatformName = "auto"
     """CUDA, HIP, OpenCL, CPU or Reference. "auto" takes a real GPU if there is one, else the CPU."""
-    precision: Literal["single", "mixed", "double"] = "mixed"
-    """Precision on CUDA, HIP and OpenCL."""
+    precision: Literal["auto", "single", "mixed", "double"] = "auto"
+    """Precision on CUDA, HIP and OpenCL. "auto" is mixed, or single on a GPU that has no other."""
     threads: Annotated[int, Field(ge=1, le=1024)] | None = None
     """Threads of the CPU platform; all cores unless given."""
 
     def choose(self) -> Platform:
-        """Return the platform to run on, and refuse one that was asked for by name and does not work."""
-        if not (number := os.environ.get(DEVICE) or "0").isdecimal():
+        """Return the platform to run on. A platform or a device that is named is used or refused."""
+        if (number := os.environ.get(DEVICE, "")) and not number.isdecimal():
             raise InputError(f"{DEVICE} must be a number from 0, not {number!r}")
-        devices = self.devices()
-        return devices[int(number) % len(devices)]
-
-    def devices(self) -> list[Platform]:
-        """Return all that `choose` chooses from: the GPUs, or else the one CPU."""
         if self.platform == "Reference":
-            return [Platform("Reference")]
-        if self.platform in _REMEDIES:
-            if not (devices := self._devices(self.platform)):
-                raise InputError(
-                    f"the {self.platform} platform has no working device in {self.precision} precision; "
-                    f"{_REMEDIES[self.platform]}, or choose the platform 'auto'"
-                )
-            return list(filter(_is_gpu, devices)) or devices[:1]
-        if self.platform == "auto":
-            for name in _REMEDIES:
-                if (name != "OpenCL" or _opencl_gpus()) and (
-                    gpus := list(filter(_is_gpu, self._devices(name)))
-                ):
-                    return gpus
+            return Platform("Reference")
+        chosen = Platform("CPU")
+        if self.platform != "CPU":
+            chosen = _choose(self.platform, self.precision, number, devices.is_worker)
+        if devices.is_worker:  # whose tasks may say nothing themselves
+            chosen.announce(Progress(quiet=True))
+        if chosen.name != "CPU":
+            return chosen
         if self.threads:
             os.environ["OPENMM_CPU_THREADS"] = str(self.threads)  # the PME threads listen only to this
         default = openmm.Platform.getPlatform("CPU").getPropertyDefaultValue("Threads")
-        return [Platform("CPU", {"Threads": str(self.threads or default)})]
+        return replace(chosen, properties={"Threads": str(self.threads or default)})
 
-    def _devices(self, name: str) -> list[Platform]:
-        precision = {"Precision": self.precision}
+    def devices(self, most: int | None = None) -> list[Platform]:
+        """Return the GPUs that work, or else the one CPU. It opens GPUs until it has found `most`."""
+        if (chosen := self.choose()).name not in _REMEDIES:
+            return [chosen]
+        precision, found = chosen.properties["Precision"], [chosen]
+        for device in devices.list_gpus(chosen.name, precision, is_named=True):
+            other = Platform(chosen.name, device | {"Precision": precision})
+            if len(found) != most and other != chosen and _probe(other, []):
+                found.append(other)
+        return found
+
+
+@cache  # a calculation has many runs, and opening a GPU takes a while
+def _choose(platform: str, precision: str, number: str, is_worker: bool) -> Platform:
+    notes: list[str] = []
+    for name, possible, gpus in _usable_gpus(platform, precision, notes):
+        candidates: Iterable[Device]
+        if number:
+            candidates = [gpus[int(number) % len(gpus)]]
+        elif is_worker:
+            candidates = devices.claim_in_turn(gpus)
+        else:  # given no device, OpenMM takes the fastest
+            candidates = [{}, *gpus] if len(gpus) > 1 else gpus
+        for candidate in candidates:
+            opened = _probe(Platform(name, candidate | {"Precision": possible}), notes)
+            device = next((gpu for gpu in gpus if opened and opened.items() <= gpu.items()), None)
+            if not device:  # it failed, or OpenMM took an OpenCL driver for the CPU
+                continue
+            if not candidate:  # of like GPUs it takes the first that it can open
+                like = (
+                    gpu for gpu in gpus[: gpus.index(device)] if gpu["DeviceName"] == device["DeviceName"]
+                )
+                notes += [f"{_title(name, gpu)} is passed over: OpenMM could not open it" for gpu in like]
+            if number and int(number) >= len(gpus):
+                notes.append(
+                    f"{DEVICE}={number} counts round the {len(gpus)} here, to {_title(name, device)}"
+                )
+            if (precision, possible) == ("auto", "single"):
+                notes.append(f"{_title(name, device)} has no double precision, so it computes in single")
+            return Platform(name, device | {"Precision": possible}, tuple(notes))
+        if number:
+            break
+    why = "; ".join(notes) or "there is no GPU"
+    if number:
+        raise InputError(f"{DEVICE}={number} cannot be used ({why}); name another GPU, or unset it")
+    if platform != "auto":
+        raise InputError(
+            f"the {platform} platform has no working device ({why}); "
+            f"free a GPU that is busy, {_REMEDIES[platform]}, or choose the platform 'auto'"
+        )
+    return Platform("CPU", notes=tuple(notes))
+
+
+def _usable_gpus(platform: str, precision: str, notes: list[str]) -> Iterator[tuple[str, str, list[Device]]]:
+    """Yield a platform's name, a precision and the GPUs that have it, best first."""
+    wanted, is_named = "mixed" if precision == "auto" else precision, platform != "auto"
+    only_single, any_able = {}, False
+    for name in [platform] if is_named else _REMEDIES:
         try:
-            devices = openmm.Platform.getPlatform(name).getDevices(precision)
-        except openmm.OpenMMException:
-            return []
-        return list(filter(_works, (Platform(name, dict(device) | precision) for device in devices)))
+            able, every = (devices.list_gpus(name, each, is_named) for each in (wanted, "single"))
+        except openmm.OpenMMException as error:
+            notes.append(f"{name} is passed over: {error}")
+            continue
+        if able:
+            any_able = True
+            yield name, wanted, able
+        if lacking := [gpu for gpu in every if gpu not in able]:
+            only_single[name] = lacking
+    for name, gpus in only_single.items():
+        if precision == "auto":
+            yield name, "single", gpus
+        elif not any_able:
+            raise NoDoublePrecision(
+                f"{_title(name, gpus[0])} has no double precision, which precision={precision!r} needs; "
+                "leave the precision out to compute in single, or choose the platform CPU"
+            )
 
 
-def _works(platform: Platform) -> bool:
+def _probe(platform: Platform, notes: list[str]) -> Device | None:
+    """Make a Context, and return the indices of its device. If that fails, add the reason to the notes."""
     system = openmm.System()
     system.addParticle(1.0)
     try:
-        platform.context(system)
-    except InputError:
-        return False
-    return True
+        context = platform.context(system)
+    except InputError as error:
+        notes.append(f"{_title(platform.name, platform.properties)} is passed over: {error.__cause__}")
+        return None
+    keys = ["DeviceIndex", "OpenCLPlatformIndex"] if platform.name == "OpenCL" else ["DeviceIndex"]
+    return {key: context.getPlatform().getPropertyValue(context, key) for key in keys}
 
 
-def _is_gpu(platform: Platform) -> bool:
-    return platform.name != "OpenCL" or platform.properties.get("DeviceName", "").strip() in _opencl_gpus()
-
-
-def _opencl_gpus() -> set[str]:
-    """Ask the OpenCL driver for the names of its GPUs; OpenMM lists devices that run on the CPU as well."""
-    try:
-        opencl = ctypes.CDLL(ctypes.util.find_library("OpenCL") or "libOpenCL.so.1")
-    except OSError:
-        return set()
-
-    def handles(query: Any, *arguments: Any) -> list[ctypes.c_void_p]:
-        found, count = (ctypes.c_void_p * 64)(), ctypes.c_uint()
-        failed = query(*arguments, len(found), found, ctypes.byref(count))
-        return [] if failed else [ctypes.c_void_p(handle) for handle in found[: count.value]]
-
-    device_type_gpu, device_name, names = ctypes.c_uint64(1 << 2), 0x102B, set()
-    for platform in handles(opencl.clGetPlatformIDs):
-        for device in handles(opencl.clGetDeviceIDs, platform, device_type_gpu):
-            name = ctypes.create_string_buffer(1024)
-            opencl.clGetDeviceInfo(device, device_name, ctypes.c_size_t(len(name)), name, None)
-            names.add(name.value.decode(errors="replace").strip())
-    return names
+def _title(name: str, device: Device) -> str:
+    if "DeviceIndex" not in device:
+        return f"the {name} device that OpenMM prefers"
+    return f"{name} device {device['DeviceIndex']} ({device['DeviceName'].strip()})"

@@ -167,4 +167,4 @@ def _platform(stage: StageHistory) -> Platform:
     try:
         return Hardware(**stage.record.hardware).choose()
     except InputError:
-        return Hardware(**stage.record.hardware | {"platform": "auto"}).choose()
+        return Hardware().choose()

@@ -20,6 +20,7 @@ from pydantic import Field
 from mdfund import __version__
 from mdfund.base.errors import InputError, RunError
 from mdfund.base.progress import Progress
+from mdfund.dynamics.devices import become_worker
 from mdfund.dynamics.platform import DEVICE, Hardware
 
 T = TypeVar("T")
@@ -61,7 +62,7 @@ class Resources(Hardware):
         """Return the number of workers, and of threads for each."""
         from loky import cpu_count  # which knows the limits that a queueing system or a container has set
 
-        devices, cores = [self.choose()] if DEVICE in os.environ else self.devices(), cpu_count()
+        devices, cores = self.devices(1 if os.environ.get(DEVICE) or self.workers else tasks), cpu_count()
         threads = self.threads or int(os.environ.get(_THREADS[0]) or 0)
         room = max(1, cores // (threads or 1)) if devices[0].name in ("CPU", "Reference") else len(devices)
         workers = min(tasks, self.workers or room)
@@ -117,7 +118,6 @@ class _Processes(ThreadPoolExecutor):
                 raise RunError("the workers have been shut down")
             if number not in self._processes:
                 share = dict.fromkeys(_THREADS, str(self._threads_each))
-                share[DEVICE] = os.environ.get(DEVICE, str(number))
                 self._processes[number] = ProcessPoolExecutor(
                     1, initializer=_serve, initargs=(os.getpid(),), env=share
                 )
@@ -133,6 +133,7 @@ class _Processes(ThreadPoolExecutor):
 
 def _serve(driver: int) -> None:
     """Leave Ctrl-C and SIGTERM to the driver, which stops us in good order, and do not outlive it."""
+    become_worker()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
 
@@ -188,5 +189,6 @@ def _check_scheduler(address: str) -> None:
 def _run_exclusively(version: str, task: Callable[[], T]) -> T:
     if version != __version__:
         raise RunError(f"a worker has mdfund {__version__}; install {version} on the cluster too")
+    become_worker()
     with _ONE_AT_A_TIME:
         return task()

@@ -19,7 +19,7 @@ from mdfund.dynamics.assembly import check_platform
 from mdfund.dynamics.couplings import has_coupling
 from mdfund.dynamics.diagnostics import BlowUp
 from mdfund.dynamics.dynamics import derive_seed
-from mdfund.dynamics.platform import Hardware
+from mdfund.dynamics.platform import Hardware, NoDoublePrecision, Platform
 from mdfund.model.box import is_triclinic
 from mdfund.model.builder import Builder, as_model
 from mdfund.model.model import Model
@@ -54,8 +54,8 @@ class Runner:
             source = as_model(source)
         self.protocol, self.folder, self.progress = protocol, folder, progress
         self._deadline = time.monotonic() + (protocol.max_time or math.inf)
-        self.platform = protocol.choose()
         self.recorded = self._read_manifest()
+        self.platform = self._choose_platform()
         self.model_settings = provenance.origin(source)
         self.model = self._find_model(source)
         records = self.recorded.stages if self.recorded else []
@@ -125,6 +125,17 @@ class Runner:
 
     def _read_manifest(self) -> Manifest | None:
         return Manifest.read(self.folder) if folder_kind(self.folder) == "run" else None
+
+    def _choose_platform(self) -> Platform:
+        try:
+            return self.protocol.choose()
+        except NoDoublePrecision as error:
+            # An earlier release took the CPU then, and wrote its default precision into protocol.toml.
+            begun = [record.hardware for record in self.recorded.stages] if self.recorded else []
+            if self.protocol.platform != "auto" or not any(each.get("platform") == "CPU" for each in begun):
+                raise
+            self.progress.warn(f"the run stays on the CPU: {error}")
+            return self.protocol.part(Hardware).replace(platform="CPU").choose()
 
     def _find_model(self, source: Model | Builder) -> Model:
         """A continued run uses its stored model, since another machine might prepare it differently."""
@@ -241,7 +252,9 @@ class Runner:
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
         no_gpu = self.protocol.platform == "auto" and self.platform.name == "CPU"
         why = ", as no usable GPU was found" if no_gpu else ""
-        self.progress.say(f"Platform: {self.platform}{why}. Seed: {self.manifest.seed}.")
+        self.platform.announce(self.progress)
+        device = f", device {index}" if (index := self.platform.properties.get("DeviceIndex")) else ""
+        self.progress.say(f"Platform: {self.platform}{device}{why}. Seed: {self.manifest.seed}.")
 
     def _job(
         self, stage: Stage, start: Model, folder: StageFolder, record: StageRecord, stop_reason: Reason
@@ -269,7 +282,8 @@ class Runner:
         record.state = "started"
         if str(self.platform) not in record.platforms:
             record.platforms.append(str(self.platform))
-        record.hardware = {"platform": self.platform.name, "precision": self.protocol.precision}
+        precision = self.platform.properties.get("Precision", "mixed")
+        record.hardware = {"platform": self.platform.name, "precision": precision}
         self._save()
         try:
             summary = stage.run(job)

@@ -13,7 +13,6 @@ import pytest
 
 import mdfund
 from mdfund.base.progress import Progress
-from mdfund.dynamics import platform
 from mdfund.run.executors import Resources
 from mdfund_protocols import Produce, Protocol, ReplicaExchange
 from support import cli, outputs
@@ -107,29 +106,23 @@ def test_a_cluster_that_does_not_answer_is_refused_before_any_work(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_workers_share_out_cores_or_gpus(monkeypatch):
+def test_workers_share_out_cores(monkeypatch):
     monkeypatch.setattr("loky.cpu_count", lambda: 12)
     monkeypatch.delenv("OPENMM_CPU_THREADS")
     cpu = Resources(platform="Reference")
     assert [cpu._share(tasks) for tasks in (2, 5, 40)] == [(2, 6), (5, 2), (12, 1)]
     assert cpu.replace(threads=4)._share(40) == (3, 4) and cpu.replace(workers=3)._share(40) == (3, 4)
 
-    gpus = [platform.Platform("CUDA", {"DeviceIndex": str(index)}) for index in range(3)]
-    monkeypatch.setattr(Resources, "_devices", lambda self, name: gpus)
-    assert Resources()._share(40) == (3, 4)
-    monkeypatch.setenv(platform.DEVICE, "4")
-    assert Resources().choose() == gpus[1]
 
-
-def test_each_process_has_its_own_device_and_a_task_that_kills_them_fails_alone():
+def test_each_worker_has_its_own_process_and_a_task_that_kills_them_fails_alone():
     def task(deadly):
         if deadly:
             os._exit(1)
         time.sleep(0.2)
-        return os.environ["MDFUND_DEVICE"]
+        return os.getpid()
 
     with Resources(platform="Reference", workers=2).executor(3, Progress()) as executor:
         futures = [executor.submit(task, deadly) for deadly in (False, False, True, False)]
-        assert {futures[0].result(), futures[1].result()} == {"0", "1"} and futures[3].result()
+        assert futures[0].result() != futures[1].result() and futures[3].result()
         with pytest.raises(mdfund.RunError, match="died in turn"):
             futures[2].result()
