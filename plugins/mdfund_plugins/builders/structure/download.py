@@ -20,8 +20,8 @@ LARGEST_ENTRY = 1_000_000_000  # bytes
 
 
 def is_pdb_id(text: str) -> bool:
-    """Tell whether `text` is an id like `1UBQ` or `pdb_00001ubq`, in any case."""
-    return bool(re.fullmatch(r"[1-9][0-9a-z]{3}|pdb_[0-9]{4}[0-9a-z]{4}", text, re.IGNORECASE | re.ASCII))
+    """Tell whether `text` is an id like `1UBQ`, `pdb_00001ubq` or `pdb_1abc5678`, in any case."""
+    return bool(re.fullmatch(r"[1-9][0-9a-z]{3}|pdb_[0-9a-z]{8}", text, re.IGNORECASE | re.ASCII))
 
 
 def fetch(pdb_id: str) -> Path:
@@ -47,7 +47,7 @@ def fetch(pdb_id: str) -> Path:
 
 def _usual_form(pdb_id: str) -> str:
     short = pdb_id.lower().removeprefix("pdb_0000")
-    return short.upper() if len(short) == 4 else short
+    return short.upper() if len(short) == 4 and is_pdb_id(short) else pdb_id.lower()
 
 
 def _cache() -> Path:

@@ -62,6 +62,14 @@ def test_every_form_of_an_id_shares_one_download(server, cache):
     assert server.requests == ["/files/1ABC.cif"]
 
 
+@pytest.mark.parametrize("name", ["pdb_1abc5678", "pdb_1000axyz", "pdb_00000abc"])
+def test_an_extended_id_without_a_short_form(server, name):
+    entry = ENTRY.replace(b"1ABC", name.upper().encode())
+    server.pieces = [sized(entry)]
+    assert fetch(name.upper()).read_bytes() == fetch(name).read_bytes() == entry
+    assert server.requests == [f"/files/{name}.cif"]
+
+
 def test_a_real_entry_counts_as_whole(server, data):
     entry = (data / "structures" / "1UBQ.cif").read_bytes()
     server.pieces = [sized(entry)]
