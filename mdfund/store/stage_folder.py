@@ -14,6 +14,7 @@ from mdfund.model.model import Model
 from mdfund.store import atomic
 from mdfund.store.atomic import write_atomically
 from mdfund.store.checkpoint import Checkpoint
+from mdfund.store.lock import check_locks
 from mdfund.store.manifest import STATE_PREFIX, state_name
 from mdfund.store.model_files import read_xml
 from mdfund.store.output import COLUMNS, ENERGIES, FINAL, SERIES, TRAJECTORY, VELOCITIES, Output, csv_line
@@ -63,9 +64,9 @@ class StageFolder(Output):
             return None
         for unsound, fault in faults.items():
             warn(f"{fault}; going back to the checkpoint before it, at step {checkpoint.step}")
-            unsound.unlink()  # or it would become the previous one
+            atomic.remove(unsound)  # or it would become the previous one
         for name in self._present(FINAL, "final.pdb"):
-            (self.path / name).unlink()
+            atomic.remove(self.path / name)
         for name in self._present(*self._appended):
             self._cut(name, checkpoint.sizes.get(name))
         return checkpoint
@@ -104,15 +105,17 @@ class StageFolder(Output):
 
     def _cut(self, name: str, size: int | None) -> None:
         if size is not None:
+            check_locks()
             os.truncate(self.path / name, size)
         else:
-            (self.path / name).unlink(missing_ok=True)
+            atomic.remove(self.path / name)
 
     def write(self, name: str, content: bytes) -> None:
         self.path.mkdir(exist_ok=True)
         write_atomically(self.path / name, content)
 
     def append(self, name: str, content: bytes) -> None:
+        check_locks()
         self.path.mkdir(exist_ok=True)
         with (self.path / name).open("ab") as file:
             file.write(content)
