@@ -7,6 +7,7 @@ import itertools
 import os
 import signal
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -170,6 +171,12 @@ class _Cluster(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._executor.shutdown(wait)
         self._client.close()
+
+
+def has_lost_its_workers(future: Future[Any]) -> bool:
+    """Tell whether Dask has given up a task, as it does by default when the fourth worker dies under it."""
+    dask = sys.modules.get("distributed")
+    return dask is not None and not future.cancelled() and isinstance(future.exception(), dask.KilledWorker)
 
 
 def _check_scheduler(address: str) -> None:
