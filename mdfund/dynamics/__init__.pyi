@@ -15,6 +15,7 @@ from mdfund.dynamics.diagnostics import (
 from mdfund.dynamics.dynamics import Dynamics as Dynamics, Snapshot as Snapshot, derive_seed as derive_seed
 from mdfund.dynamics.forces import apply_forces as apply_forces
 from mdfund.dynamics.freedom import holds_momentum as holds_momentum
+from mdfund.dynamics.gpu import precision_warning as precision_warning, slow_parts as slow_parts
 from mdfund.dynamics.minimize import StopCriteria as StopCriteria
 from mdfund.dynamics.molecules import Molecules as Molecules
 from mdfund.dynamics.motion import count_rotations as count_rotations, without_rotation as without_rotation

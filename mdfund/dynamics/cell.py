@@ -75,7 +75,7 @@ class Cell:
 
     def commit(self) -> None:
         """Leave the Context as strained, or as it was found."""
-        positions, velocities = self._start
+        positions, velocities = self.atoms
         if self._strain:
             positions = positions + math.expm1(self._strain) * self._molecules.centres(positions)
         # Setting the positions also tells the integrator that its forces are out of date.
@@ -86,17 +86,18 @@ class Cell:
             )
 
     @cached_property
-    def _start(self) -> tuple[Array, Array]:
+    def atoms(self) -> tuple[Array, Array]:
+        """The positions and velocities before any strain."""
         state = self._context.getState(positions=True, velocities=True)
         return state.getPositions(asNumpy=True)._value, state.getVelocities(asNumpy=True)._value
 
     @cached_property
     def _first_kinetic(self) -> float:
-        return self._molecules.kinetic_energy(self._start[1])
+        return self._molecules.kinetic_energy(self.atoms[1])
 
     @cached_property
     def _wrapped(self) -> tuple[Array, Array]:
-        return self._molecules.wrapped(self._start[0], self._box)
+        return self._molecules.wrapped(self.atoms[0], self._box)
 
     def _potential(self, strain: float) -> float:
         positions, centres = self._wrapped

@@ -142,8 +142,7 @@ def compose(
     if min(shares) <= 0:
         raise InputError(f"the thermostat {thermostat.name!r} leaves no degree of freedom; choose another")
 
-    # A piston keeps its state in the integrator's variables, which OpenMM's own integrators do not have.
-    made = None if isinstance(method.barostat, Piston) else thermostat.builtin(method)
+    made = builtin_integrator(method)
     if made is None:
         made = ComposedIntegrator(system, method.timestep, method.temperature or 0.0)
         step = made.program
@@ -162,6 +161,11 @@ def compose(
     made.setConstraintTolerance(method.constraint_tolerance)
     made.setRandomNumberSeed(seed)
     return made
+
+
+def builtin_integrator(method: DynamicsSettings) -> Integrator | None:
+    """Return one of OpenMM's own, if it will do. They have no variables to keep a piston's state in."""
+    return None if isinstance(method.barostat, Piston) else method.thermostat.builtin(method)
 
 
 def _write(step: Step, method: DynamicsSettings, baths: list[tuple[Thermostat, Bath]]) -> None:

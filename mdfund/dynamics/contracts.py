@@ -52,6 +52,10 @@ class Scheme(Plugin):
         """Return how often bonded forces are evaluated in one step."""
         return 1
 
+    def slow_on_gpu(self) -> str:
+        """Return why it cannot come near the speed of OpenMM's own integrators there, if it cannot."""
+        return ""
+
     def assign_groups(self, system: openmm.System) -> None:
         """Set the force groups that `write` refers to."""
 
@@ -129,6 +133,10 @@ class Thermostat(Plugin):
     def check(self, method: "DynamicsSettings", ramp: bool) -> None:
         """Raise an InputError if this thermostat cannot work with the method, or follow its ramp."""
 
+    def slow_on_gpu(self) -> str:
+        """Return why it cannot come near the speed of OpenMM's own integrators there, if it cannot."""
+        return ""
+
     def builtin(self, method: "DynamicsSettings") -> "Integrator | None":
         """Return one of OpenMM's own integrators, if there is one for this whole method."""
         return None
@@ -150,6 +158,10 @@ class ScalingThermostat(Thermostat):
     def longest_interval(self) -> float:
         """Return the longest time between exchanges, in ps, that a stage may choose."""
         return 0.0
+
+    def slow_on_gpu(self) -> str:
+        reason = f"waits for the device at each exchange, and has interval = {self.interval}"
+        return reason if self.interval < 5 else ""
 
     def selections(self) -> tuple[Selection, ...]:
         return self.groups
@@ -178,6 +190,10 @@ class Barostat(Plugin):
         """Tell whether it scales all axes alike without being asked to. A bilayer then gets a warning."""
         return self.holds_pressure
 
+    def slow_on_gpu(self) -> str:
+        """Return why it cannot come near the speed of OpenMM's own barostats there, if it cannot."""
+        return ""
+
     def install(self, system: openmm.System, method: "DynamicsSettings", seed: int) -> None:
         """Add the OpenMM forces that the barostat needs to a private copy of the system."""
 
@@ -205,6 +221,10 @@ class Piston(Barostat):
     def longest_interval(self) -> float:
         """Return the longest time between moves, in ps, that a stage may choose. Each costs three forces."""
         return 0.0
+
+    def slow_on_gpu(self) -> str:
+        reason = f"sends all atoms to and fro at each move, and has interval = {self.interval}"
+        return reason if self.interval < 100 else ""
 
     @abstractmethod
     def move(self, cell: Cell, h: float) -> None:

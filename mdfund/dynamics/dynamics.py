@@ -127,10 +127,15 @@ class Dynamics:
     def velocities(self) -> Array:
         return strip_units(self.context.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
 
-    def pressure(self, molecular: bool = True) -> float:
-        """Return the pressure in bar as barostats feel it: with the impulse at a plain cutoff."""
+    def pressure(self, molecular: bool = True, now: Snapshot | None = None) -> float:
+        """Return the pressure in bar as barostats feel it: with the impulse at a plain cutoff.
+
+        A snapshot of the present step spares fetching the atoms again.
+        """
         assert self._molecules
         cell = self._cell()
+        if now:
+            cell.atoms = now.positions, now.velocities
         pressure = cell.pressure()
         cell.commit()
         if not molecular:

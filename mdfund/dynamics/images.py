@@ -49,5 +49,7 @@ def _tied_groups(force: openmm.Force) -> Iterator[tuple[int, ...]]:
         yield force.getParticles()
     elif isinstance(force, _IF_PERIODIC) and force.usesPeriodicBoundaryConditions():
         return
+    elif isinstance(force, openmm.CustomExternalForce):
+        yield from (force.getParticleParameters(index)[:1] for index in range(force.getNumParticles()))
     elif not isinstance(force, _INDIFFERENT):
         yield ()

@@ -1,6 +1,7 @@
 """Keeps an eye on the System in someone else's script, which may change after the integrator is made."""
 
 import gc
+import warnings
 import weakref
 from functools import partial
 from typing import Any
@@ -12,6 +13,11 @@ from mdfund.dynamics.couplings import has_coupling
 from mdfund.dynamics.force_groups import ForceGroups
 from mdfund.dynamics.freedom import degrees_of_freedom
 from mdfund.model.checks import refuse_drude
+
+SINGLE_PRECISION = (
+    "in single precision this integrator heats a system with constraints, the more so the further molecules "
+    "have diffused, because it takes their velocities from rounded positions"
+)
 
 
 class ContextWatcher:
@@ -51,7 +57,7 @@ class ContextWatcher:
         context = self._context() if self._context else None
         if context is None and (self._context or not self._has_looked):
             contexts = (each for each in gc.get_objects() if issubclass(type(each), openmm.Context))
-            context = next((c for c in contexts if getattr(c, "_integrator", None) is integrator), None)
+            context = next((each for each in contexts if _integrator_of(each) is integrator), None)
             self._context = weakref.ref(context) if context else None
             self._has_looked, self._size = not self._has_sites, None  # virtual sites cannot do without it
             if context:
@@ -78,9 +84,25 @@ class ContextWatcher:
                     "constraints, virtual sites and the CMMotionRemover first, then call mdfund.integrator"
                 )
             self._size = size
+            if context and size[1] and _precision(context) == "single":
+                warnings.warn(f"{SINGLE_PRECISION}; use mixed precision", stacklevel=3)
         if self.groups:
             self.groups.check(system, groups_read, integrator.getIntegrationForceGroups())
         self.is_coupled = has_coupling(system)
+
+
+def _precision(context: openmm.Context) -> str:
+    platform = context.getPlatform()
+    return (
+        platform.getPropertyValue(context, "Precision") if "Precision" in platform.getPropertyNames() else ""
+    )
+
+
+def _integrator_of(context: openmm.Context) -> openmm.Integrator | None:
+    try:
+        return context.getIntegrator()
+    except AttributeError:  # an inner Context of a force, or one that could not be made
+        return None
 
 
 def _has_sites(system: openmm.System) -> bool:

@@ -16,7 +16,7 @@ from mdfund.base.registry import Choice
 from mdfund.base.settings import OneOrMore
 from mdfund.base.units import Array, Time
 from mdfund.dynamics.contracts import Force
-from mdfund.dynamics.dynamics import Dynamics
+from mdfund.dynamics.dynamics import Dynamics, Snapshot
 from mdfund.model.model import Model
 from mdfund.store.output import FINAL, SYSTEM, Output
 
@@ -77,6 +77,11 @@ class Observation:
                 raise InputError(f'{force.name}: end readings with a line like `return {{"x_nm": x}}`')
             found |= readings
         return found
+
+    @cached_property
+    def snapshot(self) -> Snapshot:
+        """Positions, velocities and the integrator's variables. The step loop takes one at each row."""
+        return self.dynamics.snapshot()
 
     @cached_property
     def _structure(self) -> tuple[Array, Array]:

@@ -107,6 +107,10 @@ class Stage(Plugin):
         """Return what a user should know when a run begins with this stage, on this model."""
         return []
 
+    def slow_on_gpu(self, model: Model) -> list[str]:
+        """Return what keeps it far from OpenMM's own speed there, on a model that has the stage's forces."""
+        return []
+
     def extends(self, key: str, recorded: Any) -> bool:
         """Tell whether a setting's change from its recorded value only makes the stage longer."""
         return False

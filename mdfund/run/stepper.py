@@ -12,7 +12,7 @@ from mdfund.store.output import Output
 
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
 # A GPU takes its steps so fast that it would otherwise wait for the host.
-_BLOCK, _GPU_BLOCK = 50, 250
+_BLOCK, _GPU_BLOCK = 50, 500
 _RAMP_INCREMENTS = 200
 
 
@@ -75,12 +75,12 @@ class Stepper:
         if checks:
             now.row = self.observe()
         if checks or step % plan.save == 0:
-            snapshot = require_finite(dynamics.snapshot())
+            require_finite(now.snapshot)
         for reporter, its_step in zip(self.reporters, due, strict=True):
             if its_step == step:
                 reporter.report(now, _DeclaredFiles(reporter, output))
         if checks:
-            self.last_good = snapshot
+            self.last_good = now.snapshot
         return step
 
     def observe(self) -> dict[str, float]:

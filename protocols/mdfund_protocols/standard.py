@@ -26,6 +26,7 @@ from mdfund_protocols.stages.quench import Quench
 
 _TIMESTEPS = {"standard": 0.002, "fast": 0.004}
 _FLEXIBLE_TIMESTEP = 0.0005
+_FAST_INTERVAL = 100  # steps between the barostat's attempts, each of which costs two steps
 
 
 class Standard(StagedProtocol):
@@ -54,7 +55,7 @@ class Standard(StagedProtocol):
     pressure: Pressure = 1.0
     """Pressure of equilibration and production."""
     preset: Literal["standard", "fast"] = "standard"
-    """The preset "fast" takes steps of 4 fs, with hydrogen masses of 3 Da and Langevin dynamics."""
+    """The preset "fast" has 4 fs steps, hydrogens of 3 Da, Langevin dynamics and fewer moves of the box."""
     timestep: Annotated[Time, Field(gt=0)] | None = None
     """Length of one step, in place of the 2 fs, 4 fs or 0.5 fs that the preset and the water ask for."""
     scaling: Literal["auto", "isotropic", "anisotropic", "membrane"] = "auto"
@@ -62,21 +63,26 @@ class Standard(StagedProtocol):
 
     _recorded_wall: Wall | None = None
     _began_isotropic: bool = False
+    _began_with_frequent_moves: bool = False
 
     def resolve(self, model: Model, recorded: Sequence[StageRecord]) -> Self:
-        """A run goes on with the step, scaling and wall that it began with, where these differ today."""
+        """A run goes on with the step, barostat and wall that it began with, where these differ today."""
         began_with = {record.facts.dynamics.timestep for record in recorded if record.facts.dynamics}
         usual = _TIMESTEPS[self.preset]
         # Flexible water once went unnoticed, and the wall once came with the notes of any model.
-        resolved = self.replace(timestep=usual) if self.timestep is None and usual in began_with else self
+        resolved = (
+            self.replace(timestep=usual)
+            if self.timestep is None and usual in began_with
+            else self.model_copy()
+        )
         barostats = [record.settings.get("barostat", {}) for record in recorded]
-        if self.scaling == "auto" and any(barostat.get("scaling") == "isotropic" for barostat in barostats):
-            resolved = resolved.replace()
-            resolved._began_isotropic = True
+        resolved._began_isotropic = any(barostat.get("scaling") == "isotropic" for barostat in barostats)
+        resolved._began_with_frequent_moves = bool(barostats) and all(
+            barostat.get("interval") != _FAST_INTERVAL for barostat in barostats
+        )
         if model.box is not None or model.provenance.wall or self._has_wall:
             return resolved
         if wall := _added_wall(recorded, len(self.forces)):
-            resolved = resolved.replace()
             resolved._recorded_wall = wall
         elif any(_waters(model)):
             Progress().warn(
@@ -113,6 +119,8 @@ class Standard(StagedProtocol):
         if fast:
             # At 4 fs, a thermostat that reads velocities on the step would run water about 8 K too hot.
             production["thermostat"] = Langevin()
+            if pressure is not None and not self._began_with_frequent_moves:
+                production["barostat"] = free.get("barostat", MonteCarlo()).replace(interval=_FAST_INTERVAL)
         elif model.box is None and holds_momentum(apply_forces(self.forces + wall, model).system):
             production["remove_motion"] = "rotation"
         return [
@@ -125,7 +133,7 @@ class Standard(StagedProtocol):
                 forces=forces + restraint,
             ),
             Equilibrate(duration=self.equilibrate_duration, **free),
-            Produce(duration=self.duration, **free, **production),
+            Produce(duration=self.duration, **free | production),
         ]
 
     def _timestep(self, model: Model) -> float:

@@ -43,6 +43,9 @@ class Respa(Scheme):
     def inner_steps(self) -> int:
         return math.prod(self.substeps)
 
+    def slow_on_gpu(self) -> str:
+        return "launches many small kernels for its inner steps"
+
     def assign_groups(self, system: openmm.System) -> None:
         slowest = len(self.substeps)
         if self.inner_steps() > _MOST_INNER_STEPS:

@@ -40,7 +40,7 @@ class Energies(Reporter):
     def report(self, now: Observation, output: Output) -> None:
         row = now.energies
         if self.pressure != "none" and now.dynamics.has_pressure:
-            row["pressure_bar"] = now.dynamics.pressure(molecular=self.pressure == "molecular")
+            row["pressure_bar"] = now.dynamics.pressure(self.pressure == "molecular", now.snapshot)
         row |= now.readings()
         if self.virial:
             row["virial_kJ_mol"] = now.dynamics.virial()

@@ -45,5 +45,8 @@ class Gauss(Thermostat):
         step.assign("v", "(v_old + s*v/dt)/s_dot")
         step.let(heat, f"{heat} + pp*log(s_dot)")
 
+    def slow_on_gpu(self) -> str:
+        return "waits for six sums over the atoms in every step"
+
     def energy(self, bath: Bath, kT: float) -> float:
         return bath["heat"]

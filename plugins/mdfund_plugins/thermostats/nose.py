@@ -67,6 +67,9 @@ class Nose(Thermostat):
             self._g(bath) * kT * ((self.tau * bath["s_dot"]) ** 2 / 2 + (math.log(s) if s > 0 else math.nan))
         )
 
+    def slow_on_gpu(self) -> str:
+        return "needs the kinetic energy in every step"
+
     def readings(self, bath: Bath) -> dict[str, float]:
         return {"real_time_ps": bath["clock"], "weight": 1 / bath["s"]}
 

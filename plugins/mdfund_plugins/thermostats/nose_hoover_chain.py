@@ -18,6 +18,7 @@ _WEIGHTS = {
     5: _symmetric(*[1 / (4 - 4 ** (1 / 3))] * 2),
     7: _symmetric(0.784513610477560, 0.235573213359357, -1.17767998417887),
 }
+_PARTS_OF_A_LONG_INTERVAL = 5
 
 
 class NoseHooverChain(ScalingThermostat):
@@ -45,7 +46,7 @@ class NoseHooverChain(ScalingThermostat):
     length: int = Field(3, ge=1, le=100)
     """Number of thermostats in the chain."""
     substeps: int = Field(1, ge=1, le=20)
-    """Equal parts into which the chain's half step is divided."""
+    """Equal parts into which the chain's half step is divided: at least as many as `interval`, up to 5."""
     yoshida: Literal[1, 3, 5, 7] = 1
     """Suzuki-Yoshida weights within each part: 3 or 5 integrate the chain to fourth order, 7 to sixth."""
 
@@ -53,8 +54,10 @@ class NoseHooverChain(ScalingThermostat):
         return self.tau / 20
 
     def exchange(self, bath: Bath, h: str) -> None:
-        for weight in _WEIGHTS[self.yoshida] * self.substeps:
-            self._advance(bath, f"({weight / self.substeps}*{h})")
+        # Far from its set point, the chain of a large system moves much faster than τ suggests.
+        parts = max(self.substeps, min(self.interval, _PARTS_OF_A_LONG_INTERVAL))
+        for weight in _WEIGHTS[self.yoshida] * parts:
+            self._advance(bath, f"({weight / parts}*{h})")
 
     def _advance(self, bath: Bath, h: str) -> None:
         links = range(self.length)

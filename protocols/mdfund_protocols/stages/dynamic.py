@@ -21,7 +21,15 @@ from mdfund.contracts import (
     StageFacts,
     Surface,
 )
-from mdfund.dynamics import Dynamics, Platform, assemble, check_cutoffs, refuse_clashes
+from mdfund.dynamics import (
+    Dynamics,
+    Platform,
+    assemble,
+    check_cutoffs,
+    precision_warning,
+    refuse_clashes,
+    slow_parts,
+)
 from mdfund.run import Loop, check_files
 from mdfund.units import TEMPERATURE, TIME, Time
 from mdfund_plugins.reporters.energies import Energies
@@ -32,6 +40,7 @@ from mdfund_protocols.stages.timing import seconds_per_call
 
 Interval = Annotated[Time, Field(gt=0)]
 ROOM_TEMPERATURE = 300.0
+_FEWEST_RECORD_STEPS = 10  # between two rows of the series, for a GPU to keep most of its speed
 _ROW_BYTES, _CELL_BYTES = 150, 16  # in the log, and in the series
 _XTC_BYTES, _TRR_BYTES = 4, 24  # an atom in a frame
 
@@ -136,6 +145,16 @@ class DynamicStage(Stage, DynamicsSettings):
             return []
         return ['The model\'s velocities are kept; an independent replica needs velocities = "maxwell".']
 
+    def slow_on_gpu(self, model: Model) -> list[str]:
+        if self.role == "relaxation":  # it is over in a moment
+            return []
+        parts = list(slow_parts(self, model.system))
+        if self.record and self._record_steps < _FEWEST_RECORD_STEPS:
+            parts.append(
+                f"`record` waits for the device every {TIME.write(self._record_steps * self.timestep)}"
+            )
+        return parts
+
     def all_reporters(self, plan: Plan) -> list[Reporter]:
         """Return the reporters of the stage's own files, and then the user's."""
         own: list[Reporter] = [
@@ -185,6 +204,7 @@ class DynamicStage(Stage, DynamicsSettings):
     def checked_plan(self, job: Job) -> Plan:
         """Return the `plan`, and record any ramp in it, which the stage's settings may not show."""
         self._warn_of_bilayer(job)
+        self._warn_of_precision(job)
         plan, dynamics = self.plan(job), job.record.facts.dynamics
         if not isinstance(plan, Plan):
             raise RunError("plan returned no Plan; end it with `return replace(super().plan(job), ...)`")
@@ -208,6 +228,16 @@ class DynamicStage(Stage, DynamicsSettings):
                 "the model has a bilayer, whose area cannot relax while all axes are scaled alike; "
                 f'{turn}use barostat = {{ type = "monte-carlo", scaling = "membrane" }}'
             )
+
+    def _warn_of_precision(self, job: Job) -> None:
+        """A run may be continued in another precision, so this is not only for its start."""
+        warning = precision_warning(self, job.model.system, job.platform)
+        if (
+            warning
+            and self.role != "relaxation"
+            and all(event.text != warning for event in job.record.events)
+        ):
+            job.warn(warning)
 
     def _plain_plan(self) -> Plan:
         times = self.duration, self.log_every, self.save_every, self.checkpoint_every
