@@ -4,7 +4,7 @@ import pytest
 
 import mdfund
 from mdfund.dynamics import Platform, precision_warning
-from mdfund_plugins import Bussi, Ewald
+from mdfund_plugins import Bussi, Cutoff
 from mdfund_protocols import Produce, Protocol, Quench
 from support import context, free_atoms, water
 
@@ -19,7 +19,7 @@ from support import context, free_atoms, water
         ({"thermostat": "gauss", "integrator": "respa"}, ["respa", "gauss"]),
         ({"thermostat": Bussi(interval=1)}, ["interval = 1"]),
         ({"barostat": "andersen"}, ["interval = 20"]),
-        ({"forces": [Ewald()]}, ["Python"]),
+        ({"forces": [Cutoff(scheme="group")]}, ["Python"]),
         ({"record": {"r": {"between": [0, 3]}}}, ["record"]),
     ],
     ids=str,
@@ -42,7 +42,7 @@ def test_what_is_slow_is_named(settings, named):
 )
 def test_only_rounded_constraints_are_warned_of(settings, model, precision, warns):
     platform = Platform("CUDA", {"Precision": precision})
-    assert bool(precision_warning(Produce(duration=1, **settings), model().system, platform)) == warns
+    assert bool(precision_warning(Produce(duration=1, temperature=300, **settings), model().system, platform)) == warns
 
 
 def test_a_run_says_each_once(opencl, tmp_path, capsys):
