@@ -43,7 +43,7 @@ def absolute(path: str | Path) -> Path:
 
 def _listed(value: Any) -> Any:
     # An OpenMM quantity claims to be iterable even when it is a single number, and settings yield their keys.
-    many = isinstance(getattr(value, "_value", value), Iterable)
+    many = isinstance(value._value if unit.is_quantity(value) else value, Iterable)
     is_list = many and not isinstance(value, str | Mapping | BaseModel)
     return value if is_list or value is None else [value]
 

@@ -168,6 +168,8 @@ def unmatched(forcefield: app.ForceField, topology: app.Topology) -> list[app.Re
         ]
         patch = app.forcefield._applyPatchesToMatchResidues
         left = patch(forcefield, data, residues, {}, data.bondedToAtom, False, True) if residues else []
+    except (AttributeError, TypeError):
+        raise  # OpenMM has changed these private functions, and the force field is not to blame
     except Exception as error:  # two templates fit
         raise InputError(f"the force field is ambiguous: {error}") from error
     return sorted([*left, *wrong_charge], key=lambda residue: residue.index)

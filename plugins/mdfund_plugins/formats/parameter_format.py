@@ -240,10 +240,12 @@ def _add_implicit_solvent(prepared: Prepared, waters: int) -> None:
     if forces_of(prepared.system, openmm.CustomGBForce):
         return
     born, charges = GBSAGBn2Force(SA="ACE"), read_charges(prepared.system)
+    # Looked up here, so that a change in OpenMM's internal class is not blamed on the atoms.
+    standard_parameters, finalize = born.getStandardParameters, born.finalize
     try:
-        for atom, parameters in enumerate(born.getStandardParameters(prepared.topology)):
+        for atom, parameters in enumerate(standard_parameters(prepared.topology)):
             born.addParticle([charges[atom], *parameters])
-        born.finalize()
+        finalize()
     except (ValueError, AttributeError, LookupError) as error:
         raise InputError(
             f"GBn2 has no radius for some of its atoms ({error}); use explicit solvent"

@@ -92,6 +92,7 @@ class OpenMMReporter(Reporter):
                 self._copied[name] = len(kept)
                 if isinstance(self.reporter, app.StateDataReporter) and file.mode != "a":
                     # It has no public way to be told whether the file has its header.
+                    del self.reporter._append, self.reporter._hasInitialized  # an error, if renamed
                     self.reporter._append, self.reporter._hasInitialized = bool(kept), False
             elif not present.startswith(kept):
                 warn(f"{file.name} has other content than the run wrote; that is kept in {folder / name}")

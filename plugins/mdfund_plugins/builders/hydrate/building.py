@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Annotated, Any
 
 import numpy as np
+from openmm import unit
 from pydantic import BeforeValidator, Field
 
 from mdfund.contracts import Builder, InputError, Model, Phrase, Provenance, error_context
@@ -22,7 +23,8 @@ def _thrice(cells: Any) -> Any:
 
 
 def _three(place: Any) -> Any:
-    if isinstance(place, str) or not hasattr(getattr(place, "_value", place), "__len__") or len(place) != 3:
+    numbers = place._value if unit.is_quantity(place) else place
+    if isinstance(place, str) or not hasattr(numbers, "__len__") or len(place) != 3:
         raise InputError("give a list of places such as [(0.2, 0.2, 0.2)], or for bjerrum of pairs of places")
     return tuple(place)
 

@@ -63,6 +63,7 @@ def _read(path: Path, settings: Amber) -> Prepared:
     sections: Sections = prmtop._prmtop._raw_data
     notes = check_sections(sections)
     edit_for_openmm(sections)
+    del prmtop._prmtop.chamber  # an error, should OpenMM rename it
     prmtop._prmtop.chamber = is_chamber(sections)
     for atom, mass in zip(prmtop.topology.atoms(), sections["MASS"], strict=True):
         # Old files have no elements, and OpenMM drops the X–H bonds of an atom whose element it misses.
