@@ -19,7 +19,6 @@ pytestmark = pytest.mark.slow
 # Each has a test below of what we rely on.
 ALLOWED = {
     "_value",
-    "_integrator",
     *("_append", "_hasInitialized"),
     *("_templates", "_patches", "_forces", "_TemplateData", "_TemplateAtomData"),
     *("_SystemData", "_getResidueTemplateMatches", "_applyPatchesToMatchResidues"),
@@ -109,12 +108,8 @@ def test_no_class_overrides_or_shares_a_private_member_of_a_foreign_base():
     assert checked > 10
 
 
-def test_a_quantity_keeps_its_number_and_a_context_its_integrator():
+def test_a_quantity_keeps_its_number():
     assert ([1, 2] * unit.angstrom)._value == [1, 2]
-    system, integrator = openmm.System(), openmm.VerletIntegrator(1)
-    system.addParticle(1)
-    context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName("Reference"))
-    assert context._integrator is integrator
 
 
 @pytest.mark.parametrize("append", [False, True])
