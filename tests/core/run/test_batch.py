@@ -77,10 +77,10 @@ def test_a_task_waits_for_the_worker_that_had_its_run_before(tmp_path, monkeypat
             is_wanted.wait(60)
             time.sleep(0.3)
 
-    def announced(folder, wait_until):
+    def announced(folder, *others):
         if folder.name == "replica-00":
             is_wanted.set()
-        return acquire(folder, wait_until)
+        return acquire(folder, *others)
 
     threading.Thread(target=earlier_worker).start()
     assert is_held.wait(60)

@@ -101,6 +101,23 @@ def test_a_live_holder_is_named_and_a_dead_one_blocks_nothing(tmp_path, flock, h
     assert not is_locked(tmp_path)
 
 
+def test_a_killed_process_that_its_parent_has_not_waited_for_is_dead(tmp_path, monkeypatch):
+    monkeypatch.setattr(lock, "_EXPIRY", 3600.0)
+    with holder(tmp_path) as process:
+        process.kill()
+        os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)
+        assert not is_locked(tmp_path)
+        with locked(tmp_path):
+            assert is_locked(tmp_path)
+
+
+@pytest.mark.parametrize("content", [b"", b"\0" * 80])
+def test_a_lease_whose_content_a_power_cut_has_lost_blocks_nothing(tmp_path, content):
+    (tmp_path / ".lease").write_bytes(content)
+    with locked(tmp_path):
+        assert is_locked(tmp_path)
+
+
 @on("local")
 @pytest.mark.parametrize("ahead", [-86_400, 86_400])
 def test_clocks_may_differ(tmp_path, flock, ahead, capsys):
