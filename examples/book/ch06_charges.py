@@ -50,7 +50,8 @@ def cloud_potential(r: float, eta: float) -> float:
         return 4 * np.pi * radius**2 * density / max(r, radius)
 
     edge = min(r, 8 * eta)
-    return integrate.quad(shell, 0, edge)[0] + integrate.quad(shell, edge, 8 * eta)[0]
+    within = integrate.quad(shell, 0, edge)[0] if edge else 0.0  # older SciPy would evaluate 0/0
+    return within + integrate.quad(shell, edge, 8 * eta)[0]
 
 
 @figure("6A4.5", "The potential of a Gaussian charge and of a point charge")

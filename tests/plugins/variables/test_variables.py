@@ -77,7 +77,7 @@ def test_values_are_those_of_mdtraj():
             mdtraj.compute_angles(frame, [four[:3]]).item(), abs=1e-5
         )
     shaken = model.xyz + np.random.default_rng(1).normal(0, 0.05, model.xyz.shape)
-    for other in (Rotation.random(rng=1).apply(shaken) + 3, -shaken):  # a mirror image is no fit
+    for other in (Rotation.random(None, 1).apply(shaken) + 3, -shaken):  # a mirror image is no fit
         exact = mdtraj.rmsd(trajectory(model), trajectory(model, other), atom_indices=heavy).item()
         assert RMSD(structure=other).value(model) == pytest.approx(exact, abs=1e-5)
     # mdtraj's own Rg is about the unweighted centre, so its tensor of inertia serves: tr I = 2 M Rg².
