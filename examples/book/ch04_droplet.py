@@ -29,7 +29,7 @@ def droplet(page: Page) -> None:
     waters, factors = page.size(toy=(20, (16,)), default=book, full=book)
     step, heating, duration = page.size(toy=(2, 0.004, 0.02), default=(2, 5, 50), full=(1, 50, 950))
     usual = {"timestep": f"{step} fs", "temperature": "300 K", "log_pressure": "none"}
-    chain = NoseHooverChain(length=5)
+    chain = NoseHooverChain(length=5, interval=1)
     stages = [
         Heat(
             duration=heating, **usual, **({"thermostat": chain} if page.full else {"start_temperature": 300})

@@ -94,7 +94,7 @@ def density(page: Page) -> None:
             duration=duration,
             pressure="1 atm",
             barostat=BerendsenBarostat(tau=tau, interval=10),
-            thermostat=Berendsen(tau=tau),
+            thermostat=Berendsen(tau=tau, interval=1),
             # Out of step with the piston, because just after its move the pressure is nearer the set point.
             log_every=page.size(toy="4 fs", default="38 fs", full="998 fs"),
         ),

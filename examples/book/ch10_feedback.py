@@ -28,9 +28,8 @@ def feedback(page: Page) -> None:
     free.removeForce(0)
     velocities = np.random.default_rng(page.seed).normal(size=(atoms, 3))
     velocities *= np.sqrt(1.05 * KB * target / mdfund.systems.MASS / np.mean(velocities**2))
-    stage = Produce(
-        duration=7, timestep=0.005, log_every=0.025, temperature=target, thermostat=Watched(tau=tau)
-    )
+    thermostat = Watched(tau=tau, interval=1)
+    stage = Produce(duration=7, timestep=0.005, log_every=0.025, temperature=target, thermostat=thermostat)
     gas = model.replace(system=free, velocities=velocities)
     rows = page.run("feedback", gas, [stage], platform="Reference", threads=None).energies("produce")
     time, temperature, gk = rows.time_ps, rows.temperature_K, 3 * atoms * KB

@@ -7,7 +7,7 @@ from examples.book import Page, figure
 from mdfund import analysis, systems
 from mdfund.report import COLOURS
 from mdfund.units import KB
-from mdfund_plugins import NoseHoover
+from mdfund_plugins import NoseHoover, NoseHooverChain
 from mdfund_protocols import Heat, Produce
 
 KELVIN, STEP = 100, 0.005  # ps
@@ -21,7 +21,7 @@ def relaxation(page: Page) -> None:
     """
     cells, rest = page.size(toy=(2, 0.05), default=(4, 47.95), full=(4, 47.95))
     crystal = systems.lj_crystal(cells, density=1.0)
-    usual = {"timestep": STEP, "thermostat": NoseHoover(tau="0.2 ps"), "log_pressure": "none"}
+    usual = {"timestep": STEP, "thermostat": NoseHoover(tau="0.2 ps", interval=1), "log_pressure": "none"}
     start = Produce(
         duration="2.05 ps",
         temperature=KELVIN,
@@ -101,7 +101,13 @@ def displacement(page: Page) -> None:
     usual = {"timestep": STEP, "temperature": KELVIN, "log_pressure": "none"}
     stages = [
         Heat(duration=settling, start_temperature=KELVIN, **usual),
-        Produce(duration=duration, save_every="20 fs", save_velocities=True, **usual),
+        Produce(
+            duration=duration,
+            thermostat=NoseHooverChain(interval=1),
+            save_every="20 fs",
+            save_velocities=True,
+            **usual,
+        ),
     ]
     run = page.run("argon-liquid", systems.lj_liquid(atoms, density=0.776, seed=page.seed), stages)
     page.departs(f"The book names no system. Ours is {atoms} atoms with ρσ³ = 0.776, for {duration} ps.")

@@ -7,7 +7,7 @@ from examples.book import Page, figure
 from mdfund import Run, analysis, systems
 from mdfund.report import COLOURS
 from mdfund.units import KB, Array
-from mdfund_plugins import Respa
+from mdfund_plugins import NoseHoover, NoseHooverChain, Respa
 from mdfund_protocols import Minimize, Produce
 
 KELVIN = 298
@@ -21,10 +21,10 @@ def simulate(page: Page) -> tuple[Run, Run]:
         page.departs("The Ewald sum is by PME, and the thermostat's τ, which the book omits, is 0.5 ps.")
         water = systems.water_box(2561, "flexible-spc", cutoff="12 Å", seed=page.seed)
         usual = {"timestep": "1 fs", "integrator": Respa(substeps=4), "temperature": KELVIN}
-        start = [Minimize(), Produce(duration="150 ps", thermostat="nose-hoover", **usual)]
+        start = [Minimize(), Produce(duration="150 ps", thermostat=NoseHoover(interval=1), **usual)]
         fork = page.run("water-start", water, start).model("produce")
         usual |= {"duration": "200 ps", "save_every": "50 fs", "save_velocities": True}
-        nvt = page.run("water-nvt", fork, [Produce(thermostat="nose-hoover", **usual)])
+        nvt = page.run("water-nvt", fork, [Produce(thermostat=NoseHoover(interval=1), **usual)])
         return nvt, page.run("water-nve", fork, [Produce(thermostat="none", **usual)])
 
     count, long, short = page.size(toy=(32, 0.1, 0.1), default=(64, 150, 30), full=())
@@ -35,7 +35,9 @@ def simulate(page: Page) -> tuple[Run, Run]:
     )
     water = systems.water_box(count, "spc", seed=page.seed)
     usual = {"temperature": KELVIN, "save_every": "20 fs", "save_velocities": True, "log_pressure": "none"}
-    nvt = page.run("water-nvt", water, [Produce(duration=long, **usual)])
+    nvt = page.run(
+        "water-nvt", water, [Produce(duration=long, thermostat=NoseHooverChain(interval=1), **usual)]
+    )
     branch = Produce(duration=short, thermostat="none", **usual)
     return nvt, page.run("water-nve", nvt.model("produce"), [branch])
 

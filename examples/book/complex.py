@@ -13,7 +13,7 @@ KCAL = 4.184
 COMPLEX, UBIQUITIN = "1C8C", "1UBQ"
 # The book's job MD5: reciprocal space at 4 fs, real space at 2 fs, bonded terms at 0.25 fs.
 MD5: dict[str, Any] = {"timestep": "4 fs", "integrator": Respa(substeps=(2, 8)), "log_pressure": "none"}
-NOSE_HOOVER = NoseHoover(tau="0.1 ps")
+NOSE_HOOVER = NoseHoover(tau="0.1 ps", interval=1)
 
 _BOXES = {
     COMPLEX: {"box_shape": "cube", "padding": "0.5 nm", "cutoff": "1.5 nm"},

@@ -28,7 +28,7 @@ class CRescale(Piston):
     former_defaults: ClassVar[Mapping[str, Any]] = {"tau": 2.0}
 
     tau: Time = Field(10.0, gt=0)
-    """Relaxation time τ. Keep it above 40 times the time between moves."""
+    """Relaxation time τ. Keep it above 50 times the time between moves."""
     compressibility: Compressibility = Field(4.5e-5, gt=0)
     """An estimate of κ; only κ/τ matters. The default is water's."""
 

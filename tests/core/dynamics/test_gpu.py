@@ -42,7 +42,10 @@ def test_what_is_slow_is_named(settings, named):
 )
 def test_only_rounded_constraints_are_warned_of(settings, model, precision, warns):
     platform = Platform("CUDA", {"Precision": precision})
-    assert bool(precision_warning(Produce(duration=1, temperature=300, **settings), model().system, platform)) == warns
+    assert (
+        bool(precision_warning(Produce(duration=1, temperature=300, **settings), model().system, platform))
+        == warns
+    )
 
 
 def test_a_run_says_each_once(opencl, tmp_path, capsys):
