@@ -12,10 +12,9 @@ from mdfund.analysis.readers import Reader
 from mdfund.base.errors import InputError
 from mdfund.base.plugin import Plugin
 from mdfund.base.registry import installed
+from mdfund.base.text import format_suffix
 from mdfund.base.units import Array
 from mdfund.model.model import Model
-
-_PACKED = (".gz", ".bz2")
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,6 @@ class TrajectoryFormat(Plugin):
     @abstractmethod
     def open(self, path: Path, topology: mdtraj.Topology, top: Path | Model | None) -> Reader:
         """Return what reads the file's frames as they are needed. `top` is where the topology came from."""
-
-
-def format_suffix(path: Path) -> str:
-    """Return the suffix that tells a file's format: ".pdb" for 1UBQ.PDB.gz."""
-    name = Path(path.name.lower())
-    return Path(name.stem).suffix if name.suffix in _PACKED else name.suffix
 
 
 def format_of(kind: str, path: Path) -> Any:

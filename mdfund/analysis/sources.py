@@ -10,11 +10,12 @@ from typing import Any
 import mdtraj
 import numpy as np
 
-from mdfund.analysis.formats import FileTopology, format_of, format_suffix
+from mdfund.analysis.formats import FileTopology, format_of
 from mdfund.analysis.parts import JoinedReader
 from mdfund.analysis.readers import IndexedReader, MemoryReader, ModelReader, Reader
 from mdfund.base import text
 from mdfund.base.errors import InputError
+from mdfund.base.text import format_suffix
 from mdfund.base.units import TEMPERATURE, Array, Indices
 from mdfund.model.model import Model
 from mdfund.model.names import Names, names_of_model, standardise

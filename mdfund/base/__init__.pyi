@@ -16,4 +16,9 @@ from mdfund.base.settings import (
     respelt_keys as respelt_keys,
 )
 from mdfund.base.signals import stop_on_signal as stop_on_signal
-from mdfund.base.text import read_bytes as read_bytes, read_text as read_text, reading as reading
+from mdfund.base.text import (
+    format_suffix as format_suffix,
+    read_bytes as read_bytes,
+    read_text as read_text,
+    reading as reading,
+)

@@ -23,6 +23,11 @@ _BZIP2 = re.compile(rb"BZh\d1AY&SY")
 _CHUNK = 1 << 24
 
 
+def format_suffix(path: str | Path) -> str:
+    """Return the suffix that tells a file's format: ".pdb" for 1UBQ.PDB.gz."""
+    return Path(Path(path).name.lower().removesuffix(".gz").removesuffix(".bz2")).suffix
+
+
 @contextmanager
 def reading(name: object, kind: str = "", remedy: str = "is it complete and unedited?") -> Iterator[None]:
     """Turn whatever a reader raises into a refusal that names the file, and the `kind` it was meant to be.

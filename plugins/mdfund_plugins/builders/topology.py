@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from mdfund import plugin
-from mdfund.base import absolute, installed, joined, respelt_keys
+from mdfund.base import absolute, format_suffix, installed, joined, respelt_keys
 from mdfund.contracts import Builder, Choice, Format, InputError, Model, Provenance, error_context, unknown
 from mdfund_plugins.builders.keys import File
 from mdfund_plugins.builders.wording import sentence
@@ -58,7 +58,7 @@ class TopologyBuilder(Builder):
             return False
         if "coordinates" in keys:
             return True
-        if any(_suffix(source) in each.suffixes for each in installed("format")):
+        if any(format_suffix(source) in each.suffixes for each in installed("format")):
             raise InputError(f"{source} is a topology; give its coordinates with --coordinates")
         return False
 
@@ -127,15 +127,11 @@ def _detect_format(topology: Path) -> str:
             f"{topology} is no topology of the formats {joined(map(title_of, installed('format')))}; "
             "give one of these as `topology` (ParmEd converts a prmtop so old that it has no %FLAG lines)"
         )
-    found = [each for each in found if _suffix(topology) in each.suffixes] or found
+    found = [each for each in found if format_suffix(topology) in each.suffixes] or found
     if len(found) > 1:
         names = joined(repr(each.name) for each in found)
         raise InputError(f"{topology} fits the formats {names}; name the right one as `format`")
     return str(found[0].name)
-
-
-def _suffix(path: str | Path) -> str:
-    return Path(str(path).lower().removesuffix(".gz")).suffix
 
 
 def _detects(format: type[Format], topology: Path) -> bool:

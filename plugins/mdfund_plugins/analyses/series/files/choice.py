@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Sequence
 from pathlib import Path
 
-from mdfund.base import installed, read_text
+from mdfund.base import format_suffix, installed, read_text
 from mdfund.contracts import InputError, error_context
 from mdfund_plugins.analyses.series.files import colvars, delimited, gromacs, openmm_log, plumed
 from mdfund_plugins.analyses.series.parts import joined
@@ -22,7 +22,7 @@ _HEAD = 200_000  # characters, within which a header is looked for
 
 def is_table(path: Path) -> bool:
     """A program's header makes it one under any name, and plain columns under any but a trajectory's."""
-    if _suffix(path) in _SUFFIXES:
+    if format_suffix(path) in _SUFFIXES:
         return True
     if not path.is_file():
         return False
@@ -39,16 +39,12 @@ def is_table(path: Path) -> bool:
 
 def is_named_as_frames(path: Path) -> bool:
     formats = [*installed("trajectory"), *installed("topology")]
-    return any(_suffix(path) in each.suffixes for each in formats)
+    return any(format_suffix(path) in each.suffixes for each in formats)
 
 
 def read_table(paths: Sequence[Path], has_dt: bool) -> Table:
     """Read a table from the files that hold its parts."""
     return joined([_parts(path) for path in paths], has_dt)
-
-
-def _suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz").removesuffix(".bz2")).suffix
 
 
 def _has_header(head: str) -> bool:
@@ -60,7 +56,7 @@ def _parts(path: Path) -> list[Table]:
         text = unicodedata.normalize("NFC", read_text(path))
         spaced = text.replace("\xa0", " ")  # as copied from a web page; a spreadsheet groups digits with it
         read = next((read for header, read in _PROGRAMS if header.search(spaced, 0, _HEAD)), None)
-        if not read and _suffix(path) == ".xvg" and gromacs.is_bare(text):
+        if not read and format_suffix(path) == ".xvg" and gromacs.is_bare(text):
             read = gromacs.read
         parts = read(str(path), spaced) if read else delimited.read(str(path), text)
         if not parts:
