@@ -91,7 +91,7 @@ def assemble(model: Model, method: DynamicsSettings, seed: int) -> tuple[openmm.
 
 def check_platform(model: Model, platform: Platform) -> None:
     """Refuse a force that would go wrong unnoticed on this platform."""
-    if platform.name not in ("CPU", "Reference") and has_parameter(model.system, UNWRAPPED):
+    if platform.is_gpu and has_parameter(model.system, UNWRAPPED):
         raise InputError(f"{_IMAGES}, and the {platform.name} platform wraps molecules; use the platform CPU")
 
 

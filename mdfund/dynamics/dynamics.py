@@ -56,7 +56,6 @@ class Dynamics:
         self.model = model
         self.method = method
         self.platform = platform
-        self.on_gpu = platform.name not in ("CPU", "Reference")
         self.system, self.integrator = assemble(model, method, seed)
         self.context = platform.context(self.system, self.integrator)
         if isinstance(self.integrator, ComposedIntegrator):
@@ -72,7 +71,7 @@ class Dynamics:
         self._molecules = None
         if self.has_pressure:
             # A GPU finds energies from positions in single precision, whose digits run out far from the box.
-            wrappable = wrappable_atoms(self.system) if self.on_gpu else None
+            wrappable = wrappable_atoms(self.system) if platform.is_gpu else None
             self._molecules = Molecules(self.context.getMolecules(), self.masses, wrappable)
 
         # What is done between blocks of steps, and how often.

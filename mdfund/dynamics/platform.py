@@ -51,6 +51,11 @@ class Platform:
     notes: tuple[str, ...] = field(default=(), compare=False, repr=False)
     """What a user should know of how it was chosen, such as why a GPU was passed over."""
 
+    @property
+    def is_gpu(self) -> bool:
+        """Whether it runs OpenMM's code for GPUs, as OpenCL does on any device."""
+        return self.name not in ("CPU", "Reference")
+
     @keeping_locale()
     def context(self, system: openmm.System, integrator: openmm.Integrator | None = None) -> openmm.Context:
         """Return a Context on this platform. Without an integrator it is for energies and forces only."""
@@ -62,9 +67,9 @@ class Platform:
                 f"OpenMM cannot set up this system on the {self.name} platform: {error}"
             ) from error
 
-    def announce(self, progress: Progress) -> None:
-        """Show the notes. Of many quiet runs in one process, only the first does."""
-        for note in self.notes:
+    def announce(self, progress: Progress, *more: str) -> None:
+        """Show the notes, and any `more`. Of many quiet runs in one process, only the first does."""
+        for note in (*self.notes, *more):
             (progress.say if note in _warned else progress.warn)(note)
             _warned.add(note)
 

@@ -65,7 +65,7 @@ class Resources(Hardware):
 
         devices, cores = self.devices(1 if os.environ.get(DEVICE) or self.workers else tasks), cpu_count()
         threads = self.threads or int(os.environ.get(_THREADS[0]) or 0)
-        room = max(1, cores // (threads or 1)) if devices[0].name in ("CPU", "Reference") else len(devices)
+        room = len(devices) if devices[0].is_gpu else max(1, cores // (threads or 1))
         workers = min(tasks, self.workers or room)
         return workers, threads or max(1, cores // workers)
 

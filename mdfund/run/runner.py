@@ -59,6 +59,7 @@ class Runner:
         self.model_settings = provenance.origin(source)
         self.model = self._find_model(source)
         records = self.recorded.stages if self.recorded else []
+        self._slow_parts: list[str] = []
         choices = records or continuation.records_of_other_replica(folder)
         self.stages, self._fingerprints = self._resolve(stages_for(self.model, choices), choices)
         if self.recorded:
@@ -178,6 +179,10 @@ class Runner:
                 model = with_forces(stage, self.model)
                 stage.check(model)
                 check_platform(model, self.platform)
+                if self.platform.is_gpu:
+                    self._slow_parts += [
+                        part for part in stage.slow_on_gpu(model) if part not in self._slow_parts
+                    ]
             resolved.append(stage)
             fingerprints.append(fingerprint(model, self.model))
         return resolved, fingerprints
@@ -252,7 +257,8 @@ class Runner:
             self.progress.warn("the System's own barostat or thermostat is left out; each stage sets its own")
         no_gpu = self.protocol.platform == "auto" and self.platform.name == "CPU"
         why = ", as no usable GPU was found" if no_gpu else ""
-        self.platform.announce(self.progress)
+        slow = f"this run cannot reach OpenMM's own speed on a GPU: {'; '.join(self._slow_parts)}"
+        self.platform.announce(self.progress, *([slow] if self._slow_parts else []))
         device = f", device {index}" if (index := self.platform.properties.get("DeviceIndex")) else ""
         self.progress.say(f"Platform: {self.platform}{device}{why}. Seed: {self.manifest.seed}.")
 

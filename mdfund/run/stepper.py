@@ -3,16 +3,20 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import openmm
+
 from mdfund.base.errors import InputError
 from mdfund.dynamics.contracts import STAGE_FRACTION, Force
 from mdfund.dynamics.diagnostics import check_row, require_finite
 from mdfund.dynamics.dynamics import Dynamics
+from mdfund.model.system import forces_of
 from mdfund.run.reporter import Observation, Reporter
 from mdfund.store.output import Output
 
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
-# A GPU takes its steps so fast that it would otherwise wait for the host.
-_BLOCK, _GPU_BLOCK = 50, 500
+_BLOCK = 50
+# With few atoms and no force in Python, a GPU takes that many steps so fast that it would wait for the host.
+_GPU_BLOCK, _FEW_ATOMS = 500, 50_000
 _RAMP_INCREMENTS = 200
 
 
@@ -30,9 +34,8 @@ class Plan:
     settled: Callable[[int], bool] = lambda step: False
     """Whether the stage may end at this step, before its last."""
 
-    def next_stop(self, step: int, ramped: bool, on_gpu: bool = False) -> int:
+    def next_stop(self, step: int, ramped: bool, block: int = _BLOCK) -> int:
         """Return the next step at which the loop itself has anything to do."""
-        block = _GPU_BLOCK if on_gpu else _BLOCK
         if ramped:
             block = min(_BLOCK, max(1, self.steps // _RAMP_INCREMENTS))
         intervals = (self.log, self.save, self.checkpoint, block, self.steps)
@@ -46,6 +49,8 @@ class Stepper:
         self, dynamics: Dynamics, plan: Plan, reporters: Sequence[Reporter], forces: Sequence[Force]
     ) -> None:
         self.dynamics, self.plan, self._forces = dynamics, plan, forces
+        is_light = len(dynamics.masses) < _FEW_ATOMS and not forces_of(dynamics.system, openmm.PythonForce)
+        self._block = _GPU_BLOCK if dynamics.platform.is_gpu and is_light else _BLOCK
         self.reporters = [reporter.model_copy() for reporter in reporters]  # each keeps what it looks up
         for reporter in self.reporters:
             reporter.attach(self._now())
@@ -64,7 +69,7 @@ class Stepper:
         plan, dynamics, before = self.plan, self.dynamics, self._now()
         due = [before.step + reporter.steps_to_next(before) for reporter in self.reporters]
         ramped = bool(plan.ramp) or dynamics.has_ramped_forces
-        step = min(end, plan.next_stop(before.step, ramped, dynamics.on_gpu), *due)
+        step = min(end, plan.next_stop(before.step, ramped, self._block), *due)
         if plan.ramp:
             dynamics.set_temperature(plan.ramp(step / plan.steps))
         if dynamics.has_ramped_forces:
