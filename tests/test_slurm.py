@@ -48,7 +48,7 @@ class Creep(Reporter):
         if Path({ended!r}).read_text().count("Name=dask-worker JobState=TIMEOUT") < 10:
             time.sleep(1)
 
-model = mdfund.systems.lj_liquid(20, density=0.6, cutoff=0.5)
+model = mdfund.systems.lj_liquid(20, density=0.6, cutoff=0.5, switch=0.4)
 times = dict(timestep=0.005, log_every=0.05, save_every=0.1, checkpoint_every=0.5)
 stages = [Produce(duration=50, temperature=100, reporters=[Creep(every=0.05)], **times)]
 """
@@ -113,4 +113,4 @@ def test_dask_workers_are_replaced_at_their_time_limit_and_the_runs_are_whole(en
         energies = run.energies("produce")
         assert run.finished and energies.step.tolist() == list(range(10, 10_001, 10))
         assert len(run.trajectory("produce")) == 500
-        assert np.ptp(energies.conserved_kJ_mol) < 0.02 * np.ptp(energies.total_kJ_mol)
+        assert np.ptp(energies.conserved_kJ_mol) < 0.005 * np.ptp(energies.total_kJ_mol)
