@@ -79,7 +79,7 @@ def test_a_batch_job_stops_at_its_time_limit_and_the_same_job_continues(ended, t
     def submit(duration):
         (tmp_path / "protocol.toml").write_text(PROTOCOL.format(duration=duration))
         job = call("sbatch", "--parsable", "job.sh", cwd=tmp_path)
-        until(lambda: f"JobId={job} " in ended.read_text(), 240)
+        until(lambda: not call("squeue", "--noheader"), 240)  # it is listed as ended while it still stops
         state = re.search(rf"JobId={job} .* JobState=(\w+)", ended.read_text())[1]
         return state, (tmp_path / f"slurm-{job}.out").read_text()
 
