@@ -95,10 +95,9 @@ class DynamicsSettings(Settings):
     def _with_interval(self, plugin: P, choices: Sequence[int], recorded: Mapping[str, Any]) -> P:
         if "interval" in plugin.model_fields_set:
             return plugin
-        allowed = [
-            steps for steps in choices if steps * self.timestep <= plugin.longest_interval() * (1 + 1e-9)
-        ]
-        interval = recorded.get(plugin.kind, {}).get("interval") or max([plugin.interval, *allowed])
+        most: float = plugin.longest_interval() / self.timestep + 1e-9
+        chosen: int = max([plugin.interval, *(steps for steps in choices if steps <= most)])
+        interval: int = recorded.get(plugin.kind, {}).get("interval", chosen)
         return plugin if interval == plugin.interval else plugin.replace(interval=interval)
 
 

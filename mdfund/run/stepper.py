@@ -11,6 +11,7 @@ from mdfund.dynamics.diagnostics import check_row, require_finite
 from mdfund.dynamics.dynamics import Dynamics
 from mdfund.model.system import forces_of
 from mdfund.run.reporter import Observation, Reporter
+from mdfund.store.lock import check_locks
 from mdfund.store.output import Output
 
 # Steps between two looks at the clock and at signals. Blocks end on fixed steps, wherever a run was resumed.
@@ -83,6 +84,7 @@ class Stepper:
             require_finite(now.snapshot)
         for reporter, its_step in zip(self.reporters, due, strict=True):
             if its_step == step:
+                check_locks()  # one of OpenMM's writes its file by itself
                 reporter.report(now, _DeclaredFiles(reporter, output))
         if checks:
             self.last_good = now.snapshot
