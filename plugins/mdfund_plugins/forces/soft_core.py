@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from mdfund.contracts import STAGE_FRACTION, Force, InputError, Model, Selection, error_context
 from mdfund.model import Pairs
+from mdfund_plugins.forces.base.volume import volume_force
 from mdfund_plugins.forces.pair_sums.nonbonded import Nonbonded
 from mdfund_plugins.forces.pair_sums.solute_pairs import isolate, pair_force, require_neutral_solute, tail
 
@@ -24,7 +25,8 @@ class SoftCore(Force):
     One number s, the `coupling`, runs along the path. From 0 to 1 it is the λ of the core, with no charges.
     From 1 to 2 the core is whole, and the charges are scaled by s − 1; on a soft core they would collapse.
     The solute's own pairs stay as in vacuum throughout, so s = 0 is the solvent plus the isolated solute, and
-    s = 2 the plain system. The tail correction is linear in λ. The solute must be neutral.
+    s = 2 the plain system. The solute must be neutral. The tail correction is linear in λ, and follows the
+    box until an edge is five times as long as at first; beyond that, what is left of it may count as zero.
 
     With `compare`, energies.csv gets dU/ds on both legs, and U(s') − U(s) for each s' in the list.
     """
@@ -84,10 +86,11 @@ class SoftCore(Force):
         if nonbonded.cutoff:
             nonbonded.cut(core, nonbonded.cutoff)
         terms: list[openmm.Force] = [core]
-        if nonbonded.box is not None:
+        if nonbonded.box is not None and nonbonded.cutoff and force.getUseDispersionCorrection():
             left = tail(force, replace(pairs, epsilon=np.where(inside, 0.0, pairs.epsilon)), everything)
             absent, whole = tail(force, pairs, others) - left, tail(force, pairs, everything) - left
-            terms.append(openmm.CustomVolumeForce(f"({absent} + {scale}*({whole - absent}))/v"))
+            energy = f"({absent} + {scale}*({whole - absent}))/v"
+            terms.append(volume_force(energy, nonbonded.box, nonbonded.cutoff, atoms[0]))
         for term in terms:
             term.addGlobalParameter(_CORE, min(self.coupling, 1))
             if self.grow:

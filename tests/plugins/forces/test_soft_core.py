@@ -1,4 +1,5 @@
 import numpy as np
+import openmm
 import pytest
 
 import mdfund
@@ -55,6 +56,42 @@ def test_a_pair_has_the_formulas_energy_and_derivative(coupling, power, r):
     assert potential(pair) == pytest.approx(4 * EPSILON * coupling * (1 / y**2 - 1 / y))
     slope = 4 * EPSILON * (1 / y**2 - 1 / y + coupling * softening)
     assert force.readings(pair)["du_dcore_kJ_mol"] == pytest.approx(slope, rel=2e-3)
+
+
+def tail_of_the_solute(model, box):
+    """Return the energy of the last atom, which has no neighbour within the cutoff."""
+    made = context(SoftCore(atoms=[2], coupling=1).apply(model))
+    made.setPeriodicBoxVectors(*box.tolist())
+    groups = {force.getForceGroup() for force in made.getSystem().getForces()} - {0}
+    return made.getState(energy=True, groups=groups).getPotentialEnergy()._value
+
+
+def three_far_atoms():
+    model = mdfund.systems.lj_liquid(3, density=0.001, cutoff=0.9)
+    return model.replace(positions=[[0, 0, 0], [0, 0, 1], [1, 1, 0]], box=[[4, 0, 0], [1, 4, 0], [2, -1, 3]])
+
+
+@pytest.mark.parametrize("stretch", [(0.65, 0.7, 0.8), (1, 1, 1), (5, 2, 0.7)])
+def test_the_tail_follows_a_slanted_box_that_is_stretched(stretch):
+    model = three_far_atoms()
+    box = model.box._value * stretch
+    whole = 8 * np.pi * 3**2 * EPSILON * SIGMA**3 * ((SIGMA / 0.9) ** 9 / 9 - (SIGMA / 0.9) ** 3 / 3)
+    # OpenMM averages over the six pairs that include an atom with itself, and the solute is in three.
+    assert tail_of_the_solute(model, box) == pytest.approx(whole / 2 / np.linalg.det(box), rel=1e-9)
+
+
+@pytest.mark.parametrize("slant", [0, 1])
+def test_the_tail_has_the_virial_of_an_energy_that_falls_with_the_volume(slant):
+    model = three_far_atoms()
+    model = model.replace(box=model.box._value * (np.eye(3) + slant * np.tri(3, k=-1)))
+    ours = context(SoftCore(atoms=[2], coupling=1).apply(model))
+    energy = tail_of_the_solute(model, model.box._value)
+    assert energy < 0 and mdfund.pressure(ours).virial["soft-core"] == pytest.approx(3 * energy, rel=1e-4)
+
+
+def test_no_part_is_computed_on_the_host(parts):
+    forces = SoftCore().apply(parts[2]).system.getForces()
+    assert not [force for force in forces if isinstance(force, openmm.CustomVolumeForce)]
 
 
 def test_unsound_use_is_refused():
