@@ -65,6 +65,9 @@ class Confinement(Force, Region):
 
     d is the distance from the centre of the slab or sphere, which is the circular mean of its atoms and so
     does not depend on how they are wrapped. It needs a rectangular box of constant volume.
+
+    A circular mean is no centre of mass, and OpenMM joins its sums on the host. So a GPU waits for three
+    numbers in every step of a slab, and for nine of a sphere, and does not reach its usual speed.
     """
 
     name = "confinement"

@@ -1,14 +1,16 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, ClassVar
 
 from pydantic import Field, field_validator
 
+from mdfund.base import Progress
 from mdfund.contracts import InputError, Model
 from mdfund.model import Pairs
 from mdfund.run import Runs
-from mdfund_plugins import SoftCore
+from mdfund_plugins import MonteCarlo, SoftCore
 from mdfund_plugins.forces.pair_sums.solute_pairs import pair_force
 from mdfund_protocols.solvation.base import SolvationProtocol
 from mdfund_protocols.solvation.setup import SolvationSetup
@@ -18,6 +20,8 @@ if TYPE_CHECKING:
     from mdfund_protocols.solvation.windows import Samples, Steps, Windows
 
 Lambdas = tuple[Annotated[float, Field(ge=0, le=1)], ...]
+# Steps between two attempts of the barostat while a window is sampled. Each makes a GPU wait four times.
+_BAROSTAT_INTERVAL, _FORMER_BAROSTAT_INTERVAL = 100, 25
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,14 @@ class Alchemical(SolvationProtocol):
             raise InputError("must rise from 0 to 1")
         return lambdas
 
+    def workspace(self, model: Model, folder: Path, progress: Progress) -> SolvationSetup:
+        setup = super().workspace(model, folder, progress)
+        if not self.constant_volume:
+            # Windows that began before this choice was recorded have the former interval.
+            interval = _FORMER_BAROSTAT_INTERVAL if any(folder.glob("window-*")) else _BAROSTAT_INTERVAL
+            setup.index.choices.setdefault("barostat_interval", interval)
+        return setup
+
     def _couplings(self, setup: SolvationSetup) -> list[float]:
         polar = all(Pairs.of(pair_force(each.system)).charges.any() for each in (setup.solute, setup.solvent))
         return [*self.core, *(1 + each for each in self.charges[1:] if polar)]
@@ -62,11 +74,10 @@ class Alchemical(SolvationProtocol):
         runs, couplings = {}, self._couplings(setup)
         for number, coupling in enumerate(couplings):
             force, name = SoftCore(atoms=setup.atoms, coupling=coupling), f"window-{number:02}"
-            stages = (
-                setup.equilibrate(setup.confined(force)),
-                setup.sample(setup.confined(force.replace(compare=couplings)), frames=False),
-            )
-            runs[name] = setup.protocol(name, stages), start
+            sample = setup.sample(setup.confined(force.replace(compare=couplings)), frames=False)
+            if not self.constant_volume and (interval := setup.index.choices.get("barostat_interval")):
+                sample = sample.replace(barostat=MonteCarlo(interval=int(interval)))
+            runs[name] = setup.protocol(name, [setup.equilibrate(setup.confined(force)), sample]), start
         return runs
 
     def forecast(self, bench: SolvationSetup) -> tuple[Runs, str]:

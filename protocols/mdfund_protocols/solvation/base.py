@@ -113,7 +113,8 @@ def _describe_system(setup: SolvationSetup) -> str:
 
 
 def _describe_dynamics(setup: SolvationSetup) -> str:
-    settings, times = setup.settings, {key: TIME.write(each) for key, each in setup.index.choices.items()}
+    settings = setup.settings
+    times = {key: TIME.write(setup.index.choices[key]) for key in ("equilibration", "sample_every")}
     pressure = f"{PRESSURE.write(settings.pressure)} with the Monte Carlo barostat"
     masses = " with hydrogens of 3 Da on the solute" if setup.heavy_hydrogens else ""
     return (

@@ -22,7 +22,7 @@ from mdfund_protocols.stages.produce import Produce
 if TYPE_CHECKING:
     from mdfund_protocols.umbrella.profile import Profile
 
-_FEWEST_SAMPLES = 50
+_FEWEST_SAMPLES, _AMPLE_SAMPLES = 50, 10_000
 _USUAL_K = 1000.0  # kJ/mol/nm²
 _MARGIN = 0.05  # nm from half the box, where the spring begins to feel another image
 
@@ -68,7 +68,7 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
     pull: Interval | None = None
     """Time from one window to the next: a quarter of the equilibration."""
     sample_every: Interval | None = None
-    """Time between samples: 10 steps, or less in a short run."""
+    """Time between samples: 50 steps in a window of 500,000 steps or more, and less in a shorter one."""
     timestep: Time = Field(0.002, gt=0)
     """Length of one step."""
     temperature: Temperature = Field(300.0, gt=0)
@@ -132,7 +132,9 @@ class UmbrellaSampling(CalculationProtocol[UmbrellaWorkspace, "Profile"]):
             workspace.separations = self.coordinate.separations(model)
             self._check_reach(self.coordinate.reach(model))
         step = self.timestep
-        every = min(10 * step, self.duration / (4 * _FEWEST_SAMPLES))
+        # Each sample fetches all positions, which takes a GPU as long as several steps.
+        sparse = [steps for steps in (20, 50) if round(self.duration / step) >= steps * _AMPLE_SAMPLES]
+        every = min(max(sparse, default=10) * step, self.duration / (4 * _FEWEST_SAMPLES))
         workspace.choose(step, equilibration=min(100, self.duration / 5), sample_every=every)
         workspace.choose(step, pull=workspace.index.choices["equilibration"] / 4)
         workspace.require_samples(self.duration, _FEWEST_SAMPLES)

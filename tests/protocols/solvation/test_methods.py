@@ -13,6 +13,8 @@ from mdfund.analysis import Solvation
 from mdfund.store.model_files import write_model
 from mdfund.systems import EPSILON
 from mdfund_protocols import BAR, FEP, MBAR, TI, EnergyRepresentation, Widom
+from mdfund_protocols.solvation.alchemical import Alchemical
+from mdfund_protocols.solvation.base import SolvationProtocol
 from support import KB, cli
 
 pytestmark = pytest.mark.slow
@@ -184,3 +186,19 @@ def test_the_examples_run(tmp_path, data):
     assert table.ours[0] == pytest.approx(2.45, abs=2)
     profile = np.loadtxt(tmp_path / "slab/profile.csv", delimiter=",", skiprows=1)
     assert profile[0, 1] < profile[2, 1] - 1  # the liquid holds an atom of its own kind
+
+
+def test_windows_keep_the_barostat_that_they_began_with(tmp_path, monkeypatch):
+    def intervals(folder):
+        stages = [mdfund.Run(window).manifest.stages[-1] for window in sorted(folder.glob("window-*"))]
+        return [stage.settings["barostat"]["interval"] for stage in stages]
+
+    method = BAR(**fluid(constant_volume=False, pressure=400, duration=0.8, core=[0, 0.3, 1]))
+    method = method.replace(solvent=mdfund.systems.lj_liquid(20, 0.5, tail=False))
+    with monkeypatch.context() as patch:  # as an earlier release began it
+        patch.setattr(Alchemical, "workspace", SolvationProtocol.workspace)
+        method.run(atom(), tmp_path / "earlier", quiet=True)
+    method.run(atom(), tmp_path / "now", quiet=True)
+    for name, interval in (("earlier", 25), ("now", 100)):
+        method.replace(duration=1.2).run(atom(), tmp_path / name, quiet=True)
+        assert intervals(tmp_path / name) == [interval] * 3

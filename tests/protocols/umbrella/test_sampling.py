@@ -8,6 +8,7 @@ import pytest
 
 import mdfund
 from mdfund import Coordinate, InputError
+from mdfund.base import Progress
 from mdfund.run import protocol_file
 from mdfund_plugins import Dihedral, PositionRestraint
 from mdfund_protocols import UmbrellaSampling, Widom
@@ -170,3 +171,14 @@ def test_refusals_for_angles(tmp_path, changes, words):
     with pytest.raises(InputError, match=words):
         round_the_ring(**changes).run(rotor(), tmp_path / "out")
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("duration", "every"), [("1 ns", 0.1), ("500 ps", 0.04), ("100 ps", 0.02)])
+def test_a_long_window_is_sampled_less_often_unless_it_began_short(tmp_path, duration, every):
+    def chosen(duration):
+        return sampling(duration=duration).workspace(pair(), tmp_path, Progress(quiet=True))
+
+    first = chosen(duration)
+    first.record()
+    for workspace in (first, chosen("5 ns")):
+        assert workspace.index.choices["sample_every"] == pytest.approx(every)
