@@ -6,7 +6,7 @@ segment, twice if need be, and all that a worker keeps is a Context.
 
 import pickle
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import openmm
 
@@ -76,13 +76,18 @@ def run(key: str, segment: Segment, packed_setup: bytes | None) -> SegmentResult
     dynamics = stepper.dynamics
     if start:
         dynamics.load_snapshot(start.snapshot, segment.temperature, seed)
+        # What has just been sent to the device need not be fetched back.
+        parameters = dict(dynamics.context.getParameters())
+        stepper.row, stepper.last_good = start.row, replace(start.snapshot, parameters=parameters)
     else:
         stepper.begin(output)
-    stepper.start_from(start.row if start else dynamics.observe())
+        stepper.start_from(dynamics.observe())
     try:
         while dynamics.steps < segment.end:
             stepper.advance(segment.end, output)
-        snapshot = require_finite(dynamics.snapshot())
+        snapshot = stepper.last_good
+        if snapshot.step != segment.end:
+            snapshot = require_finite(dynamics.snapshot())
         row = stepper.row if stepper.row["step"] == segment.end else stepper.observe()
     except (openmm.OpenMMException, FloatingPointError) as error:
         raise explain_failure(dynamics, stepper.last_good, error) from error

@@ -8,6 +8,7 @@ import mdfund
 from examples.exchange import double_well
 from examples.exchange.comparing import SCHEMES
 from mdfund import analysis
+from mdfund.dynamics import Dynamics
 from mdfund.store.stage_folder import StageFolder
 from mdfund_plugins import Langevin, MonteCarlo
 from mdfund_protocols import Produce, Protocol, ReplicaExchange
@@ -207,3 +208,10 @@ def test_unsound_use_is_refused(tmp_path, settings, words):
 def test_the_c_peptide_passes_a_dry_run(tmp_path):
     done = cli("run", ROOT / "examples/exchange/c_peptide.toml", "-o", tmp_path / "run", "--dry-run")
     assert done.returncode == 0 and "Everything is in order" in done.stdout, done
+
+
+def test_a_segment_fetches_its_atoms_once(tmp_path, monkeypatch):
+    steps, snapshot = [], Dynamics.snapshot
+    monkeypatch.setattr(Dynamics, "snapshot", lambda self: steps.append(self.steps) or snapshot(self))
+    exchange(tmp_path, temperatures=[100, 120], duration=0.3, log_every=0.1, save_every=0.1)
+    assert [step for step in steps if step] == [20, 20, 40, 40, 60, 60]
