@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Callable
-from contextlib import suppress
 from functools import cache, partial
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -11,9 +10,8 @@ import openmm
 from openmm import app
 
 import mdfund
-from mdfund.contracts import Stage
-from mdfund_plugins import SoftCore
-from mdfund_protocols import BAR, Produce, Protocol, ReplicaExchange
+from mdfund.contracts import BaseProtocol, Stage
+from mdfund_protocols import BAR, Produce, Protocol, ReplicaExchange, UmbrellaSampling
 
 ROW = 500
 """Steps between two rows."""
@@ -23,7 +21,12 @@ MAIN = ("stock", "chain+mc", "mtk", "c-rescale", "window")
 
 _SOLUTE = [0, 1, 2]  # one of the waters
 _DISTANCE = {"between": [0, 30]}
-_SPRING = {"type": "umbrella", "coordinate": _DISTANCE, "centre": "0.5 nm", "k": 100}
+_SPRING = {
+    "type": "umbrella",
+    "coordinate": _DISTANCE,
+    "centre": "0.5 nm",
+    "k": 100,
+}  # soft, as it starts off centre
 _KINDS = ("integrator", "thermostat", "barostat", "force")
 # What a force needs in plain water, besides its `example`.
 _FORCE_SETTINGS = {
@@ -45,15 +48,32 @@ def _alchemical_window() -> Stage:
 
     class FirstStage(BAR):
         def compute(self, bench):
-            couplings = [*self.core, *(1 + each for each in self.charges[1:])]
-            force = SoftCore(atoms=_SOLUTE, coupling=0.5, compare=couplings)
-            stages.append(bench.sample([force], frames=False))
-            raise _Found
+            raise _Found(self.forecast(bench)[0]["window-00"][0].stage[-1])
 
-    stages = []
-    with tempfile.TemporaryDirectory() as folder, suppress(_Found):
-        FirstStage(platform="CPU").run(mdfund.systems.water_droplet(1), folder, quiet=True)
-    return stages[0]
+    stage = _stage_of(FirstStage(platform="CPU"), mdfund.systems.water_droplet(1))
+    return stage.replace(forces=[stage.forces[0].replace(atoms=_SOLUTE, coupling=0.5)])
+
+
+@cache
+def _umbrella_window() -> Stage:
+    """Likewise, that of a window of `UmbrellaSampling`."""
+
+    class FirstStage(UmbrellaSampling):
+        def calculate(self, bench):
+            raise _Found(self.forecast(bench)[0]["window_0.5000"][0].stage[-1])
+
+    sampling = FirstStage(coordinate=_DISTANCE, centres=[0.5], platform="CPU")
+    stage = _stage_of(sampling, mdfund.systems.water_box(256))
+    return stage.replace(forces=[_SPRING])
+
+
+def _stage_of(calculation: BaseProtocol, model: mdfund.Model) -> Stage:
+    with tempfile.TemporaryDirectory() as folder:
+        try:
+            calculation.run(model, folder, quiet=True)
+        except _Found as found:
+            return found.args[0]
+    raise AssertionError("the calculation ended without making a window")
 
 
 def _langevin(**settings: object) -> Stage:
@@ -66,9 +86,7 @@ _STAGES: dict[str, Callable[[], Stage]] = {
     "c-rescale": lambda: Produce(duration=1, barostat="c-rescale"),
     "window": _alchemical_window,
     "langevin+mc": lambda: _langevin(pressure="1 bar"),
-    "umbrella-window": lambda: _langevin(
-        forces=[_SPRING], log_pressure="none", record={"q": _DISTANCE}, record_every="20 fs"
-    ),
+    "umbrella-window": _umbrella_window,
     "record": lambda: _langevin(record={"q": _DISTANCE}),
     "exchange": lambda: ReplicaExchange(duration=1, temperatures=[300, 305]),
     "exchange+bussi": lambda: ReplicaExchange(duration=1, temperatures=[300, 305], thermostat="bussi"),

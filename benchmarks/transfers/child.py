@@ -12,6 +12,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from unittest import mock
 
+import mdtraj  # noqa: F401  (or the first frame would be charged for importing it)
 import openmm
 
 import mdfund
@@ -58,6 +59,13 @@ class Window:
 
         return watched
 
+    def setting_up(self, make_context: Callable[..., None]) -> Callable[..., None]:
+        def with_kernels(*arguments: object) -> None:
+            self._dropping.value = False
+            make_context(*arguments)
+
+        return with_kernels
+
     def _host_ns(self) -> int:
         return time.perf_counter_ns() - self._counters[-1]
 
@@ -83,7 +91,12 @@ def measure(case: object, model: mdfund.Model, steps: int, timed: bool) -> dict[
             for kind in _INTEGRATORS:
                 if "step" in vars(kind) and kind.__module__ == openmm.Integrator.__module__:
                     patches.enter_context(mock.patch.object(kind, "step", window.watching(kind.step)))
+            patches.enter_context(
+                mock.patch.object(openmm.Context, "__init__", window.setting_up(openmm.Context.__init__))
+            )
             run(model, Path(folder))
+    except mdfund.Interrupted:
+        raise
     except (mdfund.InputError, mdfund.RunError) as error:
         return str(error)
     return window.per_step()

@@ -29,16 +29,15 @@ def main(arguments: Sequence[str] = ("--time",)) -> None:
         names = list(dict.fromkeys(["stock", *names]))  # the estimates are relative to it
     pythons = [sys.executable, *([options.beside] if options.beside else [])]
 
-    counts = {}
     for python in pythons:
-        counts[python] = dict(zip(names, count(names, options.steps, python), strict=True))
+        counts = dict(zip(names, count(names, options.steps, python), strict=True))
         print(f"Per step, for 256 waters with a row and a frame every 500 steps, with {python}")
-        _print_counts(counts[python])
+        _print_counts(counts)
     if options.time:
         times = _take_turns(names, pythons, options.rounds)
         for python in pythons:
             print(f"The host's ms per step at 24,000 atoms, in the median of the rounds, with {python}")
-            _print_times(counts[python], times[python], times[pythons[-1]] if options.beside else {})
+            _print_times(times[python], times[options.beside] if options.beside not in (None, python) else {})
         print(ASSUMPTIONS)
 
 
@@ -71,7 +70,7 @@ def _print_counts(costs: Costs) -> None:
         print(f"  {name:30}{cost.kernels:8.2f}{blocking:>28}{arrays:>28}{cost.evaluations:13.3f}", flush=True)
 
 
-def _print_times(counts: Costs, times: Costs, others: Costs) -> None:
+def _print_times(times: Costs, others: Costs) -> None:
     titles = [
         "host",
         "in steps",
@@ -82,13 +81,14 @@ def _print_times(counts: Costs, times: Costs, others: Costs) -> None:
         *(["of other"] if others else []),
     ]
     print(f"  {'':30}" + "".join(f"{title:>10}" for title in titles))
-    stock = gpu_ms(counts["stock"], times["stock"])
+    stock = times["stock"]
+    native = gpu_ms(stock, stock)
     for name, cost in times.items():
-        if errors := [each for each in (cost, counts[name]) if isinstance(each, str)]:
-            print(f"  {name:30}does not run: {errors[0]}")
+        if isinstance(cost, str):
+            print(f"  {name:30}does not run: {cost}")
             continue
-        estimate = gpu_ms(counts[name], cost)
-        cells = [cost.host_ms, cost.within_ms, cost.between_ms, cost.driver_ms, estimate, stock / estimate]
+        estimate = gpu_ms(cost, stock)
+        cells = [cost.host_ms, cost.within_ms, cost.between_ms, cost.driver_ms, estimate, native / estimate]
         if isinstance(other := others.get(name), Cost):
             cells.append(cost.host_ms / other.host_ms)
         print(f"  {name:30}" + "".join(f"{cell:10.4f}" for cell in cells), flush=True)

@@ -53,8 +53,8 @@ int clEnqueueNDRangeKernel(void *queue, void *kernel, unsigned dimensions, const
                            const size_t *global, const size_t *local, unsigned waits, const void *events,
                            void *event) {
     add(KERNELS, 1);
-    if (drop_kernels && !event) return 0;
     add(SUMS, is_sum(kernel));
+    if (drop_kernels && !event) return 0;
     FORWARD(clEnqueueNDRangeKernel, queue, kernel, dimensions, offset, global, local, waits, events, event);
 }
 

@@ -75,7 +75,8 @@ def host_time(cases: Sequence[Case], steps: int = 50_000, python: str = sys.exec
     """Return each case's cost for 24,000 atoms at its default intervals, or its error.
 
     All kernels after the first step are dropped, so the time that is left is the host's. The atoms then stand
-    still and energies keep their last values: take only the times from here. 50,000 steps have a checkpoint.
+    still and energies keep their last values, so a barostat accepts other moves than it would, and a count
+    may differ a little from a real run's. 50,000 steps have one checkpoint.
     """
     return _in_child(cases, python, waters=8000, steps=steps, timed=True)
 
