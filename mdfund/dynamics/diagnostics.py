@@ -6,9 +6,9 @@ import numpy as np
 import openmm
 
 from mdfund.base.errors import RunError
-from mdfund.base.units import Array, strip_units
+from mdfund.base.units import Array
 from mdfund.dynamics.dynamics import Dynamics, Snapshot
-from mdfund.dynamics.surface import FORCE, Point
+from mdfund.dynamics.surface import Point, Surface
 from mdfund.model.box import longest_cutoff
 from mdfund.model.model import Model
 from mdfund.model.selection import describe_atom
@@ -112,7 +112,7 @@ def _replay(dynamics: Dynamics, last_good: Snapshot, seen: int) -> tuple[int, li
     """By the time a blow-up is seen, every atom is lost. Go through it again to see which go first."""
     dynamics.restore(last_good)
     first = dynamics.steps
-    forces = _sizes(strip_units(dynamics.context.getState(forces=True).getForces(asNumpy=True), FORCE))
+    forces = _sizes(Surface(dynamics.context).evaluate()[1])
     try:
         for step in range(first + 1, min(seen + 1, first + _LONGEST_REPLAY) + 1):
             dynamics.step(1)

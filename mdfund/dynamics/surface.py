@@ -1,6 +1,7 @@
 """The potential energy surface as a minimiser sees it: restricted to the constraints."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import openmm
@@ -13,6 +14,9 @@ from mdfund.model.system import masses
 
 FORCE = unit.kilojoule_per_mole / unit.nanometer
 _TOLERANCE = 1e-9
+# A GPU sums forces as integers, which overflow at 2.1e9 kJ/mol/nm. Two overflows can cancel, but the energy
+# of such a clash still shows it.
+_LARGEST_FORCE, _LARGEST_ENERGY = 1e9, 1e7
 
 
 @dataclass(frozen=True)
@@ -70,9 +74,21 @@ class Surface:
             return Point(x, np.inf, np.full_like(x, np.nan))
         self.context.setPositions(x)
         self.context.computeVirtualSites()
-        state = self.context.getState(energy=True, forces=True)
-        force = self.project(x, strip_units(state.getForces(asNumpy=True), FORCE))
-        return Point(x, state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole), force)
+        energy, force = self.evaluate()
+        return Point(x, energy, self.project(x, force))
+
+    def evaluate(self) -> tuple[float, Array]:
+        """Return the Context's energy and forces, by way of the CPU where they are too large for a GPU."""
+        energy, force = _energy_and_forces(self.context)
+        fits = np.abs(force).max() < _LARGEST_FORCE and energy < _LARGEST_ENERGY
+        if fits or self.context.getPlatform().getName() in ("CPU", "Reference"):
+            return energy, force
+        self._on_cpu.setState(self.context.getState(positions=True, parameters=True))
+        return _energy_and_forces(self._on_cpu)
+
+    @cached_property
+    def _on_cpu(self) -> openmm.Context:
+        return Platform("CPU").context(self.context.getSystem())
 
     def project(self, x: Array, vector: Array) -> Array:
         """Return the part of `vector` that moves no fixed atom and changes no constrained distance at `x`."""
@@ -84,3 +100,9 @@ class Surface:
         self._shaker.setVelocities(vector / size)
         self._shaker.applyVelocityConstraints(_TOLERANCE)
         return size * strip_units(self._shaker.getState(velocities=True).getVelocities(asNumpy=True), SPEED)
+
+
+def _energy_and_forces(context: openmm.Context) -> tuple[float, Array]:
+    state = context.getState(energy=True, forces=True)
+    energy = state.getPotentialEnergy().value_in_unit(unit.kilojoule_per_mole)
+    return energy, strip_units(state.getForces(asNumpy=True), FORCE)

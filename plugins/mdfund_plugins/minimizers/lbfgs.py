@@ -4,7 +4,10 @@ import numpy as np
 import openmm
 
 from mdfund.contracts import Minimization, Minimizer
+from mdfund.dynamics import Platform
 from mdfund.units import Array
+
+_POCL = "Portable Computing Language"
 
 
 class LBFGS(Minimizer):
@@ -12,7 +15,7 @@ class LBFGS(Minimizer):
 
     It builds an estimate of the inverse Hessian from the last few steps. OpenMM replaces constraints by
     stiff springs while it works, so logged energies may be slightly off the constraints; the final point
-    is put back on them.
+    is put back on them. With the OpenCL driver PoCL, where OpenMM's kernels for it crash, it runs on the CPU.
     """
 
     name = "l-bfgs"
@@ -20,12 +23,22 @@ class LBFGS(Minimizer):
     reference = "Liu and Nocedal, Math. Program. 45, 503 (1989)"
 
     def descend(self, descent: Minimization) -> None:
-        reporter = _Reporter(descent)
-        openmm.LocalEnergyMinimizer.minimize(descent.surface.context, descent.goal.tolerance, 0, reporter)
+        reporter, context = _Reporter(descent), _safe_context(descent.surface.context)
+        openmm.LocalEnergyMinimizer.minimize(context, descent.goal.tolerance, 0, reporter)
         if reporter.error:
             raise reporter.error
         # If it is stopped while its springs are still soft, OpenMM goes back to the start.
-        descent.point = descent.surface.here() if reporter.last is None else descent.surface.at(reporter.last)
+        end = context.getState(positions=True).getPositions(asNumpy=True)._value
+        descent.point = descent.surface.at(end if reporter.last is None else reporter.last)
+
+
+def _safe_context(context: openmm.Context) -> openmm.Context:
+    platform = context.getPlatform()
+    if platform.getName() != "OpenCL" or platform.getPropertyValue(context, "OpenCLPlatformName") != _POCL:
+        return context
+    on_cpu = Platform("CPU").context(context.getSystem())
+    on_cpu.setState(context.getState(positions=True, parameters=True))
+    return on_cpu
 
 
 class _Reporter(openmm.MinimizationReporter):  # type: ignore[misc]
