@@ -6,8 +6,9 @@ def test_my_thermostat():
 """
 
 from mdfund.validation.forces import check_force
+from mdfund.validation.platforms import check_platform
 from mdfund.validation.suite import TESTS, validate
 from mdfund.validation.systems import SYSTEMS
 from mdfund.validation.verdict import Report, Verdict
 
-__all__ = ["SYSTEMS", "TESTS", "Report", "Verdict", "check_force", "validate"]
+__all__ = ["SYSTEMS", "TESTS", "Report", "Verdict", "check_force", "check_platform", "validate"]

@@ -79,3 +79,10 @@ def force_models() -> dict[str, Model]:
         "in a droplet": _built("sequence", sequence="AS", salt=0, solvent="droplet", radius=0.9),
         "in a box": _built("sequence", sequence="AS", salt=0, padding=0.3, cutoff=0.7, box_shape="cube"),
     }
+
+
+def peptide_in_water(atoms: int) -> Model:
+    """Return that dipeptide in a cube of about so many atoms, with the usual cutoff if it fits."""
+    edge = (atoms / 100) ** (1 / 3)  # water has 100 atoms per nm³
+    settings = {"padding": edge / 2 - 0.45, "cutoff": min(0.9, 0.45 * edge), "box_shape": "cube"}
+    return _built("sequence", sequence="AS", salt=0, **settings)
