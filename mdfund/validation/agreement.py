@@ -30,15 +30,21 @@ def atom_order(context: openmm.Context) -> Array:
 
 
 def prepare_reordering(context: openmm.Context) -> bool:
-    """Have the atoms sorted for other places, with the next sorting a few steps away. Tell if they are."""
+    """Have the atoms sorted for other places, with the next sorting a few steps away. Tell if any moved."""
     positions, order = context.getState(positions=True).getPositions(asNumpy=True)._value, atom_order(context)
-    for _ in range(_REORDER_EVERY):
+
+    def put_elsewhere() -> Array:
         context.setPositions(-positions)
-        if is_sorted := not np.array_equal(atom_order(context), order):
+        return np.frombuffer(context.createCheckpoint(), np.uint8)
+
+    # Until a sorting, only its counter changes. It wraps molecules even if none is like another.
+    first = put_elsewhere()
+    for _ in range(_REORDER_EVERY):
+        if np.count_nonzero(put_elsewhere() != first) > 4:
             break
-    for _ in range(_REORDER_EVERY - 5 if is_sorted else 1):
+    for _ in range(_REORDER_EVERY - 5):
         context.setPositions(positions)
-    return is_sorted
+    return not np.array_equal(atom_order(context), order)
 
 
 def describe_reordering(context: openmm.Context, before: Array, is_expected: bool) -> tuple[bool, str]:
@@ -64,19 +70,19 @@ def compare(dynamics: Dynamics, reference: Dynamics, force: Force | None, seed: 
     dynamics.restore(checkpoint)
     outcomes["restart"] = _advance(dynamics, steps, force)
 
-    # A few runs may lie close together by chance, so nothing fails on their word.
+    # The scatter of a few runs is uncertain, so they settle only what is far within it.
     runs: list[Outcome] = []
     for count in (_RUNS, _MOST_RUNS):
         runs += [
             _rerun(reference, start, steps, force, derive_seed(seed, n)) for n in range(len(runs), count)
         ]
         worst = {name: _worst(outcome, runs) for name, outcome in outcomes.items()}
-        if passed := all(share <= 1 for share, _ in worst.values()):
+        if (largest := max(share for share, _ in worst.values())) < 0.1:
             break
     found = [
         f"{name} {share:.2f}" + ("" if share <= 1 else f" ({what})") for name, (share, what) in worst.items()
     ]
-    return passed and as_expected, ", ".join([*found, reordered])
+    return largest <= 1 and as_expected, ", ".join([*found, reordered])
 
 
 def _advance(dynamics: Dynamics, steps: int, force: Force | None) -> Outcome:

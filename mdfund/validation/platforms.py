@@ -128,6 +128,9 @@ class _Bench:
     def _start(self, method: Any, model: Model, platform: Platform) -> Dynamics:
         if isinstance(method, Force):
             settings, model = DynamicsSettings(temperature=TEMPERATURE), apply_forces([method], model)
+            # Its example may strain the model, as a narrow wall does. Thermal forces are under 1000.
+            relaxed = minimize(assembly.bare_context(model, Platform("CPU")), steps=100, tolerance=1000)
+            model = model.replace(positions=relaxed.point.x)
         else:
             settings = DynamicsSettings(temperature=TEMPERATURE, **{method.kind: method})
         if settings.integrator.order < 2:  # which may be unstable at the usual step
@@ -189,6 +192,7 @@ class _Bench:
             context, steps = self.platform.context(system, integrator), 500 if self.is_gpu else 50
             context.setPositions(model.positions)
             context.setVelocities(model.velocities)
+            integrator.step(30)  # to beyond the barostat's first move
 
             def stock() -> int:
                 integrator.step(steps)
@@ -200,10 +204,10 @@ class _Bench:
         return f"{ours:.0f} steps/s, {ours / theirs:.2f} of stock ({len(model.masses):,} atoms)"
 
     def _steps_per_second(self, run: Callable[[], int]) -> float:
-        """Take the best of some rounds, since the first may compile kernels."""
+        """Take the best of some rounds, since the first on a large system compiles kernels."""
         speeds: list[float] = []
         end = time.perf_counter() + (1.0 if self.atoms else 0.0)
-        while len(speeds) < 2 or time.perf_counter() < end:
+        while len(speeds) < (2 if self.atoms else 1) or time.perf_counter() < end:
             began = time.perf_counter()
             speeds.append(run() / (time.perf_counter() - began))
         return max(speeds)

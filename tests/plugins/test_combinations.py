@@ -73,8 +73,8 @@ def test_every_pairing(thermostat, barostat):
 @pytest.mark.parametrize(
     "method",
     [
-        *({"integrator": name} for name in INTEGRATORS),
-        *({"barostat": name} for name in BAROSTATS[:4]),
+        {"integrator": "respa"},
+        {"barostat": "mtk"},
         {
             "thermostat": {
                 "type": "nose-hoover-chain",
@@ -87,6 +87,7 @@ def test_every_pairing(thermostat, barostat):
     ids=str,
 )
 def test_opencl_follows_reference(opencl, method):
+    """With virtual sites and several baths, which `mdfund validate platform` does not try."""
     (ours, _, row), (reference, _, expected) = (
         few_steps(water(model="tip4pew"), name, **method) for name in (opencl, "Reference")
     )

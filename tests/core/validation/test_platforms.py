@@ -36,7 +36,7 @@ class Remembering(Langevin):
 
     def drift(self, bath, h):
         last, begun = bath.step.per_dof("last"), bath.step.variable("begun")
-        bath.step.assign("v", f"v + 0.2*{begun}*(x - {last})*step(m - 2)")
+        bath.step.assign("v", f"v*(1 + 0.2*{begun}*(x - {last}))")
         bath.step.assign(last, "x")
         bath.step.let(begun, "1")
         super().drift(bath, h)
@@ -59,7 +59,9 @@ def test_every_method_agrees_on_opencl(opencl):
     assert done.returncode == 0, done.stdout + done.stderr
     for kind in ("integrator", "thermostat", "barostat", "force", "minimizer"):
         for name in entries(kind):
-            found = re.search(rf"^{kind} {name} +pass .* (\d+) of \d+ atoms reordered.* of stock", done.stdout, re.M)
+            found = re.search(
+                rf"^{kind} {name} +pass .* (\d+) of \d+ atoms reordered.* of stock", done.stdout, re.M
+            )
             assert found, f"{kind} {name} in {done.stdout}"
             assert kind == "force" or int(found[1]) > 200
 
