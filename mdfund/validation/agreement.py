@@ -70,13 +70,16 @@ def compare(dynamics: Dynamics, reference: Dynamics, force: Force | None, seed: 
     dynamics.restore(checkpoint)
     outcomes["restart"] = _advance(dynamics, steps, force)
 
+    # In single precision every step rounds the positions, and constraints pass that on to the velocities.
+    is_single = dynamics.platform.properties.get("Precision") == "single"
+    rounding = _TOLERANCE * (steps**0.5 if is_single else 1)
     # The scatter of a few runs is uncertain, so they settle only what is far within it.
     runs: list[Outcome] = []
     for count in (_RUNS, _MOST_RUNS):
         runs += [
             _rerun(reference, start, steps, force, derive_seed(seed, n)) for n in range(len(runs), count)
         ]
-        worst = {name: _worst(outcome, runs) for name, outcome in outcomes.items()}
+        worst = {name: _worst(outcome, runs, rounding) for name, outcome in outcomes.items()}
         if (largest := max(share for share, _ in worst.values())) < 0.1:
             break
     found = [
@@ -101,12 +104,12 @@ def _rerun(reference: Dynamics, start: Snapshot, steps: int, force: Force | None
     return _advance(reference, steps, force)
 
 
-def _worst(outcome: Outcome, runs: list[Outcome]) -> tuple[float, str]:
+def _worst(outcome: Outcome, runs: list[Outcome], rounding: float) -> tuple[float, str]:
     """Return the largest deviation from the runs as a share of what is allowed, and what deviates."""
     velocities, rows = np.array([run[0] for run in runs]), [run[1] for run in runs]
     distances = np.linalg.norm(velocities[1:] - velocities[0], axis=(1, 2)) / np.linalg.norm(velocities[0])
     distance = float(np.linalg.norm(outcome[0] - velocities[0]) / np.linalg.norm(velocities[0]))
-    compared = {"distance of the velocities": (distance, distances, _TOLERANCE)}
+    compared = {"distance of the velocities": (distance, distances, rounding)}
     for column, value in outcome[1].items():
         samples, kinetic = np.array([row[column] for row in rows]), rows[0]["kinetic_kJ_mol"]
         scale = kinetic if "kJ_mol" in column else max(abs(samples.mean()), 1.0)

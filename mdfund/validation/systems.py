@@ -84,5 +84,5 @@ def force_models() -> dict[str, Model]:
 def peptide_in_water(atoms: int) -> Model:
     """Return that dipeptide in a cube of about so many atoms, with the usual cutoff if it fits."""
     edge = (atoms / 100) ** (1 / 3)  # water has 100 atoms per nm³
-    settings = {"padding": edge / 2 - 0.45, "cutoff": min(0.9, 0.45 * edge), "box_shape": "cube"}
+    settings = {"padding": edge / 2 - 0.37, "cutoff": min(0.9, 0.45 * edge), "box_shape": "cube"}
     return _built("sequence", sequence="AS", salt=0, **settings)
