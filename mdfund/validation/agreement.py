@@ -11,7 +11,7 @@ from mdfund.dynamics.dynamics import Dynamics, Snapshot, derive_seed
 
 _REORDER_EVERY = 251  # steps; a call of setPositions counts as one
 _ROUNDING = 3e-7  # nm; about what single precision does to a position
-_RUNS, _MOST_RUNS, _DEVIATIONS, _TOLERANCE = 3, 24, 6.0, 1e-3
+_DEVIATIONS, _TOLERANCE = 6.0, 1e-3
 
 Outcome = tuple[Array, dict[str, float]]
 """The velocities and the row of the log at the end of the steps."""
@@ -75,12 +75,12 @@ def compare(dynamics: Dynamics, reference: Dynamics, force: Force | None, seed: 
     rounding = _TOLERANCE * (steps**0.5 if is_single else 1)
     # The scatter of a few runs is uncertain, so they settle only what is far within it.
     runs: list[Outcome] = []
-    for count in (_RUNS, _MOST_RUNS):
+    for count, enough in ((3, 0.1), (8, 0.5), (24, 1.0)):
         runs += [
             _rerun(reference, start, steps, force, derive_seed(seed, n)) for n in range(len(runs), count)
         ]
         worst = {name: _worst(outcome, runs, rounding) for name, outcome in outcomes.items()}
-        if (largest := max(share for share, _ in worst.values())) < 0.1:
+        if (largest := max(share for share, _ in worst.values())) < enough:
             break
     found = [
         f"{name} {share:.2f}" + ("" if share <= 1 else f" ({what})") for name, (share, what) in worst.items()

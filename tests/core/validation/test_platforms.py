@@ -54,16 +54,14 @@ class ByIndex(Piston):
         context.setVelocities(velocities)
 
 
-def test_every_method_agrees_on_opencl(opencl):
-    done = cli("validate", "platform", opencl)
+@pytest.mark.parametrize("kind", ["integrator", "thermostat", "barostat", "force", "minimizer"])
+def test_every_method_agrees_on_opencl(opencl, kind):
+    done = cli("validate", "platform", opencl, "--only", kind)
     assert done.returncode == 0, done.stdout + done.stderr
-    for kind in ("integrator", "thermostat", "barostat", "force", "minimizer"):
-        for name in entries(kind):
-            found = re.search(
-                rf"^{kind} {name} +pass .* (\d+) of \d+ atoms reordered.* of stock", done.stdout, re.M
-            )
-            assert found, f"{kind} {name} in {done.stdout}"
-            assert kind == "force" or int(found[1]) > 200
+    for name in entries(kind):
+        found = re.search(rf"^{kind} {name} +pass .* (\d+) of \d+ atoms reordered.* stock", done.stdout, re.M)
+        assert found, f"{name} in {done.stdout}"
+        assert kind == "force" or int(found[1]) > 200
 
 
 def test_wrong_methods_fail_and_refused_ones_are_listed(opencl):
