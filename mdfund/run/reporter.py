@@ -80,7 +80,7 @@ class Observation:
 
     @cached_property
     def snapshot(self) -> Snapshot:
-        """Positions, velocities and the integrator's variables. The step loop takes one at each row."""
+        """Positions, velocities and the integrator's variables. The step loop often has taken it already."""
         return self.dynamics.snapshot()
 
     @cached_property

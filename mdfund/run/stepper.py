@@ -51,7 +51,8 @@ class Stepper:
     ) -> None:
         self.dynamics, self.plan, self._forces = dynamics, plan, forces
         is_light = len(dynamics.masses) < _FEW_ATOMS and not forces_of(dynamics.system, openmm.PythonForce)
-        self._block = _GPU_BLOCK if dynamics.platform.is_gpu and is_light else _BLOCK
+        is_fast = dynamics.platform.is_gpu and is_light
+        self._block, self._between_snapshots = (_GPU_BLOCK, _GPU_BLOCK) if is_fast else (_BLOCK, 1)
         self.reporters = [reporter.model_copy() for reporter in reporters]  # each keeps what it looks up
         for reporter in self.reporters:
             reporter.attach(self._now())
@@ -80,13 +81,14 @@ class Stepper:
         now, checks = self._now(), step % plan.log == 0
         if checks:
             now.row = self.observe()
-        if checks or step % plan.save == 0:
+        keeps = checks and step >= self.last_good.step + self._between_snapshots
+        if keeps or step % plan.save == 0:
             require_finite(now.snapshot)
         for reporter, its_step in zip(self.reporters, due, strict=True):
             if its_step == step:
                 check_locks()  # one of OpenMM's writes its file by itself
                 reporter.report(now, _DeclaredFiles(reporter, output))
-        if checks:
+        if keeps:
             self.last_good = now.snapshot
         return step
 
