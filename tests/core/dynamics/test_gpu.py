@@ -20,7 +20,10 @@ from support import context, free_atoms, water
         ({"thermostat": Bussi(interval=1)}, ["interval = 1"]),
         ({"barostat": "andersen"}, ["interval = 20"]),
         ({"forces": [Cutoff(scheme="group")]}, ["Python"]),
-        ({"forces": [{"type": "confinement", "atoms": [0], "centre": [3], "high": 0.3}]}, ["CustomCVForce"]),
+        (
+            {"forces": [{"type": "confinement", "atoms": [0], "centre": [3], "low": 0, "high": 0.3}]},
+            ["CustomCVForce"],
+        ),
         ({"record": {"r": {"between": [0, 3]}}}, ["record"]),
     ],
     ids=str,
