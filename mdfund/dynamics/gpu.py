@@ -30,5 +30,5 @@ def precision_warning(method: DynamicsSettings, system: openmm.System, platform:
     """Return a warning if rounding will heat the system."""
     is_single = platform.properties.get("Precision") == "single"
     if is_single and system.getNumConstraints() and builtin_integrator(method) is None:
-        return f"{SINGLE_PRECISION}; use precision = 'mixed', or the thermostat 'langevin' with no piston"
+        return f"{SINGLE_PRECISION}; use 'langevin' with no piston, or mixed precision if the GPU has it"
     return ""

@@ -81,10 +81,6 @@ class Platform:
         return f"{self.name} ({', '.join(details) or 'double precision'})"
 
 
-class NoDoublePrecision(InputError):
-    """The precision that was asked for needs arithmetic that the GPU lacks."""
-
-
 class Hardware(Settings):
     """Where to compute. These settings may change when a run is continued."""
 
@@ -154,15 +150,15 @@ def _choose(platform: str, precision: str, number: str, is_worker: bool) -> Plat
                 notes.append(f"{_title(name, device)} has no double precision, so it computes in single")
             return Platform(name, device | {"Precision": possible}, tuple(notes))
         if number:
-            break
-    why = "; ".join(notes) or "there is no GPU"
-    if number:
-        raise InputError(f"{DEVICE}={number} cannot be used ({why}); name another GPU, or unset it")
+            why = "; ".join(notes)
+            raise InputError(f"{DEVICE}={number} cannot be used ({why}); name another GPU, or unset it")
     if platform != "auto":
         raise InputError(
-            f"the {platform} platform has no working device ({why}); "
+            f"the {platform} platform has no working device ({'; '.join(notes) or 'there is no GPU'}); "
             f"free a GPU that is busy, {_REMEDIES[platform]}, or choose the platform 'auto'"
         )
+    if number:
+        notes.append(f"{DEVICE}={number} has no effect, as there is no usable GPU")
     return Platform("CPU", notes=tuple(notes))
 
 
@@ -185,9 +181,9 @@ def _usable_gpus(platform: str, precision: str, notes: list[str]) -> Iterator[tu
         if precision == "auto":
             yield name, "single", gpus
         elif not any_able:
-            raise NoDoublePrecision(
-                f"{_title(name, gpus[0])} has no double precision, which precision={precision!r} needs; "
-                "leave the precision out to compute in single, or choose the platform CPU"
+            notes.append(
+                f"{_title(name, gpus[0])} is passed over: it has no double precision, which "
+                f"precision={precision!r} needs (leave the precision out to compute there in single)"
             )
 
 

@@ -19,7 +19,7 @@ from mdfund.dynamics.assembly import check_platform
 from mdfund.dynamics.couplings import has_coupling
 from mdfund.dynamics.diagnostics import BlowUp
 from mdfund.dynamics.dynamics import derive_seed
-from mdfund.dynamics.platform import Hardware, NoDoublePrecision, Platform
+from mdfund.dynamics.platform import Hardware
 from mdfund.model.box import is_triclinic
 from mdfund.model.builder import Builder, as_model
 from mdfund.model.model import Model
@@ -55,7 +55,7 @@ class Runner:
         self.protocol, self.folder, self.progress = protocol, folder, progress
         self._deadline = time.monotonic() + (protocol.max_time or math.inf)
         self.recorded = self._read_manifest()
-        self.platform = self._choose_platform()
+        self.platform = protocol.choose()
         self.model_settings = provenance.origin(source)
         self.model = self._find_model(source)
         records = self.recorded.stages if self.recorded else []
@@ -126,17 +126,6 @@ class Runner:
 
     def _read_manifest(self) -> Manifest | None:
         return Manifest.read(self.folder) if folder_kind(self.folder) == "run" else None
-
-    def _choose_platform(self) -> Platform:
-        try:
-            return self.protocol.choose()
-        except NoDoublePrecision as error:
-            # An earlier release took the CPU then, and wrote its default precision into protocol.toml.
-            begun = [record.hardware for record in self.recorded.stages] if self.recorded else []
-            if self.protocol.platform != "auto" or not any(each.get("platform") == "CPU" for each in begun):
-                raise
-            self.progress.warn(f"the run stays on the CPU: {error}")
-            return self.protocol.part(Hardware).replace(platform="CPU").choose()
 
     def _find_model(self, source: Model | Builder) -> Model:
         """A continued run uses its stored model, since another machine might prepare it differently."""

@@ -95,9 +95,8 @@ def test_a_named_device_is_used_or_refused(machine, monkeypatch):
     with pytest.raises(InputError, match=r"MDFUND_DEVICE=0 .*DEVICE_UNAVAILABLE"):
         Hardware().choose()
     machine()
-    with pytest.raises(InputError, match="there is no GPU"):
-        Hardware().choose()
-    assert Hardware(platform="CPU").choose().name == "CPU"
+    assert Hardware().choose().name == "CPU" and "has no effect" in Hardware().choose().notes[0]
+    assert Hardware(platform="CPU").choose().notes == ()
 
 
 def test_a_plugin_that_did_not_load_matters_only_with_a_driver_or_by_name(machine):
@@ -122,15 +121,14 @@ def test_a_gpu_without_double_precision_runs_in_single_and_says_so(machine, tmp_
     assert stage.hardware == {"platform": "OpenCL", "precision": "single"}
     assert "no double precision" in capsys.readouterr().err
     assert Hardware(precision="single").choose().notes == ()
-    for name in ("auto", "OpenCL"):
-        with pytest.raises(InputError, match="leave the precision out"):
-            run(tmp_path / "mixed", platform=name, precision="mixed")
+    with pytest.raises(InputError, match="leave the precision out"):
+        run(tmp_path / "mixed", platform="OpenCL", precision="mixed")
 
 
-def test_a_run_begun_on_the_cpu_beside_such_a_gpu_continues_there(machine, tmp_path):
+def test_mixed_precision_beside_such_a_gpu_takes_the_cpu_and_says_why(machine, tmp_path, capsys):
     machine(GpuPlatform("OpenCL", [Gpu("Iris", has_double=False)]))
-    run(tmp_path / "run", platform="CPU")
-    assert run(tmp_path / "run", 2, precision="mixed").manifest.stages[1].hardware["platform"] == "CPU"
+    assert run(tmp_path, precision="mixed").manifest.stages[0].hardware["platform"] == "CPU"
+    assert "leave the precision out" in capsys.readouterr().err
 
 
 def test_a_gpu_with_double_precision_comes_first(machine):
