@@ -76,14 +76,14 @@ class Cell:
     def commit(self) -> None:
         """Leave the Context as strained, or as it was found."""
         positions, velocities = self.atoms
+        molecules = self._molecules
         if self._strain:
-            positions = positions + math.expm1(self._strain) * self._molecules.centres(positions)
+            positions = molecules.shifted(positions, math.expm1(self._strain) * self._centres)
         # Setting the positions also tells the integrator that its forces are out of date.
         place(self._context, positions, self._box * math.exp(self._strain))
         if self._velocity_factor != 1:
-            self._context.setVelocities(
-                velocities + (self._velocity_factor - 1) * self._molecules.centres(velocities)
-            )
+            changes = (self._velocity_factor - 1) * molecules.means(velocities)
+            self._context.setVelocities(molecules.shifted(velocities, changes))
 
     @cached_property
     def atoms(self) -> tuple[Array, Array]:
@@ -96,12 +96,16 @@ class Cell:
         return self._molecules.kinetic_energy(self.atoms[1])
 
     @cached_property
-    def _wrapped(self) -> tuple[Array, Array]:
-        return self._molecules.wrapped(self.atoms[0], self._box)
+    def _centres(self) -> Array:
+        return self._molecules.means(self.atoms[0])
+
+    @cached_property
+    def _into_box(self) -> Array:
+        return self._molecules.into_box(self._centres, self._box)
 
     def _potential(self, strain: float) -> float:
-        positions, centres = self._wrapped
-        place(self._context, positions + math.expm1(strain) * centres, self._box * math.exp(strain))
+        moves = math.expm1(strain) * self._centres + math.exp(strain) * self._into_box
+        place(self._context, self._molecules.shifted(self.atoms[0], moves), self._box * math.exp(strain))
         energy = self._context.getState(energy=True).getPotentialEnergy()
         return float(energy.value_in_unit(unit.kilojoule_per_mole))
 

@@ -12,7 +12,7 @@ from mdfund.base.units import Array
 class Molecules:
     """The centres of mass of molecules. They must be whole, as they are in an OpenMM Context.
 
-    `wrapped` moves only those whose atoms are all `wrappable`.
+    `into_box` moves only those whose atoms are all `wrappable`.
     """
 
     def __init__(
@@ -29,18 +29,26 @@ class Molecules:
     def __len__(self) -> int:
         return len(self.masses)
 
-    def centres(self, per_atom: Array) -> Array:
-        """Return, for each atom, the mass-weighted mean of a position or velocity over its molecule."""
-        return np.take(self._mean @ per_atom, self.of_atom, axis=0)
+    def means(self, per_atom: Array) -> Array:
+        """Return the mass-weighted mean of a position or velocity over each molecule."""
+        return np.asarray(self._mean @ per_atom)
 
-    def wrapped(self, positions: Array, box: Array) -> tuple[Array, Array]:
-        """Return the positions with molecules in the box, and each atom's molecular centre."""
-        centres = self._mean @ positions
-        if self._wraps is not None:
-            shifts = (self._wraps * np.floor(centres @ np.linalg.inv(box))) @ box
-            positions, centres = positions - np.take(shifts, self.of_atom, axis=0), centres - shifts
-        return positions, np.take(centres, self.of_atom, axis=0)
+    def centres(self, per_atom: Array) -> Array:
+        """Return that mean for each atom."""
+        return np.take(self.means(per_atom), self.of_atom, axis=0)
+
+    def shifted(self, per_atom: Array, per_molecule: Array) -> Array:
+        """Return positions or velocities with a vector added to those of each molecule."""
+        result = np.take(per_molecule, self.of_atom, axis=0)
+        result += per_atom
+        return result
+
+    def into_box(self, centres: Array, box: Array) -> Array:
+        """Return the lattice vector that takes each molecule into the box, or zero if it may not go."""
+        if self._wraps is None:
+            return np.zeros_like(centres)
+        return np.asarray(-(self._wraps * np.floor(centres @ np.linalg.inv(box))) @ box)
 
     def kinetic_energy(self, velocities: Array) -> float:
         """Return the kinetic energy of the centres of mass."""
-        return float(self.masses @ np.square(self._mean @ velocities).sum(axis=1) / 2)
+        return float((self.masses @ np.square(self.means(velocities))).sum() / 2)
