@@ -13,7 +13,6 @@ from pathlib import Path
 from unittest import mock
 
 import mdtraj  # noqa: F401  (or the first frame would be charged for importing it)
-import mdtraj  # noqa: F401 (a run imports it at its first frame, which is set-up)
 import openmm
 
 import mdfund

@@ -19,6 +19,7 @@ _RUNAWAY_TEMPERATURE = 1e6  # K
 _RUNAWAY_JUMP = 100  # times the kinetic energy plus 1 kJ/mol for each degree of freedom
 _LONGEST_REPLAY = 2000  # steps
 _STEPS_PER_PERIOD = 5
+_LARGEST = 9e5  # nm and nm/ps; the first is also all that a PDB file can hold
 
 
 class BlowUp(RunError):
@@ -134,6 +135,6 @@ def _worst(sizes: Array) -> list[int]:
 def require_finite(snapshot: Snapshot) -> Snapshot:
     """Return the snapshot, unless it has blown up."""
     for values in (snapshot.positions, snapshot.velocities):
-        if not np.abs(values).max() < 9e5:  # nm and nm/ps; the first is also all that a PDB file can hold
+        if not -_LARGEST < values.min() <= values.max() < _LARGEST:
             raise FloatingPointError("positions or velocities are out of range")
     return snapshot
