@@ -71,8 +71,9 @@ class Dynamics:
         self._molecules = None
         if self.has_pressure:
             # A GPU finds energies from positions in single precision, whose digits run out far from the box.
-            wrappable = wrappable_atoms(self.system) if platform.is_gpu else None
-            self._molecules = Molecules(self.context.getMolecules(), self.masses, wrappable)
+            members = self.context.getMolecules()
+            wrappable = wrappable_atoms(self.system, members) if platform.is_gpu else None
+            self._molecules = Molecules(members, self.masses, wrappable)
 
         # What is done between blocks of steps, and how often.
         self._callbacks: list[tuple[int, Callable[[], None]]] = []

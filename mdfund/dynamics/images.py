@@ -1,12 +1,13 @@
 """Which atoms may be moved to another periodic image, with their molecules, and leave the energy as it is."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import openmm
 from numpy.typing import NDArray
 
 from mdfund.dynamics.couplings import COUPLINGS
+from mdfund.model.system import forces_of
 
 # These act within a molecule, or take the nearest image.
 _INDIFFERENT = (
@@ -23,12 +24,18 @@ _INDIFFERENT = (
 _IF_PERIODIC = (openmm.CustomExternalForce, openmm.CustomNonbondedForce, openmm.NonbondedForce)
 
 
-def wrappable_atoms(system: openmm.System) -> NDArray[np.bool]:
+def wrappable_atoms(system: openmm.System, molecules: Sequence[Sequence[int]]) -> NDArray[np.bool]:
     """Return a mask without the atoms of a centre of mass, an RMSD, or a force that is not known."""
     mask = np.ones(system.getNumParticles(), bool)
     for force in system.getForces():
         for atoms in _tied_groups(force):
             mask[list(atoms) or slice(None)] = False
+    # An exception takes no nearest image, and does not make one molecule of two.
+    molecule_of = {atom: index for index, atoms in enumerate(molecules) for atom in atoms}
+    for force in forces_of(system, openmm.NonbondedForce):
+        for i, j, *_ in map(force.getExceptionParameters, range(force.getNumExceptions())):
+            if molecule_of[i] != molecule_of[j]:
+                mask[[i, j]] = False
     return mask
 
 

@@ -4,7 +4,9 @@ import numpy as np
 import openmm
 import pytest
 
+from mdfund.dynamics import Platform
 from mdfund.dynamics.images import wrappable_atoms
+from mdfund_plugins import SoftCore
 from support import start, water
 
 
@@ -22,17 +24,28 @@ def with_force(model, force):
 
 
 def test_atoms_whose_images_matter_are_found():
+    molecules = np.arange(len(water().xyz)).reshape(-1, 3).tolist()
+
     def tied(force):
-        return np.flatnonzero(~wrappable_atoms(with_force(water(), force).system)).tolist()
+        return np.flatnonzero(~wrappable_atoms(with_force(water(), force).system, molecules)).tolist()
 
     outer, field = openmm.CustomCVForce("q"), openmm.CustomExternalForce("z")
     outer.addCollectiveVariable("q", openmm.RMSDForce(water().xyz, [3, 9, 12]))
     field.addParticle(7)
-    assert wrappable_atoms(water().system).all()
+    assert wrappable_atoms(water().system, molecules).all()
     assert tied(tether([[0, 3], [6]])) == [0, 3, 6]
     assert tied(outer) == [3, 9, 12]
     assert tied(field) == [7]
     assert len(tied(openmm.GayBerneForce())) == len(water().xyz)
+
+
+def test_molecules_that_an_exception_joins_are_not_wrapped_apart(monkeypatch):
+    """An exception takes no nearest image, and a solute of two molecules has some between them."""
+    model = SoftCore(atoms=list(range(6)), coupling=1.5).apply(water().copy())
+    model = model.replace(positions=model.xyz - model.xyz[[0, 3]].mean(axis=0))  # across the box's faces
+    unwrapped = start(model, thermostat="none").pressure()
+    monkeypatch.setattr(Platform, "is_gpu", True)
+    assert start(model, thermostat="none").pressure() == pytest.approx(unwrapped, abs=1e-3)
 
 
 def test_the_pressure_does_not_depend_on_how_far_molecules_have_diffused(opencl):
