@@ -1,5 +1,6 @@
 """Puts a scheme, a thermostat and a barostat together."""
 
+import inspect
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -95,10 +96,20 @@ class DynamicsSettings(Settings):
     def _with_interval(self, plugin: P, choices: Sequence[int], recorded: Mapping[str, Any]) -> P:
         if "interval" in plugin.model_fields_set:
             return plugin
-        most: float = plugin.longest_interval() / self.timestep + 1e-9
+        most: float = _longest_interval(plugin) / self.timestep + 1e-9
         chosen: int = max([plugin.interval, *(steps for steps in choices if steps <= most)])
         interval: int = recorded.get(plugin.kind, {}).get("interval", chosen)
         return plugin if interval == plugin.interval else plugin.replace(interval=interval)
+
+
+def _longest_interval(plugin: ScalingThermostat | Piston) -> float:
+    """What a parent allows does not hold for a subclass with its own equations, or its own interval."""
+    for cls in type(plugin).__mro__:
+        if "longest_interval" in vars(cls):
+            break
+        if {"exchange", "move", "interval"} & {*vars(cls), *inspect.get_annotations(cls)}:
+            return 0.0
+    return plugin.longest_interval()
 
 
 @dataclass(frozen=True)

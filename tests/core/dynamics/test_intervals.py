@@ -46,6 +46,29 @@ def test_a_stage_chooses_what_tau_allows(settings, exchange, move):
     assert (stage.thermostat.period(), stage.barostat.period()) == (exchange, move)
 
 
+def test_a_subclass_keeps_its_own_interval_and_its_own_equations():
+    class Renamed(Bussi):
+        tau: float = 0.05
+
+    class Rewritten(Bussi):
+        def exchange(self, bath, h):
+            bath.scale("1 - dt")
+
+    class RewrittenForAnyTime(Rewritten):
+        def longest_interval(self):
+            return 0.004
+
+    class EveryStep(MTK):
+        interval: int = 1
+
+    def resolved(**settings):
+        return Produce(duration=1, **settings).resolve([], {})
+
+    kinds = Renamed, Rewritten, RewrittenForAnyTime
+    assert [resolved(thermostat=kind()).thermostat.interval for kind in kinds] == [5, 1, 2]
+    assert resolved(barostat=EveryStep()).barostat.interval == 1
+
+
 def test_a_quench_and_a_script_keep_every_step():
     assert Quench().resolve([], {}).thermostat.interval == 1
     assert mdfund.integrator(free_atoms().system, "2 fs", "300 K").baths[0][0].interval == 1
