@@ -85,9 +85,10 @@ class DynamicsSettings(Settings):
         """
         method, exchanges = self, _EXCHANGE_INTERVALS
         if isinstance(self.barostat, Piston):
-            piston = self._with_interval(self.barostat, _PISTON_INTERVALS, recorded)
-            method = method.replace(barostat=piston)
             # A move within a period of the thermostat would make the step irreversible.
+            moves = [steps for steps in _PISTON_INTERVALS if steps % self.thermostat.period() == 0]
+            piston = self._with_interval(self.barostat, moves, recorded)
+            method = method.replace(barostat=piston)
             exchanges = tuple(steps for steps in exchanges if piston.interval % steps == 0)
         if isinstance(self.thermostat, ScalingThermostat):
             method = method.replace(thermostat=self._with_interval(self.thermostat, exchanges, recorded))

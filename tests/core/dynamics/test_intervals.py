@@ -38,6 +38,7 @@ class Stranger(ScalingThermostat):
         ({"barostat": MTK(tau="0.5 ps")}, 10, 20),
         ({"barostat": MTK(interval=1)}, 1, 1),
         ({"barostat": MTK(interval=15)}, 5, 15),
+        ({"barostat": MTK(tau="5 ps"), "thermostat": Bussi(interval=4)}, 4, 20),
     ],
     ids=str,
 )
