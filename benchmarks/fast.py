@@ -29,7 +29,7 @@ def main() -> None:
     times = race(
         {"ours": partial(half_a_picosecond, ours.context), "stock": partial(half_a_picosecond, stock)}, 39
     )
-    report("fast preset / stock script, in ns/day", times["ours"], times["stock"], 1.5)
+    report("fast preset / stock script, in ns/day", times["ours"], times["stock"], 2.0)
     # The last 15 ps, in blocks of 3 ps.
     blocks = [np.reshape(series[10:], (5, 6, 2)).mean(axis=1) for series in rows.values()]
     ratios = blocks[0] / blocks[1]

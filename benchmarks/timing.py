@@ -40,7 +40,8 @@ def start(model: mdfund.Model, integrator: openmm.Integrator) -> openmm.Context:
 
 def dynamics(model: mdfund.Model, **method: object) -> Dynamics:
     """What a stage runs, without its output."""
-    return Dynamics(model, DynamicsSettings(temperature=300, **method), Platform("CPU"), seed=1)
+    settings = DynamicsSettings(temperature=300, **method).with_intervals({})
+    return Dynamics(model, settings, Platform("CPU"), seed=1)
 
 
 def race(
