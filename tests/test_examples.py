@@ -12,6 +12,7 @@ import mdfund
 from support import KB, ROOT, cli, context, kinetic, outputs, sample, standard_error, water
 
 
+@pytest.mark.slow
 def test_own_script(capsys):
     runpy.run_path(str(ROOT / "examples/own_script.py"))
     assert abs(float(capsys.readouterr().out.split()[-2])) < 1  # kJ/mol, of a kinetic energy of 320

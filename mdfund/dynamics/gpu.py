@@ -21,6 +21,8 @@ def slow_parts(method: DynamicsSettings, system: openmm.System) -> Iterator[str]
     for plugin in (method.integrator, method.thermostat, method.barostat):
         if reason := plugin.slow_on_gpu():
             yield f"the {plugin.kind} {plugin.name} {reason}"
+    if method.thermostat.builtin(method) is not None and builtin_integrator(method) is None:
+        yield f"the thermostat {method.thermostat.name} cannot use OpenMM's own integrator beside a piston"
     for kind, reason in _SLOW_FORCES.items():
         if forces_of(system, kind):
             yield reason

@@ -62,6 +62,7 @@ def test_openmms_patches_are_bilayers_wherever_they_lie(lipid):
     assert bilayer_normal(model_of(patch.topology, xyz[:, ::-1], edges[::-1])) == "x"
 
 
+@pytest.mark.slow
 def test_oil_a_micelle_and_a_neat_liquid_are_none():
     assert bilayer_normal(layers()) == "z"
     assert bilayer_normal(layers(head=C)) is None
@@ -85,6 +86,7 @@ def test_the_standard_protocol_scales_a_bilayer_as_a_membrane_unless_told_otherw
     assert scalings(Standard(scaling="membrane"), layers(head=C)) == ["membrane"] * 2
 
 
+@pytest.mark.slow
 def test_a_run_that_began_isotropic_stays_so(tmp_path):
     def run(**settings):
         protocol = Standard(platform="Reference", max_time="1e-6 s", **settings)

@@ -21,6 +21,7 @@ def test_precise_minimum_finds_the_icosahedron_of_13_argon_atoms(tmp_path):
     assert result["potential_kJ_mol"] / mdfund.systems.EPSILON == pytest.approx(-44.326801, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_fast_preset_has_the_same_masses_in_all_dynamics(tmp_path):
     protocol = Standard(
         preset="fast", duration=0.2, heat_duration=0.2, equilibrate_duration=0.2, platform="CPU"

@@ -215,6 +215,7 @@ def test_annealing_cools_from_the_temperature_before_it(tmp_path):
     np.testing.assert_allclose(energies.temperature_K, 205 - 200 * energies.time_ps)
 
 
+@pytest.mark.slow
 def test_nose_logs_its_real_time_and_weight(tmp_path):
     stage = Produce(duration=1, thermostat={"type": "nose", "tau": 0.05}, log_every=0.002)
     energies = run([stage], mdfund.systems.lj_liquid(32), tmp_path, "Reference").energies("produce")

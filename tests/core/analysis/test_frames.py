@@ -34,6 +34,7 @@ def run(tmp_path_factory):
 
 
 @pytest.mark.parametrize("shape", ["triclinic", "rectangular"])
+@pytest.mark.slow
 def test_rmsd_rmsf_and_rg_agree_with_mdanalysis(run, tmp_path, shape):
     # As another program might save it: the peptide across a corner, and each atom wrapped by itself.
     real = run.trajectory("produce")

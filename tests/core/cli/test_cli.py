@@ -25,6 +25,7 @@ def test_plugins():
         assert part in page
 
 
+@pytest.mark.slow
 def test_a_refusal_has_status_2_and_no_traceback_unless_asked():
     refused = cli("plugins", "gaus")
     assert (refused.returncode, refused.stderr) == (

@@ -18,6 +18,7 @@ from support import context, free_atoms, water
         ({"thermostat": "langevin"}, []),
         ({"thermostat": "gauss", "integrator": "respa"}, ["respa", "gauss"]),
         ({"thermostat": Bussi(interval=1)}, ["interval = 1"]),
+        ({"thermostat": "langevin", "barostat": "mtk"}, ["beside a piston"]),
         ({"barostat": "andersen"}, ["interval = 20"]),
         ({"forces": [Cutoff(scheme="group")]}, ["Python"]),
         (

@@ -171,6 +171,7 @@ def test_respa_applies_each_force_once_and_keeps_the_groups_that_were_set(subste
             assert (now == group).tolist() == [each == group for each in groups]
 
 
+@pytest.mark.slow
 def test_respa_moves_water_alike_under_any_groups():
     def end(groups):
         model = water(rigid=False).copy()

@@ -141,6 +141,7 @@ def test_the_report_is_on_by_default_and_can_be_made_later(tmp_path):
     assert "2 steps of steepest descent" in methods(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_damaged_trajectory_leaves_the_verdicts(peptide, tmp_path):
     folder = shutil.copytree(peptide, tmp_path / "copy")
     (folder / "04-produce/trajectory.xtc").write_bytes(b"damaged")

@@ -158,6 +158,7 @@ def test_without_dynamics_nothing_applies(tmp_path):
     assert outcomes(tmp_path) == [NONE] * 4
 
 
+@pytest.mark.slow
 def test_a_python_force_runs_again_and_is_probed_only_by_its_own_script(tmp_path):
     springs = mdfund.systems.oscillator(4, k=50, displacement=0)
     springs.system.addForce(openmm.PythonForce(nothing))

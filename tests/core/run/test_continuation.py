@@ -68,6 +68,7 @@ def test_ctrl_c_writes_a_checkpoint(tmp_path, monkeypatch, capsys):
     assert "02-heat: finished earlier\n03-produce: continuing from step 75" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_longer_last_stage_and_an_added_one_extend_the_run(tmp_path):
     first = protocol().run(ARGON, tmp_path, quiet=True).energies("produce")
     run = protocol(duration=3.0, more=[Minimize(steps=2, tolerance=0)], seed=None).run(

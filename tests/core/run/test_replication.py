@@ -26,6 +26,7 @@ def energy(run):
     return run.energies("produce").potential_kJ_mol[20:].mean()
 
 
+@pytest.mark.slow
 def test_replicas_are_independent_and_their_mean_has_the_error_of_their_scatter(tmp_path):
     replicas = replicate(tmp_path, 8)
     assert [run.manifest.seed for run in replicas] == list(replicas.seeds.values())

@@ -109,6 +109,7 @@ def test_refusals(given, message):
         make_builder(given)
 
 
+@pytest.mark.slow
 def test_import_is_light():
     code = (
         "import sys; from mdfund.model.builder import model_keys; assert 'includes' in model_keys(); "

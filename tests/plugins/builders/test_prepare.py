@@ -129,6 +129,7 @@ def test_charmm_is_switched_and_has_no_tail(tmp_path):
     assert pairs.getCutoffDistance() / unit.nanometer == pytest.approx(1.2)
 
 
+@pytest.mark.slow
 def test_a_solvated_structure_is_taken_as_it_is():
     model, file = prepare(VILLIN), app.PDBFile(str(VILLIN))
     assert np.allclose(model.xyz, file.getPositions(asNumpy=True) / unit.nanometer)

@@ -93,6 +93,7 @@ def test_a_growing_sphere_of_images_tends_to_ewald_with_the_surface_term():
     assert relative_error(sums[2][1], forces) < 1e-5
 
 
+@pytest.mark.slow
 def test_images_of_molecules_keep_their_exclusions():
     model = peptide()
     direct = mdfund.energy(DirectSum(layers=2).apply(model))

@@ -137,6 +137,7 @@ checkpoint_every = "20 fs"
 """
 
 
+@pytest.mark.slow
 def test_a_wall_from_a_protocol_file_survives_a_restart(tmp_path):
     for folder, duration in (("whole", 80), ("parts", 40), ("parts", 80)):
         (tmp_path / "p.toml").write_text(PROTOCOL.format(duration), "utf-8")

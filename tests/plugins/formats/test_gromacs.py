@@ -33,6 +33,7 @@ def openmm_system(files, **options):
     return top.createSystem(app.PME, **{"nonbondedCutoff": 0.9, "constraints": app.HBonds} | options)
 
 
+@pytest.mark.slow
 def test_reference_energy(ionic, energy):
     model = prepare(**ionic)
     assert energy(model) == pytest.approx(3146.51, abs=0.01)

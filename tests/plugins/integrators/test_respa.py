@@ -23,6 +23,7 @@ def test_default_levels():
     assert forces["NonbondedForce"].getReciprocalSpaceForceGroup() == 2
 
 
+@pytest.mark.slow
 def test_flexible_water_stays_accurate_at_a_step_that_verlet_cannot_take():
     model = water(rigid=False, switch=0.4)
 

@@ -42,6 +42,7 @@ def test_the_low_k_structure_factor_has_two_names():
         EquationOfState(table.assign(ripple=0), MASS, ANCHOR)
 
 
+@pytest.mark.slow
 def test_the_critical_and_the_triple_point():
     critical, triple = argon().critical, argon().triple
     temperature, density = KOLAFA_NEZBEDA.solve_pure_critical(1.3, 0.3)

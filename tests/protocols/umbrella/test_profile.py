@@ -46,6 +46,7 @@ def test_the_error_is_the_scatter_of_repeats_when_samples_are_correlated():
     assert ratio == pytest.approx(1, abs=4 / (2 * 24) ** 0.5)
 
 
+@pytest.mark.slow
 def test_poor_sampling_is_named():
     gapped = profile(centres=(0, 0.05, 0.4), count=200)
     assert "0.05 and 0.4 nm overlap by only" in gapped.warnings[0]
@@ -98,6 +99,7 @@ def test_a_periodic_profile_closes_and_a_bias_without_the_period_fails():
     assert "centres_rad" in found.to_json() and "nm" not in f"{found!r}{found.to_json()}"
 
 
+@pytest.mark.slow
 def test_an_open_range_may_begin_in_another_period():
     found = around(range(0, 360, 45))
     assert found.barrier("-90 deg") == found.barrier("270 deg")

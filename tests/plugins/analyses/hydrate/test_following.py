@@ -48,6 +48,7 @@ def test_every_planted_defect_is_found_in_its_place(seed, crystal, filmed):
     assert (off < 5 * 0.023 * np.array([1 / 3**0.5, 1, 1 / 2, 1 / 2])).all()  # sites are means over 4 cells
 
 
+@pytest.mark.slow
 def test_a_flicker_is_no_defect_and_a_lasting_pair_is(crystal, filmed):
     model = crystal()
     water = atoms_at(model, (0.98, 0.98, 0.98))

@@ -55,6 +55,7 @@ def test_msd_of_tumbling_broken_molecules_is_that_of_their_centres(monkeypatch):
     assert found["d_cm2_per_s"].value == pytest.approx(slope / 6 * 1e-14 / 1e-12, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_a_barostat_does_not_spoil_d():
     """The path of von Bülow, Bullerjahn and Hummer: the box scales the wrapped places, which also diffuse."""
     rng, d = np.random.default_rng(1), 0.001

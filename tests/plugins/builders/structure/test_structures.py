@@ -48,6 +48,7 @@ def test_an_id_is_fetched(make, ubq, tmp_path, monkeypatch):
     assert same(prepare("9xyz", solvent="vacuum"), make(ubq))
 
 
+@pytest.mark.slow
 def test_a_solvated_structure_can_be_stripped():
     model = prepare(Path(app.__file__).parent / "data" / "test.pdb", solvent="vacuum")
     assert not {r.name for r in model.topology.residues()} & {"HOH", "Cl", "CL"}
