@@ -22,6 +22,7 @@ class CRescale(Piston):
     name = "c-rescale"
     title = "stochastic cell rescaling"
     always_stated = ("tau", "compressibility")
+    never_stated = ("log_conserved",)
     ensemble = "isothermal-isobaric (NPT), with a canonical thermostat"
     reference = "Bernetti and Bussi, J. Chem. Phys. 153, 114107 (2020)"
     order = 1
@@ -31,6 +32,8 @@ class CRescale(Piston):
     """Relaxation time τ. Keep it above 50 times the time between moves."""
     compressibility: Compressibility = Field(4.5e-5, gt=0)
     """An estimate of κ; only κ/τ matters. The default is water's."""
+    log_conserved: bool = True
+    """Whether to find the conserved energy. Without it the trajectory is the same, and a move costs less."""
 
     def check(self, method: DynamicsSettings) -> None:
         if not method.thermostat.holds_temperature:
@@ -56,8 +59,10 @@ class CRescale(Piston):
         change = mobility * before + math.sqrt(2 * mobility * kT) * cell.random.standard_normal()
         growth = math.log1p(change / root) if change > -root else math.nan
         cell.strain(2 * growth / 3, math.exp(-2 * growth / 3))
-        after = force()
-        cell["work"] += change * (before + after) / 2 + mobility * (after**2 - before**2) / 4 - kT * growth
+        if self.log_conserved:
+            after = force()
+            work = change * (before + after) / 2 + mobility * (after**2 - before**2) / 4 - kT * growth
+            cell["work"] += work
 
-    def energy(self, cell: Cell) -> float:
-        return cell.set_pressure * cell.volume + cell["work"]
+    def energy(self, cell: Cell) -> float | None:
+        return cell.set_pressure * cell.volume + cell["work"] if self.log_conserved else None

@@ -72,6 +72,17 @@ def test_berendsen_follows_its_equation():
     np.testing.assert_allclose(series(dynamics, "volume_nm3", 10, 100), exact, rtol=1e-3)
 
 
+def test_c_rescale_moves_alike_without_its_conserved_energy():
+    rows = []
+    for logs in (True, False):
+        dynamics = start(
+            ideal_gas(10), barostat=CRescale(tau=0.1, compressibility=0.1, interval=2, log_conserved=logs)
+        )
+        dynamics.step(10)
+        rows.append(dynamics.observe())
+    assert rows[0].pop("conserved_kJ_mol") and rows[0] == rows[1]
+
+
 @pytest.mark.parametrize("barostat", [Andersen, MTK, CRescale])
 @pytest.mark.long
 def test_conserves_with_virtual_sites_a_restraint_and_a_triclinic_box(barostat):
