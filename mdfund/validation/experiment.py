@@ -21,7 +21,7 @@ from mdfund.validation.systems import Case
 TEMPERATURE = 300.0
 _SAMPLE_EVERY = 20  # steps
 _STEPS, _INDEPENDENT_SAMPLES, _MOST_ROUNDS = 30_000, 150, 15
-_MOST_PISTON_ROUNDS = 75  # the volume takes far longer to forget than the temperature
+_MOST_BAROSTAT_ROUNDS = 75  # the volume takes far longer to forget than the temperature
 
 
 class Experiment:
@@ -71,7 +71,7 @@ class Experiment:
         """Return series of two energies, the volume and the pressure. A slow method runs longer."""
         dynamics, rows = self.start(self.equilibrated, stream, **changes), []
         dynamics.step(self.steps // 5)
-        for _ in range(_MOST_PISTON_ROUNDS if isinstance(self.method.barostat, Piston) else _MOST_ROUNDS):
+        for _ in range(_MOST_BAROSTAT_ROUNDS if self.method.barostat.holds_pressure else _MOST_ROUNDS):
             for _ in range(self.steps // _SAMPLE_EVERY):
                 dynamics.step(_SAMPLE_EVERY)
                 row = _observe(dynamics)
