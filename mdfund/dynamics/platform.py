@@ -42,6 +42,11 @@ def keeping_locale() -> Iterator[None]:
         locale.setlocale(locale.LC_CTYPE, characters)
 
 
+def runs_gpu_code(name: str) -> bool:
+    """Tell whether the platform of this name runs OpenMM's code for GPUs, as OpenCL does on any device."""
+    return name not in ("CPU", "Reference")
+
+
 @dataclass(frozen=True)
 class Platform:
     """An OpenMM platform with its properties."""
@@ -53,8 +58,7 @@ class Platform:
 
     @property
     def is_gpu(self) -> bool:
-        """Whether it runs OpenMM's code for GPUs, as OpenCL does on any device."""
-        return self.name not in ("CPU", "Reference")
+        return runs_gpu_code(self.name)
 
     @keeping_locale()
     def context(self, system: openmm.System, integrator: openmm.Integrator | None = None) -> openmm.Context:

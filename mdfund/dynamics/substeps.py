@@ -10,6 +10,7 @@ from collections.abc import Callable
 import openmm
 
 from mdfund.base.errors import InputError
+from mdfund.dynamics.platform import runs_gpu_code
 
 
 class VirtualSiteSubsteps:
@@ -42,7 +43,7 @@ class VirtualSiteSubsteps:
                 "with this very integrator, and call gc.freeze only after the first step"
             )
         integrator = context.getIntegrator()
-        pausing = context.getPlatform().getName() in ("Reference", "CPU")
+        pausing = not runs_gpu_code(context.getPlatform().getName())
         integrator.setGlobalVariableByName("pausing", pausing)
         if not pausing:
             return advance(steps)

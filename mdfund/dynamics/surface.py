@@ -8,7 +8,7 @@ import openmm
 from openmm import unit
 
 from mdfund.base.units import Array, strip_units
-from mdfund.dynamics.platform import Platform
+from mdfund.dynamics.platform import Platform, runs_gpu_code
 from mdfund.model.model import SPEED
 from mdfund.model.system import masses
 
@@ -81,7 +81,7 @@ class Surface:
         """Return the Context's energy and forces, by way of the CPU where they are too large for a GPU."""
         energy, force = _energy_and_forces(self.context)
         fits = np.abs(force).max() < _LARGEST_FORCE and energy < _LARGEST_ENERGY
-        if fits or self.context.getPlatform().getName() in ("CPU", "Reference"):
+        if fits or not runs_gpu_code(self.context.getPlatform().getName()):
             return energy, force
         self._on_cpu.setState(self.context.getState(positions=True, parameters=True))
         return _energy_and_forces(self._on_cpu)

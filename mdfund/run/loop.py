@@ -92,10 +92,8 @@ class Loop:
 
     def _checkpoint(self) -> None:
         dynamics = self.dynamics
-        binary, portable = (
-            dynamics.context.createCheckpoint(),
-            openmm.XmlSerializer.serialize(dynamics.state()),
-        )
+        binary = dynamics.context.createCheckpoint()
+        portable = openmm.XmlSerializer.serialize(dynamics.state())
         variables = dynamics.integrator.variables()
         self.job.folder.save_checkpoint(dynamics.steps, self._engine, binary, portable, variables)
         self.job.record.step = dynamics.steps
@@ -110,10 +108,8 @@ class Loop:
         job.record.step = checkpoint.step
         job.progress.say(f"{job.record.folder}: continuing from step {checkpoint.step}")
         # Another release, or an edited plugin, may write the same method with other variables.
-        now, then = (
-            integrator.variables().keys(),
-            checkpoint.variables.keys() - integrator.unsaved_variables(),
-        )
+        now = integrator.variables().keys()
+        then = checkpoint.variables.keys() - integrator.unsaved_variables()
         if now and now != then:
             job.warn(
                 f"the integrator has gained or lost the variables {', '.join(sorted(now ^ then))}; "
